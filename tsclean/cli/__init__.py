@@ -1,0 +1,39 @@
+"""The `tsclean` command."""
+
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from tsclean import __version__
+from tsclean.cli import commands
+from tsclean.cli.terminal import say
+from tsclean.errors import TscleanError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.command()(getattr(import_module(f"tsclean.cli.commands.{_module.name}"), _module.name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        say(f"tsclean {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _tsclean(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Find and repair faults in daily energy load, and keep an audit log of every change."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 done, 1 failed or refused by the gate, 2 bad input or usage."""
+    try:
+        app(arguments, prog_name="tsclean")
+    except (TscleanError, OSError) as error:
+        say(f"Error: {error}", err=True)
+        sys.exit(error.exit_code if isinstance(error, TscleanError) else 1)

@@ -1,0 +1,42 @@
+"""Printing for people: users' text stays text, and long work shows its progress."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import typer
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: object) -> str:
+    """Spell out the characters that would steer a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def say(text: object = "", *, err: bool = False) -> None:
+    typer.echo(printable(text), err=err)
+
+
+@contextmanager
+def progress(task: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function to call with (done, total). A terminal gets a bar, and a log a line per fifth of long work."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    fifths = 0
+    with Progress(
+        *Progress.get_default_columns(), MofNCompleteColumn(), console=console, transient=True,
+        disable=not console.is_terminal,
+    ) as bar:  # fmt: skip
+        row = bar.add_task(task, total=None)
+
+        def report(done: int, total: int) -> None:
+            nonlocal fifths
+            bar.update(row, completed=done, total=total)
+            if not console.is_terminal and 0 < done < total and 5 * done // total > fifths:
+                fifths = 5 * done // total
+                say(f"{task}: {done:,} of {total:,}", err=True)
+
+        yield report

@@ -1,0 +1,61 @@
+"""The columns of the three tables that tsclean writes. docs/tables.md describes them."""
+
+import pyarrow as pa
+
+KEY = ["series_id", "date"]
+
+CLEANED = pa.schema(
+    [
+        ("series_id", pa.string()),
+        ("date", pa.date32()),
+        ("load", pa.float64()),
+        ("raw_load", pa.float64()),
+        ("quality", pa.string()),
+        ("lower", pa.float64()),
+        ("upper", pa.float64()),
+        ("provisional", pa.bool_()),
+        ("expected", pa.float32()),
+        ("expected_margin", pa.float32()),
+        ("temperature", pa.float64()),
+    ]
+)
+
+AUDIT = pa.schema(
+    [
+        ("series_id", pa.string()),
+        ("date", pa.date32()),
+        ("variable", pa.string()),
+        ("raw_value", pa.float64()),
+        ("value", pa.float64()),
+        ("kind", pa.string()),
+        ("action", pa.string()),
+        ("method", pa.string()),
+        ("statistic", pa.float64()),
+        ("threshold", pa.float64()),
+        ("p_value", pa.float64()),
+        ("reason", pa.string()),
+        ("agreed_by", pa.string()),
+        ("run_id", pa.string()),
+    ]
+)
+
+SERIES = pa.schema(
+    [
+        ("series_id", pa.string()),
+        ("outcome", pa.string()),
+        ("reason", pa.string()),
+        ("method", pa.string()),
+        ("model", pa.string()),
+        ("neighbours", pa.list_(pa.string())),
+        ("residual_scale", pa.float64()),
+        ("ljung_box_p", pa.float64()),
+        ("converged", pa.bool_()),
+        ("first_date", pa.date32()),
+        ("last_date", pa.date32()),
+        ("days", pa.int32()),
+        ("replaced", pa.int32()),
+        ("filled", pa.int32()),
+        ("flagged", pa.int32()),
+        ("missing", pa.int32()),
+    ]
+)

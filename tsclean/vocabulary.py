@@ -1,0 +1,66 @@
+"""The words that appear in tsclean's tables and settings."""
+
+from enum import StrEnum
+
+
+class Method(StrEnum):
+    """A way to find faults: our own procedure, or one of the published ones."""
+
+    AUTO = "auto"
+    HYPOTHESIS = "hypothesis"
+    CHEN_LIU = "chen-liu"
+    BUI_JUN = "bui-jun"
+    DIAGNOSTICS = "diagnostics"
+    LEE_CHOI = "lee-choi"
+    MULTIVARIATE = "multivariate"
+
+
+class Quality(StrEnum):
+    """Where a day's published load comes from."""
+
+    ACTUAL = "actual"  # the reading
+    SUSPECT = "suspect"  # the reading, which we doubt
+    ESTIMATED = "estimated"  # our value
+    EDITED = "edited"  # a person's value
+    MISSING = "missing"  # no value
+
+
+class Action(StrEnum):
+    """What an audit row did to its day."""
+
+    REPLACED = "replaced"  # a reading gave way to another value, or to none if no estimate can be trusted
+    FILLED = "filled"  # a day without a reading got a value
+    FLAGGED = "flagged"  # the day stays as it was read
+    RESTORED = "restored"  # an earlier change or flag was taken back
+
+
+class Kind(StrEnum):
+    """What was found on a day."""
+
+    MISSING = "missing"
+    LONG_GAP = "long_gap"
+    IMPOSSIBLE = "impossible"
+    FILLER = "filler"
+    ZERO_RUN = "zero_run"
+    STUCK = "stuck"
+    UNIT_SLIP = "unit_slip"
+    SIGN_SLIP = "sign_slip"
+    CATCH_UP = "catch_up"
+    SPIKE = "spike"
+    OFFSET = "offset"
+    INNOVATION = "innovation"
+    TEMPORARY_CHANGE = "temporary_change"
+    LEVEL_SHIFT = "level_shift"
+    EVENT = "event"
+    INACTIVE = "inactive"
+    DECISION = "decision"
+    REVISION = "revision"
+
+
+class Outcome(StrEnum):
+    """How far the cleaning of a series got."""
+
+    CLEANED = "cleaned"
+    SCREENED_ONLY = "screened_only"
+    SKIPPED = "skipped"
+    FAILED = "failed"
