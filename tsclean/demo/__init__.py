@@ -1,0 +1,1 @@
+"""Generated load whose truth is known, for the demo, the tests and the benchmarks."""

@@ -1,0 +1,150 @@
+"""A seeded fleet of series: neighbours under shared weather, with faults and with real events."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsclean.demo.demand import HOLIDAY_REGION, Calendar, demand
+from tsclean.demo.faults import Fault, plant_faults
+from tsclean.demo.weather import Floats, Weather
+
+START = date(2021, 1, 1)
+FOUR_YEARS = 1461
+SERIES_PER_REGION = 4
+SERIES_PER_FILE = 500
+_SERIES_PER_LEVEL_SHIFT = 12
+_REGION_NAMES = ("north", "river", "south")
+
+CONFIG = f"""\
+# Paths are relative to this file.
+store = "published"
+
+[load]
+path = "load"
+
+[temperature]
+path = "temperature"
+
+[cleaning]
+holidays = "{HOLIDAY_REGION}"
+"""
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Arrays have a row for each of `ids` and a column for each of `dates`."""
+
+    ids: list[str]
+    regions: list[str]
+    dates: pd.DatetimeIndex
+    load: Floats
+    """As the meters report it, NaN on a day without a reading."""
+    truth: Floats
+    temperature: Floats
+    faults: pd.DataFrame
+    """A row for each faulty day: series_id, date, kind, raw_load, truth."""
+    events: pd.DataFrame
+    """What really happened, and must be kept: series_id, kind (heat_wave or level_shift), first_date, last_date."""
+
+    def load_table(self) -> pd.DataFrame:
+        return self._table("load", self.load)
+
+    def temperature_table(self) -> pd.DataFrame:
+        return self._table("temperature", self.temperature)
+
+    def _table(self, name: str, values: Floats) -> pd.DataFrame:
+        ids = pd.Index(self.ids, dtype="str").repeat(len(self.dates))
+        return pd.DataFrame({"series_id": ids, "date": np.tile(self.dates, len(self.ids)), name: values.ravel()})
+
+    def write(self, folder: Path, part: int = 0) -> Path:
+        """Write a Parquet file into each of `load/` and `temperature/`, and a config, whose path is returned."""
+        for name, table in (("load", self.load_table()), ("temperature", self.temperature_table())):
+            (folder / name).mkdir(parents=True, exist_ok=True)
+            dated = table.astype({"date": "date32[pyarrow]"})
+            dated.to_parquet(folder / name / f"part-{part:04}.parquet", index=False)
+        config = folder / "tsclean.toml"
+        config.write_text(CONFIG, encoding="utf-8")
+        return config
+
+
+class _Series(NamedTuple):
+    name: str
+    region: str
+    load: Floats
+    truth: Floats
+    temperature: Floats
+    faults: list[Fault]
+    events: dict[str, slice]
+
+
+def generate_fleet(
+    series: int = 12, days: int = FOUR_YEARS, *, start: date = START, seed: int = 0, faults: bool = True, first: int = 0
+) -> Fleet:
+    """Generate the series numbered from `first` on. A series is the same in a fleet of any size."""
+    dates = pd.date_range(start, periods=days)
+    calendar = Calendar.of(dates)
+    numbers = range(first, first + series)
+    regions = {number // SERIES_PER_REGION for number in numbers}
+    weather = {region: Weather.draw(np.random.default_rng([seed, 0, region]), dates) for region in regions}
+    members = [_series(number, seed, calendar, weather[number // SERIES_PER_REGION], faults) for number in numbers]
+    return Fleet(
+        ids=[member.name for member in members],
+        regions=[member.region for member in members],
+        dates=dates,
+        load=np.array([member.load for member in members]),
+        truth=np.array([member.truth for member in members]),
+        temperature=np.array([member.temperature for member in members]),
+        faults=_fault_table(members, dates),
+        events=_event_table(members, dates),
+    )
+
+
+def write_fleet(folder: Path, series: int, days: int = FOUR_YEARS, *, seed: int = 0, faults: bool = True) -> Path:
+    """Write a fleet of any size a file at a time, and return the path of its config."""
+    for part, first in enumerate(range(0, series, SERIES_PER_FILE)):
+        count = min(SERIES_PER_FILE, series - first)
+        generate_fleet(count, days, seed=seed, faults=faults, first=first).write(folder, part)
+    return folder / "tsclean.toml"
+
+
+def _series(number: int, seed: int, calendar: Calendar, weather: Weather, faulty: bool) -> _Series:
+    rng = np.random.default_rng([seed, 1, number])
+    days = len(weather.temperature)
+    temperature = weather.temperature + rng.normal(0, 0.7) + rng.normal(0, 0.3, days)
+    truth = demand(rng, calendar, temperature, weather.unmeasured)
+    events = {"heat_wave": weather.heat_wave} if weather.heat_wave else {}
+    if number % _SERIES_PER_LEVEL_SHIFT == _SERIES_PER_LEVEL_SHIFT // 2:
+        events["level_shift"] = slice(int(days * rng.uniform(0.55, 0.7)), days)
+        truth[events["level_shift"]] *= rng.uniform(1.2, 1.3)
+    truth = truth.round(2)
+    load, faults = plant_faults(rng, truth, spared=weather.heat_wave) if faulty else (truth, [])
+    region = _region_name(number // SERIES_PER_REGION)
+    return _Series(f"{region}-{number:04}", region, load, truth, temperature.round(1), faults, events)
+
+
+def _region_name(region: int) -> str:
+    return _REGION_NAMES[region] if region < len(_REGION_NAMES) else f"zone{region:04}"
+
+
+def _fault_table(members: list[_Series], dates: pd.DatetimeIndex) -> pd.DataFrame:
+    days = dates.to_numpy()
+    rows = [
+        (member.name, days[day], str(fault.kind), member.load[day], member.truth[day])
+        for member in members
+        for fault in member.faults
+        for day in range(fault.days.start, fault.days.stop)
+    ]
+    return pd.DataFrame(rows, columns=["series_id", "date", "kind", "raw_load", "truth"])
+
+
+def _event_table(members: list[_Series], dates: pd.DatetimeIndex) -> pd.DataFrame:
+    rows = [
+        (member.name, kind, dates[days.start], dates[days.stop - 1])
+        for member in members
+        for kind, days in member.events.items()
+    ]
+    return pd.DataFrame(rows, columns=["series_id", "kind", "first_date", "last_date"])
