@@ -1,0 +1,148 @@
+"""An audit log as sorted arrays, so that a million rows can be filtered, joined into runs and ranked at once."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_DAY_BITS = 22  # holds the ordinal of 9999-12-31
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+def floats(column: pa.ChunkedArray) -> Floats:
+    """Null becomes NaN."""
+    return np.asarray(column.to_numpy(), dtype=np.float64)
+
+
+def ordinals(column: pa.ChunkedArray) -> Integers:
+    """Dates as `date.toordinal` counts them."""
+    return np.asarray(column.cast(pa.int32()).to_numpy(), dtype=np.int64) + _EPOCH
+
+
+def codes(column: pa.ChunkedArray, words: pa.Array) -> Integers:
+    """The position of each text in `words`, and -1 for one that is not there."""
+    return np.asarray(pc.index_in(column, words).fill_null(-1).to_numpy(), dtype=np.int64)
+
+
+def day_keys(table: pa.Table, names: pa.Array) -> Integers:
+    """One integer per series and date. Consecutive days of a series get consecutive keys."""
+    return codes(table["series_id"], names) << _DAY_BITS | ordinals(table["date"])
+
+
+def last_rows(keys: Integers) -> Integers:
+    """The last row that holds each key, in the order of the keys."""
+    order = np.argsort(keys, kind="stable")
+    return order[np.diff(keys[order], append=np.iinfo(np.int64).max) != 0]
+
+
+def look_up(sorted_keys: Integers, keys: Integers) -> tuple[Mask, Integers]:
+    """Which of `keys` are among `sorted_keys`, and where those are."""
+    places = np.searchsorted(sorted_keys, keys)
+    found = places < len(sorted_keys)
+    found[found] = sorted_keys[places[found]] == keys[found]
+    return found, places[found]
+
+
+def energy_impact(raw: Floats, value: Floats) -> Floats:
+    """How much energy a row adds or takes away. No value, or an infinite one, counts as no energy."""
+    with np.errstate(over="ignore"):
+        return np.abs(np.nan_to_num(value, posinf=0, neginf=0) - np.nan_to_num(raw, posinf=0, neginf=0))
+
+
+@dataclass(frozen=True)
+class Run:
+    """Consecutive days of one series with the same finding. `worst` is the position of the day that changed most."""
+
+    series_id: str
+    first: date
+    days: int
+    kind: str
+    action: str
+    impact: float
+    worst: int
+    worst_date: date
+    raw_value: float
+    value: float
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The last audit row of each series and day, by series and date. Texts are positions in the first three fields."""
+
+    names: pa.Array
+    kinds: pa.Array
+    actions: pa.Array
+    row: Integers
+    key: Integers
+    kind: Integers
+    action: Integers
+    raw_value: Floats
+    value: Floats
+    impact: Floats
+    strength: Floats
+    """The size of the test statistic, which ranks the days that were flagged and so have no impact."""
+
+    @classmethod
+    def of(cls, audit: pa.Table) -> Self:
+        """`audit` holds the rows of one variable, oldest first."""
+        names, kinds, actions = (pc.unique(audit[name]).sort() for name in ("series_id", "kind", "action"))
+        keys = day_keys(audit, names)
+        row = last_rows(keys)
+        raw, value, statistic = (floats(audit[name])[row] for name in ("raw_value", "value", "statistic"))
+        kind, action = codes(audit["kind"], kinds)[row], codes(audit["action"], actions)[row]
+        impact, strength = energy_impact(raw, value), np.nan_to_num(np.abs(statistic))
+        return cls(names, kinds, actions, row, keys[row], kind, action, raw, value, impact, strength)
+
+    @property
+    def series(self) -> Integers:
+        return self.key >> _DAY_BITS
+
+    @property
+    def ordinal(self) -> Integers:
+        return self.key & (1 << _DAY_BITS) - 1
+
+    def ranked(self, chosen: Mask, ranks: slice, apart: Integers | None = None) -> tuple[list[Run], int]:
+        """Join the chosen days into runs, and return those of the given ranks with the number of all.
+
+        The largest impact comes first. A run ends where `apart` changes.
+        """
+        days = np.flatnonzero(chosen)
+        if not len(days):
+            return [], 0
+        breaks = np.diff(self.key[days]) != 1
+        for trait in (self.kind, self.action, *([] if apart is None else [apart])):
+            breaks |= np.diff(trait[days]) != 0
+        starts = np.flatnonzero(np.r_[True, breaks])
+        ends = np.r_[starts[1:], len(days)]
+        with np.errstate(over="ignore"):
+            impact = np.add.reduceat(self.impact[days], starts)
+        strength = np.maximum.reduceat(self.strength[days], starts)
+        # Only the runs that can reach the last rank asked for need sorting.
+        cut = max(0, len(starts) - ranks.stop)
+        rivals = np.flatnonzero(impact >= np.partition(impact, cut)[cut])
+        order = rivals[np.lexsort((-strength[rivals], -impact[rivals]))][ranks]
+        return [self._run(days[starts[run] : ends[run]], float(impact[run])) for run in order], len(starts)
+
+    def _run(self, days: Integers, impact: float) -> Run:
+        worst = int(days[np.lexsort((-self.strength[days], -self.impact[days]))[0]])
+        series, first = divmod(int(self.key[days[0]]), 1 << _DAY_BITS)
+        return Run(
+            series_id=self.names[series].as_py(),
+            first=date.fromordinal(first),
+            days=len(days),
+            kind=self.kinds[self.kind[worst]].as_py(),
+            action=self.actions[self.action[worst]].as_py(),
+            impact=impact,
+            worst=worst,
+            worst_date=date.fromordinal(first + worst - int(days[0])),
+            raw_value=float(self.raw_value[worst]),
+            value=float(self.value[worst]),
+        )

@@ -1,0 +1,33 @@
+"""The templates of the report and the app. Whatever they print is escaped."""
+
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from tsclean import __version__
+from tsclean.review import words
+
+_FILTERS = (
+    words.compact, words.count, words.duration, words.kind, words.label, words.moment, words.number, words.percent,
+    words.probability, words.span,
+)  # fmt: skip
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("tsclean.review"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters |= {function.__name__: function for function in _FILTERS}
+    environment.globals["version"] = __version__
+    return environment
+
+
+def render(template: str, /, **context: Any) -> str:
+    return _environment().get_template(template).render(context)

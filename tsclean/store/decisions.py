@@ -1,0 +1,161 @@
+"""What people decided about days: an append-only Delta table, in which the latest row of each day stands."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from enum import StrEnum
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from deltalake import CommitProperties, DeltaTable, write_deltalake
+from deltalake.exceptions import DeltaError, TableNotFoundError
+from numpy.typing import ArrayLike, NDArray
+
+from tsclean.errors import TscleanError
+
+
+class Choice(StrEnum):
+    """What a person decided about a day's load."""
+
+    ACCEPT = "accept"  # what was published is right
+    KEEP_RAW = "keep_raw"  # the reading is right
+    VALUE = "value"  # the person's own value is right
+    EVENT = "event"  # the reading is right, and too unusual to learn from
+    WITHDRAW = "withdraw"  # the day goes back to the model
+
+
+DECISIONS = pa.schema(
+    [
+        ("series_id", pa.string()),
+        ("date", pa.date32()),
+        ("choice", pa.string()),
+        # What to publish.
+        ("value", pa.float64()),
+        ("quality", pa.string()),
+        ("lower", pa.float64()),
+        ("upper", pa.float64()),
+        # The reading that the person saw.
+        ("raw_load", pa.float64()),
+        ("reviewer", pa.string()),
+        ("reason", pa.string()),
+        ("decided_at", pa.timestamp("us", "UTC")),
+        ("decision_id", pa.string()),
+    ]
+)
+
+# Runs name the version that they applied, so every version stays readable.
+_PROPERTIES = {"delta.appendOnly": "true", "delta.enableExpiredLogCleanup": "false"}
+_DAY_THEN_TIME = [(name, "ascending") for name in ("series_id", "date", "decided_at", "decision_id")]
+_RACES = 100
+"""How many other commits one commit may lose to before it gives up."""
+_MAX_FILES = 64
+_DID = {
+    Choice.ACCEPT: "accepted the published value",
+    Choice.KEEP_RAW: "kept the raw reading",
+    Choice.VALUE: "entered a value",
+    Choice.EVENT: "marked the day as a real event",
+    Choice.WITHDRAW: "withdrew the decision",
+}
+
+
+class DecisionLog:
+    """The table at `location`, which the first decision creates. Appends never conflict, so writers take no lock."""
+
+    def __init__(self, location: str, storage_options: Mapping[str, str] | None = None) -> None:
+        self._location = location
+        self._options = dict(storage_options) if storage_options else None
+
+    def version(self) -> int:
+        """Grows with every decision, from -1."""
+        table = self._open()
+        return -1 if table is None else table.version()
+
+    def history(self, version: int | None = None, series: Collection[str] | None = None) -> pa.Table:
+        """Every row up to `version`, by series and date, oldest first."""
+        table = self._open(version)
+        if table is None:
+            return DECISIONS.empty_table()
+        rows = pa.table(table.scan()).cast(DECISIONS)
+        if series is not None:
+            rows = rows.filter(pc.is_in(rows["series_id"], pa.array(list(series), pa.string())))
+        return rows.sort_by(_DAY_THEN_TIME)
+
+    def standing(self, version: int | None = None, series: Collection[str] | None = None) -> pa.Table:
+        """The latest row of each day, withdrawals included, by series and date."""
+        return latest(self.history(version, series))
+
+    def series_changed(self, after: int, upto: int) -> set[str]:
+        """The series with a decision in the versions after `after`, up to and including `upto`."""
+        if upto <= after:
+            return set()
+        rows, known = self.history(upto), pc.unique(self.history(after)["decision_id"])
+        return set(rows["series_id"].filter(pc.invert(pc.is_in(rows["decision_id"], known))).to_pylist())
+
+    def record(self, days: Sequence[Mapping[str, Any]], *, reviewer: str, reason: str) -> None:
+        """Append one decision about any number of days, whole or not at all. Each day gives the columns to raw_load."""
+        try:
+            table = self._open() or self._create()
+            when = _next_moment(table)
+            signed = {"reviewer": reviewer, "reason": reason, "decided_at": when, "decision_id": uuid4().hex}
+            rows = pa.Table.from_pylist([{**day, **signed} for day in days], DECISIONS)
+            write_deltalake(table, rows, mode="append", commit_properties=CommitProperties(max_commit_retries=_RACES))
+        except (DeltaError, OSError) as error:
+            raise TscleanError(f"The decision could not be written to {self._location}: {error}") from error
+        if len(table.file_uris()) > _MAX_FILES:
+            # The decision is safe by now. If another writer compacts first, there is nothing left to do.
+            with suppress(DeltaError, OSError):
+                table.optimize.compact()
+
+    def _open(self, version: int | None = None) -> DeltaTable | None:
+        if version is not None and version < 0:
+            return None
+        if version is None and not DeltaTable.is_deltatable(self._location, self._options):
+            return None
+        try:
+            return DeltaTable(self._location, version=version, storage_options=self._options)
+        except TableNotFoundError:
+            if version is None:
+                return None
+            raise TscleanError(f"{self._location} has lost its decisions. Restore it from a backup.") from None
+
+    def _create(self) -> DeltaTable:
+        try:
+            return DeltaTable.create(
+                self._location, DECISIONS, mode="ignore", configuration=_PROPERTIES, storage_options=self._options
+            )
+        except DeltaError:
+            # Of two first decisions at once, one creates the table and the other finds it.
+            if table := self._open():
+                return table
+            raise
+
+
+def _next_moment(table: DeltaTable) -> datetime:
+    """Now, but after every recorded decision: a slow clock must not put a decision behind the one it replaces."""
+    now, newest = datetime.now(UTC), pc.max(pa.table(table.scan(["decided_at"]))["decided_at"]).as_py()
+    return now if newest is None else max(now, newest + timedelta(microseconds=1))
+
+
+def latest(history: pa.Table) -> pa.Table:
+    """The last row of each day in a `DecisionLog.history`."""
+    if not len(history):
+        return history
+    names, dates = history["series_id"], history["date"]
+    differs = pc.or_(pc.not_equal(names[:-1], names[1:]), pc.not_equal(dates[:-1], dates[1:]))
+    return history.filter(np.append(differs.to_numpy(), True).astype(bool))
+
+
+def holds(decisions: pa.Table, raw_load: ArrayLike) -> NDArray[np.bool_]:
+    """Which decisions are in force, given each one's present reading: not withdrawn, and about that very reading."""
+    seen, now = decisions["raw_load"].to_numpy(), np.asarray(raw_load, dtype=np.float64)
+    same = (seen == now) | (np.isnan(seen) & np.isnan(now))
+    return np.asarray(same & pc.not_equal(decisions["choice"], Choice.WITHDRAW.value).to_numpy(), dtype=bool)
+
+
+def describe(decision: Mapping[str, Any]) -> str:
+    """Who did what, when and why, as the reason of an audit row."""
+    did = _DID[Choice(decision["choice"])]
+    return f"{decision['reviewer']} {did} on {decision['decided_at']:%Y-%m-%d}: {decision['reason']}"
