@@ -1,0 +1,69 @@
+"""What a method concludes about a screened series. Acting on it is left to `repair`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from math import nan
+from typing import NamedTuple
+
+from tsclean.cleaning.series import FitSummary, Floats, Mask, Readings, SavedModel
+from tsclean.vocabulary import Kind
+
+
+@dataclass(frozen=True)
+class Screened:
+    """A series as the methods see it. The arrays are as long as `readings.load`."""
+
+    readings: Readings
+    load: Floats
+    """NaN on the days that are missing, impossible, inactive or part of a declared event."""
+    temperature: Floats | None
+    """Finite on every day."""
+    temperature_filled: Mask
+    positive: bool
+    """False where zero or negative readings are ordinary, so that `load` has no logarithm."""
+
+
+class Grade(Enum):
+    FAULT = auto()  # replace the readings
+    DOUBTFUL = auto()  # keep them, as `suspect`
+    REAL = auto()  # keep them, with a flag
+
+
+@dataclass(frozen=True)
+class Anomaly:
+    """Days `start` to `stop - 1` do not fit the model. A level shift covers its first day only."""
+
+    start: int
+    stop: int
+    kind: Kind
+    grade: Grade
+    statistic: float
+    threshold: float
+    p_value: float = nan
+    effect: float = nan
+    """A level shift's size in units of load."""
+    ratio: float = nan
+    """A level shift's new level over the old, where the model is one of log load."""
+    witnesses: tuple[str, ...] = ()
+    """The neighbours that share an event."""
+
+
+class Estimates(NamedTuple):
+    """Each day's expected load given the other days, and its 95% interval."""
+
+    expected: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True)
+class Assessment:
+    anomalies: tuple[Anomaly, ...]
+    estimate: Callable[[Floats], Estimates]
+    """Takes the load with NaN on every day that is to be estimated, and applies the fitted model to it."""
+    fit: FitSummary
+    model: SavedModel | None = None
+    refit_reason: str = ""
+    bad_temperature: Mask | None = None
+    """Temperature readings that the method found wrong. It worked with estimates for them."""
