@@ -1,0 +1,53 @@
+"""Rows of a tidy daily table as arrays over consecutive days."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from tsclean.cleaning.series import Floats
+
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+def day_number(day: date) -> int:
+    """Days since 1970, which is how Arrow counts them."""
+    return day.toordinal() - _EPOCH
+
+
+def day_of(number: int) -> date:
+    return date.fromordinal(int(number) + _EPOCH)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One series' rows in date order, perhaps with days left out. A null is NaN."""
+
+    days: NDArray[np.int32]
+    columns: Mapping[str, NDArray[Any]]
+
+    def on(self, column: str, first: int, length: int, under: Floats | None = None) -> Floats:
+        """A column over `length` days from `first`. A day without a row keeps its value in `under`, or is NaN."""
+        values = np.full(length, np.nan) if under is None else under.copy()
+        start, stop = np.searchsorted(self.days, [first, first + length])
+        values[self.days[start:stop] - first] = self.columns[column][start:stop]
+        return values
+
+
+def rows_by_series(table: pa.Table | None) -> dict[str, Rows]:
+    """Split a table in which each series' rows lie together, in date order. The arrays are views, not copies."""
+    if table is None or not table.num_rows:
+        return {}
+    runs = pc.run_end_encode(table["series_id"].cast(pa.string()).combine_chunks())
+    ends = runs.run_ends.to_pylist()
+    days = table["date"].cast(pa.int32()).to_numpy()
+    columns = {name: table[name].to_numpy() for name in table.column_names if name not in ("series_id", "date")}
+    return {
+        name: Rows(days[start:stop], {column: values[start:stop] for column, values in columns.items()})
+        for name, start, stop in zip(runs.values.to_pylist(), [0, *ends], ends, strict=False)
+    }

@@ -1,0 +1,161 @@
+"""Worker processes that clean cohorts, and whose death costs only the series that caused it.
+
+`multiprocessing` will not do: it needs a `__main__` guard in the user's script, cannot start inside a Celery worker,
+and gives up the whole pool when one process dies. A worker here is a plain child running `serve` on a pair of pipes.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Self
+
+from threadpoolctl import threadpool_limits
+
+from tsclean.cleaning import CleanedSeries, Readings, clean_cohort, untouched
+from tsclean.errors import TscleanError
+from tsclean.vocabulary import Outcome
+
+Cleaner = Callable[[Sequence[Readings]], list[CleanedSeries]]
+Answer = list[CleanedSeries] | str
+"""The results, or why there are none."""
+
+_ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+# The answers get a descriptor of their own before any import can print to it.
+_START = (
+    "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); answers = os.dup(1); os.dup2(2, 1); "
+    "sys.path[:] = sys.argv[1:]; from tsclean.pipeline.workers import serve; serve(answers)"
+)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """Up to `count` processes, started when work needs them. With a count of 0, cohorts are cleaned in this process."""
+
+    def __init__(self, count: int | None = None, timeout_seconds: float | None = None) -> None:
+        self.count = available_cores() if count is None else count
+        self._timeout = timeout_seconds
+        self._threads = ThreadPoolExecutor(max(self.count, 1))
+        self._own = threading.local()
+        self._started: list[subprocess.Popen[bytes]] = []
+        self._closing = threading.Lock()
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._closing:
+            self._closed = True
+        for process in self._started:
+            process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for process in self._started:
+            _bury(process)
+
+    def submit(self, cohort: Sequence[Readings]) -> Future[list[CleanedSeries]]:
+        """Clean a cohort. A series that cannot be cleaned comes back untouched, with the outcome `failed`."""
+        if self.count:
+            return self._threads.submit(self._clean, cohort)
+        done: Future[list[CleanedSeries]] = Future()
+        with threadpool_limits(1):
+            done.set_result(self._clean(cohort))
+        return done
+
+    def _clean(self, cohort: Sequence[Readings]) -> list[CleanedSeries]:
+        together = self._ask(cohort)
+        if not isinstance(together, str):
+            return together
+        results, sound = {}, []
+        for readings in cohort:
+            alone = self._ask([readings])
+            if isinstance(alone, str):
+                results[readings.series_id] = untouched(readings, Outcome.FAILED, alone)
+            else:
+                results[readings.series_id] = alone[0]
+                sound.append(readings)
+        # The others get their neighbours back. If it was the company that failed, their results alone stand.
+        if len(sound) > 1 and not isinstance(together := self._ask(sound), str):
+            results |= {result.readings.series_id: result for result in together}
+        return [results[readings.series_id] for readings in cohort]
+
+    def _ask(self, cohort: Sequence[Readings]) -> Answer:
+        if not self.count:
+            return _answer(clean_cohort, cohort)
+        process = self._process()
+        assert process.stdin
+        assert process.stdout
+        began = time.monotonic()
+        alarm = threading.Timer(self._timeout or threading.TIMEOUT_MAX, process.kill)
+        alarm.start()
+        try:
+            pickle.dump((clean_cohort, cohort), process.stdin, pickle.HIGHEST_PROTOCOL)
+            process.stdin.flush()
+            answer: Answer = pickle.load(process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            _bury(process)
+            if self._timeout and time.monotonic() - began >= self._timeout:
+                return f"The worker was stopped after {self._timeout:g} s on this series."
+            return f"The worker died on this series, with exit code {process.returncode}."
+        finally:
+            alarm.cancel()
+        return answer
+
+    def _process(self) -> subprocess.Popen[bytes]:
+        """This thread's worker, ready for a cohort."""
+        process: subprocess.Popen[bytes] | None = getattr(self._own, "process", None)
+        if process and process.poll() is None:
+            return process
+        with self._closing:
+            if self._closed:
+                raise TscleanError("The workers were stopped.")
+            process = self._own.process = subprocess.Popen(
+                [sys.executable, "-c", _START, *map(str, sys.path)],
+                stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | _ONE_THREAD,
+            )  # fmt: skip
+            self._started.append(process)
+        assert process.stdout
+        if not process.stdout.read(1):
+            raise TscleanError(f"A worker could not start (exit code {process.wait()}). Set workers to 0 to use none.")
+        return process
+
+
+def _bury(process: subprocess.Popen[bytes]) -> None:
+    with suppress(OSError), process:
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(1)
+        process.kill()
+    process.wait()
+
+
+def _answer(clean: Cleaner, cohort: Sequence[Readings]) -> Answer:
+    try:
+        return clean(cohort)
+    except Exception as error:
+        return f"The cleaning failed with {type(error).__name__}: {error}"
+
+
+def serve(descriptor: int) -> None:
+    """A worker's life: say that it is ready, then answer one cohort after another."""
+    threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
+    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), os.fdopen(descriptor, "wb") as answers:
+        answers.write(b".")
+        while True:
+            answers.flush()
+            pickle.dump(_answer(*pickle.load(sys.stdin.buffer)), answers, pickle.HIGHEST_PROTOCOL)
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
