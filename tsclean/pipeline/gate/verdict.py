@@ -1,0 +1,69 @@
+"""What the gate found, as plain data for the run record."""
+
+from math import ceil
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from tsclean.config import GateSettings
+
+Severity = Literal["critical", "warning"]
+
+
+class CheckResult(BaseModel):
+    """How one expectation fared."""
+
+    model_config = ConfigDict(frozen=True)
+
+    suite: Literal["input", "output"]
+    name: str
+    description: str
+    expectation: str
+    severity: Severity
+    passed: bool
+    rows: int
+    failed_rows: int
+    failed_series: int
+
+    def __add__(self, other: Self) -> Self:
+        counts = {name: getattr(self, name) + getattr(other, name) for name in ("rows", "failed_rows", "failed_series")}
+        return self.model_copy(update=counts | {"passed": self.passed and other.passed})
+
+
+class Verdict(BaseModel):
+    """The gate's findings on some series. Verdicts on different series add up."""
+
+    model_config = ConfigDict(frozen=True)
+
+    checks: tuple[CheckResult, ...] = ()
+    held_back: dict[str, str] = {}
+    """The series that must not be published, each with the checks that it failed."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{check.failed_series:,} series fell short of {check.name}: {check.description}"
+            for check in self.checks
+            if check.severity == "warning" and not check.passed
+        ]
+
+    def __add__(self, other: "Verdict") -> "Verdict":
+        checks = {(check.suite, check.name): check for check in self.checks}
+        for check in other.checks:
+            key = check.suite, check.name
+            checks[key] = checks[key] + check if key in checks else check
+        return Verdict(checks=tuple(checks.values()), held_back=self.held_back | other.held_back)
+
+
+def refusal(held: int, total: int, settings: GateSettings) -> str | None:
+    """Say why nothing may be published when `held` of `total` series failed, or return None if the rest may go out.
+
+    The allowance is rounded up, so that one bad series never stops a small fleet.
+    """
+    allowed = ceil(round(settings.max_held_share * total, 9))
+    if held > allowed:
+        return (
+            f"{held:,} of {total:,} series failed the gate, "
+            f"and gate.max_held_share = {settings.max_held_share:g} allows {allowed:,}"
+        )
+    return "every series failed the gate" if 0 < held == total else None
