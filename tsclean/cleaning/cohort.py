@@ -1,45 +1,86 @@
-"""Clean a cohort: a few series that may serve as each other's neighbours."""
+"""Clean a cohort: a few series that may serve as each other's neighbours. Screen, assess, repair."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
-from tsclean.cleaning.series import QUALITIES, CleanedSeries, Finding, Readings, untouched
-from tsclean.vocabulary import Action, Kind, Outcome, Quality
+from tsclean.cleaning.assessment import Assessment
+from tsclean.cleaning.interpolation import by_interpolation
+from tsclean.cleaning.prepare import Prepared, prepare
+from tsclean.cleaning.repair import repair
+from tsclean.cleaning.series import CleanedSeries, Finding, Readings, untouched
+from tsclean.cleaning import auto
+from tsclean.vocabulary import Kind, Method, Outcome
 
 MAX_COHORT = 40
 """Neighbours are sought within a cohort, so bounding its size keeps the cost linear in the number of series."""
 
+Opinions = Mapping[Method, Assessment | str]
+
 
 def clean_cohort(cohort: Sequence[Readings]) -> list[CleanedSeries]:
-    """Return a result for each series, in order. The values do not depend on that order."""
-    return [_running_median(readings) for readings in cohort]
+    """Return a result for each series, in order. The values do not depend on that order.
+
+    A series that makes the numerics fail gets the outcome `failed`, and the others are cleaned without it.
+    """
+    try:
+        return _clean_together(cohort)
+    except Exception as error:
+        if len(cohort) == 1:
+            return [untouched(cohort[0], Outcome.FAILED, f"Cleaning failed with {type(error).__name__}: {error}")]
+    alone = [clean_cohort([readings])[0] for readings in cohort]
+    sound = [result.readings for result in alone if result.outcome is not Outcome.FAILED]
+    together = iter(clean_cohort(sound) if 0 < len(sound) < len(cohort) else ())
+    return [result if result.outcome is Outcome.FAILED else next(together, result) for result in alone]
 
 
-def _running_median(readings: Readings) -> CleanedSeries:
-    result = untouched(readings, Outcome.CLEANED, "")
-    load = result.load
-    usual = pd.Series(np.where(load > 0, load, np.nan)).rolling(29, center=True, min_periods=1).median().to_numpy()
-    bad = ~(np.abs(load / usual - 1) < 0.35) & np.isfinite(usual)
-    if readings.decided is not None:
-        bad &= np.isnan(readings.decided)
-    if readings.events is not None:
-        bad &= ~readings.events
-    findings = []
-    for day in np.flatnonzero(bad):
-        raw = float(readings.load[day])
-        kind, action = (Kind.MISSING, Action.FILLED) if np.isnan(raw) else (Kind.SPIKE, Action.REPLACED)
-        findings.append(Finding(int(day), kind, action, raw, float(usual[day]), "auto", "Far from the running median."))
-    return replace(
-        result,
-        load=np.where(bad, usual, load),
-        quality=np.where(bad, QUALITIES.index(Quality.ESTIMATED), result.quality).astype(np.int8),
-        lower=np.where(bad, 0.8 * usual, np.nan),
-        upper=np.where(bad, 1.2 * usual, np.nan),
-        expected=usual,
-        expected_margin=0.2 * usual,
-        findings=tuple(findings),
-        model={"window": 29},
-    )
+def _clean_together(cohort: Sequence[Readings]) -> list[CleanedSeries]:
+    prepared = {readings.series_id: prepare(readings) for readings in sorted(cohort, key=lambda r: r.series_id)}
+    opinions: dict[str, dict[Method, Assessment | str]] = {name: {} for name in prepared}
+    for method in Method:
+        asking = {name: one for name, one in prepared.items() if _asks_for(one, method)}
+        for name, opinion in zip(asking, _assess(method, list(asking.values())), strict=True):
+            opinions[name][method] = opinion
+    return [_conclude(prepared[readings.series_id], opinions[readings.series_id]) for readings in cohort]
+
+
+def _asks_for(prepared: Prepared, method: Method) -> bool:
+    settings = prepared.series.readings.settings
+    return method in (settings.method, *settings.second_opinions) and not prepared.obstacle
+
+
+def _assess(method: Method, cohort: Sequence[Prepared]) -> Sequence[Assessment | str]:
+    if not cohort:
+        return []
+    if method is Method.AUTO:
+        return auto.assess(cohort)
+    from tsclean.cleaning import published
+
+    return published.assess(method, [prepared.series for prepared in cohort])
+
+
+def _conclude(prepared: Prepared, opinions: Opinions) -> CleanedSeries:
+    settings = prepared.series.readings.settings
+    own = opinions.get(settings.method, prepared.obstacle)
+    if isinstance(own, str):
+        return repair(prepared, by_interpolation(), Outcome.SCREENED_ONLY if prepared.sound else Outcome.SKIPPED, own)
+    result = repair(prepared, own, Outcome.CLEANED, prepared.caveat)
+    others = {method: opinions[method] for method in settings.second_opinions if method is not settings.method}
+    return replace(result, findings=tuple(_with_agreement(f, others) for f in result.findings)) if others else result
+
+
+def _with_agreement(finding: Finding, others: Opinions) -> Finding:
+    """A method agrees if it too found something on that day, or a level shift within a day of ours."""
+    if finding.variable != "load":
+        return finding
+    is_shift = finding.kind is Kind.LEVEL_SHIFT
+    agreeing = [
+        method.value
+        for method, opinion in others.items()
+        if not isinstance(opinion, str)
+        and any(
+            anomaly.start - is_shift <= finding.index < anomaly.stop + is_shift
+            and (anomaly.kind is Kind.LEVEL_SHIFT or not is_shift)
+            for anomaly in opinion.anomalies
+        )
+    ]
+    return replace(finding, agreed_by=tuple(agreeing))

@@ -1,0 +1,95 @@
+"""An autoregression whose innovations have a scale of their own each day, worked through its precision matrix.
+
+With a(B) u_t = scale_t * e_t, the precision of u is Q = A' diag(scale^-2) A, a band matrix. Interpolating missing days
+and testing any run of days then cost O(n), however the scale moves. Values before the first day count as zero.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tsclean.arima import banded_kernels as kernels
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+LONGEST_BLOCK = 14
+
+
+class Autoregression:
+    """u_t = ar[0] u_{t-1} + ar[1] u_{t-2} + ... + scale_t e_t."""
+
+    def __init__(self, ar: Floats, scale: Floats) -> None:
+        self.ar, self.scale = ar, scale
+        self.precision = kernels.precision(ar, scale)
+
+    def given(self, missing: Mask) -> "Observed":
+        return Observed(self, missing)
+
+
+def innovations(values: Floats, ar: Floats) -> Floats:
+    """a(B) applied to complete values."""
+    return np.convolve(values, np.concatenate(([1.0], -ar)))[: len(values)]
+
+
+class Tests(NamedTuple):
+    """For each starting day, the GLS estimate of an effect and its t statistic. Both are 0 on a missing day."""
+
+    effect: Floats
+    statistic: Floats
+
+
+class Observed:
+    """The process when the `missing` days are unknown. Methods ignore whatever their arguments hold on those days."""
+
+    def __init__(self, process: Autoregression, missing: Mask) -> None:
+        self.process, self.missing = process, missing
+        self._days = np.flatnonzero(missing)
+        self._factor = kernels.factor(process.precision, self._days)
+
+    def interpolate(self, values: Floats) -> Floats:
+        """Put the conditional mean on the missing days of a vector, or of each column of a matrix."""
+        columns = np.array(values, order="C").reshape(len(values), -1)
+        kernels.interpolate(self.process.precision, self._factor, self._days, columns)
+        return columns.reshape(values.shape)
+
+    def whiten(self, columns: Floats) -> Floats:
+        """Columns on which least squares is exact GLS for the observed days."""
+        whitened = self.interpolate(columns)
+        kernels.whiten(self.process.ar, self.process.scale, whitened)
+        return whitened
+
+    def score(self, values: Floats) -> Floats:
+        """The observed days' precision times their values: what every outlier statistic is a sum of."""
+        return np.where(self.missing, 0.0, kernels.multiply(self.process.precision, self.interpolate(values)))
+
+    def leave_one_out(self, values: Floats) -> tuple[Floats, Floats]:
+        """Each day's mean and variance given all other observed days."""
+        variance = 1 / np.where(self.missing, 1.0, self._marginal[:, 0])
+        mean = self.interpolate(values) - self.score(values) * variance
+        variance[self._days] = self._covariance[:, 0]
+        return mean, variance
+
+    def covariance(self, days: NDArray[np.intp]) -> Floats:
+        """The conditional covariance of some missing days that lie within `LONGEST_BLOCK` of each other."""
+        rank = np.searchsorted(self._days, days)
+        return self._covariance[np.minimum.outer(rank, rank), np.abs(np.subtract.outer(rank, rank))]
+
+    def test_blocks(self, score: Floats, penalty: Floats) -> tuple[Tests, NDArray[np.int64]]:
+        """Test a constant added to a run of days, and give each start's best length by t^2 - penalty[length - 1]."""
+        effect, statistic, length = kernels.best_blocks(self._marginal, score, self.missing, penalty)
+        return Tests(effect, statistic), length
+
+    def test_decay(self, score: Floats, rate: float) -> Tests:
+        """Test an effect that starts on a day and shrinks by `rate` daily, ignoring precision beyond the band."""
+        return Tests(*kernels.decays(self._marginal, score, self.missing, rate))
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return kernels.band_of_inverse(self._factor, 2 * len(self.process.ar) + LONGEST_BLOCK + 1)
+
+    @cached_property
+    def _marginal(self) -> Floats:
+        return kernels.marginal(self.process.precision, self._covariance, self._days, LONGEST_BLOCK + 1)

@@ -1,0 +1,150 @@
+"""`auto`, the default procedure, on a cohort of screened series. docs/auto.md explains each step."""
+
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from functools import partial
+
+import numpy as np
+from scipy.special import chdtrc
+
+from tsclean.cleaning import load_model, neighbours
+from tsclean.cleaning.assessment import Assessment, Estimates
+from tsclean.cleaning.grading import grade, level_shifts, tail_weight
+from tsclean.cleaning.load_model import LoadModel
+from tsclean.cleaning.neighbours import Link, Signal
+from tsclean.cleaning.noise import LAGS
+from tsclean.cleaning.prepare import Prepared
+from tsclean.cleaning.saved import Saved
+from tsclean.cleaning.series import FitSummary, Floats
+
+INTERVAL = 2.05
+"""Standard deviations to either end of a 95% interval: 1.96, and a little for the error in the coefficients."""
+DRIFT_DAYS = 14
+DRIFT_SURPRISE = 1.5
+"""A saved model has drifted when the median surprise of its latest days is this large. It is 0.67 when all is well."""
+LJUNG_BOX_LAGS = 21
+
+
+def assess(cohort: Sequence[Prepared]) -> list[Assessment]:
+    """Judge each series by its own weather and calendar, then twice more in the light of its neighbours.
+
+    The first look at the neighbours may blame a series for a fault in one of them. By the second that fault is hidden.
+    """
+    saved = [_usable(prepared) for prepared in cohort]
+    models = [_load_model(prepared, kept) for prepared, kept in zip(cohort, saved, strict=True)]
+    links = _link(models, saved)
+    for _ in range(2):
+        signals = _signals(links)
+        links = [link.review(signals) for link in links]
+    signals = _signals(links)
+    return [_conclude(link, signals, kept) for link, kept in zip(links, saved, strict=True)]
+
+
+def _usable(prepared: Prepared) -> Saved | None:
+    return prepared.saved if prepared.saved and prepared.saved.design.suits(prepared.series) else None
+
+
+def _load_model(prepared: Prepared, saved: Saved | None) -> LoadModel:
+    series = prepared.series
+    if saved is None:
+        return load_model.fit(series, prepared.weather)
+    shifts = [index for day in saved.shifts if 0 < (index := (day - series.readings.start).days) < len(series.load)]
+    return load_model.apply(series, prepared.weather, saved.scale, saved.design, saved.own, shifts)
+
+
+def _link(models: Sequence[LoadModel], saved: Sequence[Saved | None]) -> list[Link]:
+    chosen = neighbours.choose(models) if None in saved else []
+    return [
+        Link.alone(model).meeting(kept.neighbours, kept.link) if kept else Link.alone(model).meeting(chosen[index])
+        for index, (model, kept) in enumerate(zip(models, saved, strict=True))
+    ]
+
+
+def _signals(links: Sequence[Link]) -> Mapping[str, Signal]:
+    return {link.model.series.readings.series_id: link.signal for link in links}
+
+
+def _conclude(link: Link, signals: Mapping[str, Signal], saved: Saved | None) -> Assessment:
+    readings = link.model.series.readings
+    tails = saved.tail_weight if saved else tail_weight(link)
+    anomalies = (*grade(link, signals, tails), *level_shifts(link.model))
+    link = link.refit(signals)
+    return Assessment(
+        anomalies,
+        partial(_estimate, link),
+        _summary(link),
+        readings.model if saved else _to_save(link, tails).write(),
+        _refit_reason(link, saved),
+        link.model.bad_temperature,
+    )
+
+
+def _estimate(link: Link, load: Floats) -> Estimates:
+    """A day that was set aside but keeps its reading is no guide to the days beside it."""
+    model = link.model
+    mean = model.regression.mean + link.regression.mean
+    residuals = model.scale.forward(load) - mean
+    missing = np.isnan(residuals) | (link.found.observed.missing & (load == model.series.load))
+    expected, variance = link.observing(missing).leave_one_out(residuals)
+    margin = INTERVAL * np.sqrt(variance)
+    return Estimates(*(model.scale.back(mean + expected + side) for side in (0, -margin, margin)))
+
+
+def _to_save(link: Link, tails: float) -> Saved:
+    model, readings = link.model, link.model.series.readings
+    return Saved(
+        readings.day(len(readings.load) - 1),
+        model.scale,
+        model.series.positive,
+        model.design,
+        model.regression.parameters,
+        tuple(map(readings.day, model.shifts)),
+        link.neighbours,
+        link.regression.parameters,
+        tails,
+    )
+
+
+def _refit_reason(link: Link, saved: Saved | None) -> str:
+    model, readings = link.model, link.model.series.readings
+    if saved is None:
+        return "" if readings.model is None else "the saved model does not suit the inputs"
+    if model.series.temperature is not None and not saved.design.knots:
+        return "temperature has become available"
+    for day in map(readings.day, model.shifts):
+        if day not in saved.shifts and day > saved.last_day - timedelta(days=DRIFT_DAYS):
+            return f"a level shift on {day}"
+    unseen = model.regression.surprise[max(0, (saved.last_day - readings.start).days + 1) :]
+    latest = np.abs(unseen[unseen != 0][-DRIFT_DAYS:])
+    return "drift" if len(latest) == DRIFT_DAYS and np.median(latest) > DRIFT_SURPRISE else ""
+
+
+def _summary(link: Link) -> FitSummary:
+    model, design = link.model, link.model.design
+    parts = {
+        "temperature": design.knots,
+        "calendar": True,
+        "holidays": design.holidays,
+        f"recurring days ({len(design.recurring)})": design.recurring,
+        **dict.fromkeys(design.regressors, True),
+        f"level shifts ({len(model.shifts)})": model.shifts,
+        f"neighbours ({len(link.neighbours)})": link.neighbours,
+    }
+    regressors = ", ".join(name for name, used in parts.items() if used)
+    return FitSummary(
+        f"{'log load' if model.scale.log else 'load'} on {regressors}, with AR({LAGS[-1]}) errors",
+        tuple(link.neighbours),
+        link.regression.parameters.noise.typical,
+        _ljung_box(link.regression.surprise),
+        converged=not link.found.capped,
+    )
+
+
+def _ljung_box(surprise: Floats) -> float:
+    known = np.clip(surprise[surprise != 0], -4, 4)
+    if len(known) <= 2 * LJUNG_BOX_LAGS:
+        return np.nan
+    known -= known.mean()
+    n, lags = len(known), np.arange(1, LJUNG_BOX_LAGS + 1)
+    correlations = np.correlate(np.append(known[1:], np.zeros(LJUNG_BOX_LAGS)), known) / (known @ known)
+    return float(chdtrc(LJUNG_BOX_LAGS - len(LAGS), n * (n + 2) * np.sum(correlations**2 / (n - lags))))

@@ -1,0 +1,123 @@
+"""The calendar as regressors: weekdays, the year's shape, holidays, and days that are unusual every year."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from functools import cached_property, lru_cache
+
+import numpy as np
+from dateutil.easter import easter
+from numpy.typing import NDArray
+
+from tsclean.cleaning.runs import lagged
+from tsclean.cleaning.series import Floats, Mask
+from tsclean.regions import holidays_in
+
+YEAR = 365.2425
+HARMONICS = 8
+YEAR_END = (1222, 1223, 1224, 1225, 1226, 1227, 1228, 1229, 1230, 1231, 101, 102, 103)
+MOST_RECURRING = 16
+RECURRING_T = 4.3
+"""About 1,200 yearly days are tried, so a normal mean passes this by chance in 2% of series."""
+
+
+class Calendar:
+    """Facts about consecutive days. Series over the same days share one, through `calendar_for`."""
+
+    def __init__(self, start: date, days: int, region: str | None) -> None:
+        self.start, self.days, self.region = start, days, region
+        self._dates = np.datetime64(start, "D") + np.arange(days)
+        self.number = self._dates.astype(np.int64)
+        self.weekday = (self.number + 3) % 7
+        self.weekend = (self.weekday >= 5) * 1.0
+        self.weekdays = np.equal.outer(self.weekday, np.arange(7)) - 1 / 7
+        angle = np.outer(2 * np.pi * self.number / YEAR, np.arange(1, HARMONICS + 1))
+        self.harmonics = np.stack([np.cos(angle), np.sin(angle)], axis=2).reshape(days, -1)
+
+    @cached_property
+    def holidays(self) -> Mapping[str, Floats]:
+        """An indicator for each holiday. One that is made up for on another day goes under its own name."""
+        columns: dict[str, Floats] = defaultdict(lambda: np.zeros(self.days))
+        for year in self._years if self.region else ():
+            for day, name in holidays_in(self.region, year).items():
+                if 0 <= (index := (day - self.start).days) < self.days:
+                    columns[re.split(r" \(|;", name)[0]][index] = 1
+        return dict(sorted(columns.items()))
+
+    @cached_property
+    def holiday(self) -> Floats:
+        return np.minimum(1, sum(self.holidays.values(), np.zeros(self.days)))
+
+    @cached_property
+    def year_end(self) -> Floats:
+        return np.equal.outer(self.yearly[0], YEAR_END) * 1.0
+
+    @cached_property
+    def days_off(self) -> Floats:
+        """What holidays have in common: the day, on a weekend or not, the days around it, and bridge days."""
+        working = (1 - self.holiday) * (1 - self.weekend)
+        eve, morrow = lagged(self.holiday, -1), lagged(self.holiday)
+        bridge = working * np.maximum(eve * (self.weekday == 0), morrow * (self.weekday == 4))
+        long_weekend = self.weekend * np.maximum.reduce([lagged(self.holiday, days) for days in (-2, -1, 1, 2)])
+        year_end = self.year_end.sum(axis=1)
+        return np.column_stack(
+            [
+                *(self.holiday * days for days in (1, self.weekday == 5, self.weekday == 6)),
+                *(working * days for days in (eve, morrow, bridge, year_end)),
+                long_weekend,
+            ]
+        )
+
+    def named_holidays(self, names: Sequence[str]) -> Floats:
+        """Each holiday and the day after it, with half the effect on a weekend."""
+        columns = np.array([self.holidays.get(name, np.zeros(self.days)) for name in names]).reshape(-1, self.days).T
+        return np.hstack([columns, 0.5 * lagged(columns)]) * (1 - 0.5 * self.weekend)[:, None]
+
+    @cached_property
+    def yearly(self) -> NDArray[np.int64]:
+        """Four ways to name each day of a year, as distinct codes.
+
+        They are the date, the nth weekday of the month, the nth weekday from the month's end, and the days since Easter.
+        """
+        months = self._dates.astype("datetime64[M]")
+        month = months.astype(np.int64) % 12 + 1
+        elapsed, left = (self._dates - months).astype(np.int64), (months + 1 - self._dates).astype(np.int64) - 1
+        easters = np.array([easter(year) for year in self._years], dtype="datetime64[D]")
+        since_easter = self._dates - easters[self._dates.astype("datetime64[Y]").astype(int) + 1970 - self.start.year]
+        return np.array(
+            [
+                100 * month + elapsed + 1,
+                2000 + 100 * month + 10 * (elapsed // 7) + self.weekday,
+                4000 + 100 * month + 10 * (left // 7) + self.weekday,
+                6000 + since_easter.astype(np.int64),
+            ]
+        )
+
+    def recurring(self, codes: Sequence[int]) -> Floats:
+        return np.array([(self.yearly == code).any(axis=0) for code in codes], float).reshape(-1, self.days).T
+
+    def unusual_every_year(self, deviation: Floats, known: Mask) -> list[int]:
+        """The codes of the days whose standardised deviation is large, and of one sign, year after year."""
+        deviation, codes = np.clip(deviation[known], -6, 6), self.yearly[:, known]
+        found: list[int] = []
+        while len(found) < MOST_RECURRING and codes.size:
+            repeated = np.tile(deviation, len(codes))
+            years, total, votes = (
+                np.bincount(codes.ravel(), weights)
+                for weights in (None, repeated, np.sign(repeated) * (np.abs(repeated) > 1.5))
+            )
+            steady = (years >= 2) & (np.abs(votes) >= 0.7 * years) & (np.abs(total) >= 8)
+            t = np.where(steady, np.abs(total) / np.sqrt(np.maximum(years, 1)), 0)
+            if t.max() < RECURRING_T:
+                break
+            found.append(int(t.argmax()))
+            deviation = np.where((codes == found[-1]).any(axis=0), 0, deviation)
+        return found
+
+    @property
+    def _years(self) -> range:
+        return range(self.start.year, (self.start + timedelta(days=self.days - 1)).year + 1)
+
+
+calendar_for = lru_cache(maxsize=16)(Calendar)

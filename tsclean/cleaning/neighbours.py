@@ -1,0 +1,163 @@
+"""Correlated series as extra eyes: what moved them on a day, beyond their own weather, likely moved this one too.
+
+A series shows its neighbours only its residuals, with every doubtful day replaced by an estimate. That is what keeps a
+fault in one series out of the others.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tsclean.arima.banded import Observed
+from tsclean.cleaning.load_model import LoadModel
+from tsclean.cleaning.regression import Parameters, Regression, Terms, refine
+from tsclean.cleaning.runs import lagged
+from tsclean.cleaning.search import Candidate, Found, search
+from tsclean.cleaning.series import Floats, Mask
+
+MOST_NEIGHBOURS = 8
+WEAKEST_CORRELATION = 0.12
+COPY_CORRELATION = 0.99
+"""A copy repeats its original's faults, so it is no witness to an event."""
+SHORTEST_OVERLAP = 60
+WITNESS_T = 3.0
+WITNESS_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What a series shows its neighbours."""
+
+    model: LoadModel
+    observed: Observed
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.observed.interpolate(self.model.residuals)
+
+    @cached_property
+    def deviation(self) -> tuple[Floats, Floats]:
+        """Each reading less its expectation, doubtful ones too, and the standard deviation of that."""
+        mean, variance = self.observed.leave_one_out(self.model.residuals)
+        return self.model.residuals - mean, np.sqrt(variance)
+
+    def on_days_of(self, other: LoadModel, values: Floats, elsewhere: float) -> Floats:
+        shift = (self.model.series.readings.start - other.series.readings.start).days
+        days = len(other.aside)
+        if shift == 0 and len(values) == days:
+            return values
+        aligned = np.full(days, elsewhere)
+        start, stop = max(shift, 0), min(days, shift + len(values))
+        if start < stop:
+            aligned[start:stop] = values[start - shift : stop - shift]
+        return aligned
+
+
+@dataclass(frozen=True)
+class Link:
+    """The regression of a series' residuals on those of its neighbours. With none, it is the load model's own noise."""
+
+    model: LoadModel
+    neighbours: Mapping[str, float]
+    """Their correlations with this series."""
+    regression: Regression
+    found: Found
+    learning: bool
+
+    @classmethod
+    def alone(cls, model: LoadModel) -> "Link":
+        assert model.found is not None
+        return cls(model, {}, replace(model.regression, mean=np.zeros(len(model.aside))), model.found, model.learning)
+
+    def meeting(self, neighbours: Mapping[str, float], saved: Parameters | None = None) -> "Link":
+        if not neighbours:
+            return self
+        parameters = saved or Parameters(self.regression.parameters.noise, prior={"neighbours": 0.1, "nearby days": 0.01})
+        regression = replace(self.regression, parameters=parameters)
+        return replace(self, neighbours=neighbours, regression=regression, learning=saved is None)
+
+    @property
+    def residuals(self) -> Floats:
+        return self.model.residuals - self.regression.mean
+
+    @cached_property
+    def signal(self) -> Signal:
+        assert self.model.found is not None
+        own, missing = self.model.found.observed, self.found.observed.missing
+        return Signal(self.model, own if np.array_equal(own.missing, missing) else own.process.given(missing))
+
+    def refit(self, signals: Mapping[str, Signal]) -> "Link":
+        if not self.neighbours:
+            return self
+        missing = self.found.observed.missing
+        regression = refine(self.regression, self.model.residuals, self._terms(signals), missing, learn=self.learning)
+        return replace(self, regression=regression)
+
+    def review(self, signals: Mapping[str, Signal]) -> "Link":
+        """Fit to the neighbours' latest signals, and search afresh."""
+        if not self.neighbours:
+            return self
+        link = self.refit(signals).refit(signals)
+        return replace(link, found=search(link.regression.process, link.residuals, self.model.threshold, self.model.gross))
+
+    def observing(self, missing: Mask) -> Observed:
+        return self.regression.process.given(missing)
+
+    def witnesses(self, candidate: Candidate, signals: Mapping[str, Signal]) -> tuple[str, ...]:
+        """The neighbours that moved the same way on the same days, if enough of them did to call it an event."""
+        weights = {name: r**2 for name, r in self.neighbours.items() if r < COPY_CORRELATION and name in signals}
+        sharing, total = [], 0.0
+        for name, weight in weights.items():
+            signal = signals[name]
+            deviation, sd = (signal.on_days_of(self.model, values, np.nan)[candidate.days] for values in signal.deviation)
+            if np.isnan(deviation).all():
+                continue
+            total += weight
+            deviation = deviation / candidate.effect
+            if np.mean((deviation * abs(candidate.effect) > WITNESS_T * sd) & (deviation > 0.2)) >= 1 / 3:
+                sharing.append(name)
+        enough = len(sharing) >= min(2, len(weights)) and sum(weights[name] for name in sharing) >= WITNESS_SHARE * total
+        return tuple(sharing) if enough else ()
+
+    def _terms(self, signals: Mapping[str, Signal]) -> Terms:
+        days = len(self.model.aside)
+        today, absent = np.zeros((days, len(self.neighbours))), np.ones((days, len(self.neighbours)))
+        for column, name in enumerate(self.neighbours):
+            if signal := signals.get(name):
+                today[:, column] = signal.on_days_of(self.model, signal.residuals, 0.0)
+                absent[:, column] = signal.on_days_of(self.model, signal.observed.missing * 1.0, 1.0)
+        coefficients = self.regression.parameters.coefficients.get("neighbours", np.array([*self.neighbours.values()]))
+        weights = np.abs(coefficients) + 1e-9
+        groups = {
+            "level": np.ones((days, 1)),
+            "neighbours": today,
+            "nearby days": np.hstack([lagged(today), lagged(today, -1)]),
+        }
+        unknown = np.minimum(1, (absent @ weights / weights.sum()) ** 1.5 + self.model.terms.unknown)
+        return Terms(groups, ("neighbours", "nearby days"), unknown, self.model.terms.calendar)
+
+
+def choose(models: Sequence[LoadModel]) -> list[dict[str, float]]:
+    """For each series, the others whose innovations are most correlated with its own."""
+    first = min(model.series.readings.start for model in models)
+    offsets = [(model.series.readings.start - first).days for model in models]
+    shocks = np.zeros((len(models), max(at + len(model.aside) for at, model in zip(offsets, models, strict=True))))
+    for row, at, model in zip(shocks, offsets, models, strict=True):
+        row[at : at + len(model.aside)] = np.clip(model.regression.surprise, -3, 3)
+    present = (shocks != 0) * 1.0
+    overlap, energy = present @ present.T, shocks**2 @ present.T
+    correlation = shocks @ shocks.T / np.sqrt(np.maximum(energy * energy.T, 1e-12))
+    alone = np.array([not model.series.readings.settings.neighbours for model in models])
+    correlation[alone] = correlation[:, alone] = 0
+    floor = np.maximum(WEAKEST_CORRELATION, 4 / np.sqrt(np.maximum(overlap, 1)))
+    correlation[(correlation < floor) | (overlap < SHORTEST_OVERLAP) | np.eye(len(models), dtype=bool)] = 0
+    return [
+        {
+            models[other].series.readings.series_id: float(row[other])
+            for other in np.argsort(-row.round(9), kind="stable")[:MOST_NEIGHBOURS]
+            if row[other] > 0
+        }
+        for row in correlation
+    ]

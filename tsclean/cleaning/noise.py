@@ -1,0 +1,100 @@
+"""What is left once the regressors have spoken: how it carries over from day to day, and how large it is each day.
+
+scale = structural (season, special days, how much the drivers moved) x local (how noisy the nearby weeks really are).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tsclean.arima.banded import innovations
+from tsclean.cleaning.runs import lagged
+from tsclean.cleaning.series import Floats, Mask
+
+LAGS = np.array([1, 2, 3, 4, 5, 6, 7, 8, 14])
+SMALLEST_SCALE = 1e-4
+"""Of the series' level. Keeps a series that the model fits exactly from dividing by zero."""
+MOST_PERSISTENCE = 0.97
+CLIP = 3.5
+MEAN_SIZE = 0.798
+"""E min(|e|, CLIP) for a standard normal e."""
+LOCAL_WINDOW = np.exp(-np.abs(np.arange(-45, 46)) / 15)
+LOCAL_PRIOR_DAYS = 10.0
+
+
+class Volatility:
+    """The circumstances that make one day harder to predict than another."""
+
+    def __init__(self, calendar: Floats, driven: Floats, unknown: Floats, ar: Floats) -> None:
+        self.calendar = calendar
+        self.unknown = np.maximum(unknown, 0.5 * lagged(unknown))
+        self.news = np.abs(innovations(driven - driven[0], np.array([0.9])))
+        self.news = (self.news + 0.5 * lagged(self.news) + 0.5 * lagged(self.news, -1)) / 2
+        self.news_variance = float(np.var(innovations(driven - driven[0], ar)))
+
+    def features(self, typical: float) -> Floats:
+        return np.column_stack([np.ones(len(self.news)), np.log1p(self.news / typical), self.calendar])
+
+
+@dataclass(frozen=True)
+class Noise:
+    ar: Floats
+    typical: float
+    """The innovations' robust standard deviation over all days."""
+    spread: Floats
+    """Coefficients of log(scale / typical) on `Volatility.features`. Empty before the first fit."""
+    news: float
+    """The variance that the drivers explain, over typical^2: what a day without them gets back."""
+
+    @classmethod
+    def guess(cls, typical: float) -> "Noise":
+        ar = np.zeros(LAGS[-1])
+        ar[0] = 0.7
+        return cls(ar, max(typical, SMALLEST_SCALE), np.zeros(0), 0.0)
+
+    def refit_ar(self, residuals: Floats, weights: Floats) -> "Noise":
+        """Weighted least squares, with later lags shrunk harder, and kept short of a unit root."""
+        padded = np.concatenate((np.zeros(LAGS[-1]), residuals))
+        past = np.array([padded[LAGS[-1] - lag : -lag] for lag in LAGS]) * weights
+        gram = past @ past.T
+        shrinkage = np.where(LAGS == 1, 1.0, np.where(LAGS % 7 == 0, 30.0, 30.0 * LAGS))
+        ar = np.zeros(LAGS[-1])
+        ar[LAGS - 1] = np.linalg.solve(gram + np.diag(shrinkage), past @ (residuals * weights))
+        radius = np.abs(np.roots(np.concatenate(([1.0], -ar)))).max() if np.abs(ar).sum() > MOST_PERSISTENCE else 0
+        if radius > 0.995:
+            ar *= (0.995 / radius) ** np.arange(1, len(ar) + 1)
+        return replace(self, ar=ar)
+
+    def refit_scale(self, shocks: Floats, usable: Mask, volatility: Volatility) -> "Noise":
+        """A gamma regression of the clipped sizes on the day's circumstances, by Fisher scoring."""
+        if not usable.any():
+            return replace(self, spread=np.zeros(volatility.features(self.typical).shape[1]))
+        size = np.abs(shocks[usable])
+        typical = max(1.4826 * float(np.median(size)), SMALLEST_SCALE)
+        noise = replace(self, typical=typical, news=volatility.news_variance / typical**2)
+        size /= (typical * noise._unknown_factor(volatility))[usable]
+        features = volatility.features(typical)[usable]
+        ridge = np.diag([1e-6, *[3.0] * (features.shape[1] - 1)])
+        step = np.linalg.inv(features.T @ features + ridge)
+        spread = self.spread if len(self.spread) else np.zeros(features.shape[1])
+        for _ in range(3):
+            excess = np.minimum(size / np.exp(features @ spread), CLIP) / MEAN_SIZE - 1
+            spread = spread + np.clip(step @ (features.T @ excess - ridge @ spread), -1, 1)
+        return replace(noise, spread=spread)
+
+    def scale(self, shocks: Floats, usable: Mask, volatility: Volatility) -> Floats:
+        structural = self.typical * np.exp(volatility.features(self.typical) @ self.spread)
+        structural *= self._unknown_factor(volatility)
+        size = np.where(usable, np.minimum(np.abs(shocks) / structural, 2 * CLIP) / MEAN_SIZE, 0)
+        local = (_smoothed(size) + LOCAL_PRIOR_DAYS) / (_smoothed(usable * 1.0) + LOCAL_PRIOR_DAYS)
+        scale = np.maximum(structural * local, SMALLEST_SCALE)
+        scale[0] *= 2  # the first day has no past to be predicted from
+        return scale
+
+    def _unknown_factor(self, volatility: Volatility) -> Floats:
+        return np.sqrt(1 + self.news * volatility.unknown)
+
+
+def _smoothed(values: Floats) -> Floats:
+    half = len(LOCAL_WINDOW) // 2
+    return np.convolve(values, LOCAL_WINDOW)[half : half + len(values)]

@@ -1,0 +1,79 @@
+"""From readings to what a method may look at."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsclean.cleaning.assessment import Screened
+from tsclean.cleaning.calendar import calendar_for
+from tsclean.cleaning.saved import Saved
+from tsclean.cleaning.screens import Screening, screen
+from tsclean.cleaning.series import Mask, Readings
+from tsclean.cleaning.temperature import Weather
+from tsclean.vocabulary import Kind, Method
+
+FEWEST_DAYS = 21
+"""Three of each weekday."""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    series: Screened
+    screening: Screening
+    weather: Weather | None
+    saved: Saved | None
+    protected: Mask
+    """Days that a person has spoken for: decided, part of a declared event, or after the series was retired."""
+
+    @property
+    def sound(self) -> int:
+        return int(np.isfinite(self.series.load).sum())
+
+    @property
+    def caveat(self) -> str:
+        """What a user would want to know about a series that was cleaned all the same."""
+        readings = self.series.readings
+        if readings.temperature is not None and self.weather is None:
+            return "Too few days have a temperature, so the model does without."
+        return f"The series was retired on {readings.settings.retired_on}." if readings.settings.retired_on else ""
+
+    @property
+    def obstacle(self) -> str:
+        """Why no model can be fitted, if so."""
+        if not self.sound:
+            return self.caveat if self.series.readings.settings.retired_on else "No reading comes from a live meter."
+        if self.screening.habit:
+            return self.screening.habit
+        if self.sound < FEWEST_DAYS:
+            return f"A model needs {FEWEST_DAYS} sound readings, and the series has {self.sound}."
+        return ""
+
+
+def prepare(readings: Readings) -> Prepared:
+    settings, load = readings.settings, readings.load.astype(np.float64)
+    unjudged = np.zeros(len(load), dtype=bool) if readings.events is None else readings.events.copy()
+    if settings.retired_on is not None:
+        unjudged[max(0, (settings.retired_on - readings.start).days) :] = True
+    decided = np.zeros(len(load), dtype=bool) if readings.decided is None else np.isfinite(readings.decided)
+    if readings.decided is not None:
+        load[decided] = readings.decided[decided]
+    protected = (unjudged & ~np.isinf(load)) | decided
+    load[protected & unjudged] = np.nan
+
+    saved = Saved.read(readings.model) if settings.method is Method.AUTO else None
+    known = {"usual": saved.scale.unit, "positive": saved.positive} if saved else {}
+    screening = screen(load, max_gap_days=settings.max_gap_days, **known)  # type: ignore[arg-type]
+    screening.kinds[protected & (screening.kinds != Kind.INACTIVE)] = None
+
+    weather = _weather(readings)
+    temperature, filled = (weather.filled(), ~weather.possible) if weather else (None, np.zeros(len(load), dtype=bool))
+    series = Screened(readings, screening.load, temperature, filled, screening.positive)
+    return Prepared(series, screening, weather, saved, protected)
+
+
+def _weather(readings: Readings) -> Weather | None:
+    if readings.temperature is None:
+        return None
+    calendar = calendar_for(readings.start, len(readings.load), readings.settings.holidays)
+    weather = Weather(readings.temperature, calendar)
+    return weather if weather.usable else None

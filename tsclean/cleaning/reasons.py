@@ -1,0 +1,92 @@
+"""The sentence that tells an auditor why a day was changed or flagged."""
+
+from datetime import date
+
+from tsclean.cleaning.assessment import Anomaly, Grade
+from tsclean.vocabulary import Kind
+
+_SCREENED = {
+    Kind.MISSING: "There was no reading",
+    Kind.IMPOSSIBLE: "A load of {raw} is impossible for this series",
+    Kind.FILLER: "The reading, {raw}, is a code for no data",
+    Kind.ZERO_RUN: "The meter read {raw}, next to nothing, while the series was live",
+    Kind.STUCK: "The reading repeats the day before's {raw} exactly, as a stuck meter does",
+}
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def screened(kind: Kind, raw: float, value: float) -> str:
+    outcome = f"it was estimated at {number(value)}" if value == value else "nothing supports an estimate"
+    return f"{_SCREENED[kind].format(raw=number(raw))}, so {outcome}."
+
+
+def long_stuck(raw: float, first: date, last: date) -> str:
+    return f"The reading stays at {number(raw)} from {first} to {last}, too long to estimate, so it is kept as suspect."
+
+
+def long_gap(first: date, last: date, limit: int) -> str:
+    return f"There is no sound reading from {first} to {last}, more than max_gap_days ({limit}), so none is estimated."
+
+
+def inactive(first: date) -> str:
+    return f"The meter reads next to nothing for a long time from {first}, so it counts as not in use and is kept."
+
+
+def slip(raw: float, factor: float) -> str:
+    if factor < 0:
+        return f"The reading, {number(raw)}, is right but for its sign, which was turned back."
+    times = f"{factor:,.0f} times too large" if factor > 1 else f"{1 / factor:,.0f} times too small"
+    return f"The reading, {number(raw)}, is {times}, as after a change of unit, which was undone exactly."
+
+
+def catch_up(total: float, first: date, last: date) -> str:
+    return f"The load from {first} to {last} was read late, on the last day, so its total of {number(total)} was shared."
+
+
+def tested(anomaly: Anomaly, raw: float, expected: float) -> str:
+    if anomaly.kind is Kind.LEVEL_SHIFT:
+        return f"The level {_shift(anomaly)} on this day and stays there, so the readings are kept."
+    days = anomaly.stop - anomaly.start
+    run = f", in a run of {days} days" if days > 1 else ""
+    seen = f"The reading, {number(raw)}, is {_against(raw, expected)}{run}"
+    if anomaly.kind is Kind.EVENT:
+        done = "was replaced, as the settings ask" if anomaly.grade is Grade.FAULT else "is kept as a real event"
+        return f"{seen}, and {', '.join(anomaly.witnesses)} moved the same way, so it {done}."
+    if anomaly.grade is Grade.FAULT:
+        return f"{seen}, too far to be real, so it was replaced."
+    if anomaly.kind in (Kind.TEMPORARY_CHANGE, Kind.INNOVATION):
+        return f"{seen}, but the change fades gradually, as a real outage does, so it is kept."
+    return f"{seen}, which is unusual but may be real, so it is kept."
+
+
+def restated(factor: float, addition: float) -> str:
+    change = f"multiplied by {factor:.4g}" if factor != 1 else f"moved by {number(addition)}"
+    return f"The value was {change} to restate it at the latest level, as the settings ask."
+
+
+def temperature(kind: Kind, raw: float, value: float) -> str:
+    cause = {
+        Kind.MISSING: "There was no temperature",
+        Kind.IMPOSSIBLE: f"A daily mean of {raw:.4g} °C is impossible",
+    }.get(kind, f"A temperature of {raw:.1f} °C fits neither the days around it nor the load")
+    return f"{cause}, so it was estimated at {value:.1f} °C."
+
+
+def _against(raw: float, expected: float) -> str:
+    if expected != expected:
+        return "far from what the model expects"
+    if expected > 0 and raw > 3 * expected:
+        return f"{number(raw / expected)} times the expected {number(expected)}"
+    gap = f"{abs(raw / expected - 1):.0%}" if expected > 0 and raw >= 0 else number(abs(raw - expected))
+    return f"{gap} {'above' if raw > expected else 'below'} the expected {number(expected)}"
+
+
+def _shift(anomaly: Anomaly) -> str:
+    if not anomaly.ratio > 0:
+        return f"{'rises' if anomaly.effect > 0 else 'falls'} by {number(abs(anomaly.effect))}"
+    if anomaly.ratio > 2:
+        return f"rises to {number(anomaly.ratio)} times what it was"
+    return f"{'rises' if anomaly.ratio > 1 else 'falls'} by {abs(anomaly.ratio - 1):.1%}"

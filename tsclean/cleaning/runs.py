@@ -1,0 +1,16 @@
+"""Runs of consecutive days."""
+
+import numpy as np
+
+from tsclean.cleaning.series import Floats, Mask
+
+
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """The (start, stop) of each run of true days."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def lagged(values: Floats, days: int = 1) -> Floats:
+    """The value `days` earlier (later, if negative), repeating the ends."""
+    return values[np.clip(np.arange(len(values)) - days, 0, len(values) - 1)]

@@ -1,0 +1,165 @@
+"""Faults that need no model to be seen. Each screen takes the readings, with NaN for none, and marks days."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from tsclean.arima.banded import LONGEST_BLOCK
+from tsclean.cleaning.runs import runs
+from tsclean.cleaning.series import Floats, Mask
+from tsclean.vocabulary import Kind
+
+MEDIAN_DAYS = 2 * LONGEST_BLOCK + 1
+NEAR_ZERO = 0.03
+"""Of the usual load."""
+LATE_DAYS = 10
+"""A meter that has read nothing for longer than this, up to the last day, is taken to have stopped for good."""
+CHANCE_REPEATS_PER_YEAR = 0.05
+FILLER_CODES = np.array([*(10.0**digits - 1 for digits in range(3, 11)), 999.9, 9999.9, 9999.99, 2**15 - 1, 2**15,
+                         2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1])  # fmt: skip
+ASTRONOMICAL = 1e30
+
+
+@dataclass(frozen=True)
+class Screening:
+    load: Floats
+    """The readings that passed, and those of a long unit slip put right."""
+    kinds: NDArray[np.object_]
+    """Why a day did not pass, or None."""
+    positive: bool
+    habit: str
+    """Why no model should be fitted to this series, if so."""
+
+
+def screen(readings: Floats, *, max_gap_days: int, usual: float | None = None, positive: bool | None = None) -> Screening:
+    """Run every screen, each on what the last one left. A saved model knows the `usual` size, and if it is `positive`."""
+    load, kinds = readings.copy(), np.full(len(readings), None, dtype=object)
+
+    def refuse(days: Mask, kind: Kind) -> None:
+        load[days], kinds[days] = np.nan, kind
+
+    refuse(np.abs(load) >= ASTRONOMICAL, Kind.IMPOSSIBLE)
+    refuse(fillers(load), Kind.FILLER)
+    silent = silences(load, usual)
+    refuse(inactive(load, silent, max_gap_days), Kind.INACTIVE)
+    known = load[np.isfinite(load)]
+    if len(known) and np.mean(known == 0) > 0.5:
+        return Screening(load, kinds, False, "Most readings are zero, so a zero is no fault and the rest fit no model.")
+    low = (silent | near_zero(load)) & np.isfinite(load)
+    if positive is None:
+        positive = not habitual(low | (load < 0), np.isfinite(load))
+    if positive:
+        refuse(low, Kind.ZERO_RUN)
+        refuse(load < 0, Kind.IMPOSSIBLE)
+    known = load[np.isfinite(load) & (load != 0)]
+    if len(known) > 1 and np.mean(np.diff(known) == 0) > 0.5:
+        return Screening(load, kinds, positive, "Most readings repeat the day before, so the series is not read daily.")
+    refuse(stuck(load), Kind.STUCK)
+    if positive:
+        factor = long_unit_slips(load)
+        kinds[(factor != 1) & np.isfinite(load)] = Kind.UNIT_SLIP
+        load = load / factor
+    return Screening(load, kinds, positive, "")
+
+
+def running_median(values: Floats) -> Floats:
+    """Of the nearest known values, and NaN where there is none. It ignores a block of faults, yet follows a step."""
+    known, median = np.isfinite(values), np.full(len(values), np.nan)
+    if known.sum() > MEDIAN_DAYS:
+        median[known] = median_filter(values[known], MEDIAN_DAYS, mode="mirror")
+    elif known.any():
+        median[known] = np.median(values[known])
+    return median
+
+
+def fillers(load: Floats) -> Mask:
+    """Codes such as -9999 and 65535, unless the series really runs at about that value."""
+    coded = np.isin(np.abs(load), FILLER_CODES)
+    others = load[~coded & np.isfinite(load)]
+    if not coded.any() or not len(others):
+        return coded & (load < 0)
+    low, high = np.quantile(others, [0.05, 0.95], method="nearest")
+    margin = max(high - low, 0.2 * abs(high))
+    return coded & ((load < low - margin) | (load > high + margin))
+
+
+def silences(load: Floats, usual: float | None) -> Mask:
+    """Long runs of zeros, or of noise around zero. A meter that merely runs low moves smoothly, and is not silent."""
+    silent, size = np.zeros(len(load), dtype=bool), np.abs(load)
+    if not np.any(size > 0):
+        return np.isfinite(load)
+    top = usual or np.nanmax(running_median(np.where(size > 0, size, np.nan)))
+    for start, stop in runs(~(size >= NEAR_ZERO * top)):
+        known = load[start:stop][np.isfinite(load[start:stop])]
+        if len(known) > LATE_DAYS and not _alive(known):
+            silent[start:stop] = np.isfinite(load[start:stop])
+    return silent
+
+
+def _alive(readings: Floats) -> bool:
+    positive = readings[readings > 0]
+    return len(positive) > 0.8 * len(readings) and 0 < np.median(np.abs(np.diff(np.log(positive)))) < 0.2
+
+
+def inactive(load: Floats, silent: Mask, max_gap_days: int) -> Mask:
+    """Zeros before a meter starts, and silences after it ends, too long for a fault, or eased into like a season."""
+    marked = np.zeros(len(load), dtype=bool)
+    if np.any(load != 0, where=np.isfinite(load)):
+        marked[: np.argmax(np.abs(load) > 0)] = True
+    for start, stop in runs(silent | np.isnan(load)) if silent.any() else ():
+        if silent[start:stop].any():
+            flanks = [np.abs(load[max(0, start - 3) : start]), np.abs(load[stop : stop + 3])]
+            inside = np.nanquantile(np.abs(load[start:stop]), 0.9)
+            abrupt = all(len(flank) and np.nanmax(flank) > 5 * inside for flank in flanks)
+            marked[start:stop] |= stop - start > max_gap_days or not abrupt
+    return marked & np.isfinite(load)
+
+
+def near_zero(load: Floats) -> Mask:
+    """Zeros, and readings that are next to nothing beside those around them."""
+    size = np.abs(load)
+    return (size == 0) | (size < NEAR_ZERO * running_median(np.where(size > 0, size, np.nan)))
+
+
+def habitual(low: Mask, known: Mask) -> bool:
+    """Whether zero or negative days are this series' way, as for a shop shut on Sundays or a site that exports."""
+    days = int(known.sum())
+    return bool(low.sum() > days / 2 or (low.sum() >= 0.08 * days and len(runs(low)) >= max(3, days / 90)))
+
+
+def stuck(load: Floats) -> Mask:
+    """Repeats of a reading, too many to be chance at the series' resolution. The first of the run is not marked."""
+    change = np.abs(np.diff(load, prepend=np.nan))
+    repeats, moves = (change == 0) & (load != 0), change[change > 0]
+    marked = np.zeros(len(load), dtype=bool)
+    if not repeats.any() or not len(moves):
+        return marked
+    levels = np.unique(load[np.isfinite(load)])
+    steps = np.diff(levels)
+    resolution = steps[steps > 1e-9 * np.abs(levels).max()].min(initial=np.inf)
+    chance = min(0.5, resolution / (2 * np.median(moves)))
+    repeated = runs(repeats)
+    if len(repeated) > max(3, 0.03 * len(load)):
+        chance = max(chance, repeats.sum() / (repeats.sum() + len(moves)))
+    for start, stop in repeated:
+        marked[start:stop] = 365 * chance ** (stop - start) < CHANCE_REPEATS_PER_YEAR
+    return marked
+
+
+def long_unit_slips(load: Floats) -> Floats:
+    """The power of ten on each day of a long run that leaves the series' level by that factor and returns by it."""
+    factor, days = np.ones(len(load)), np.flatnonzero(np.isfinite(load))
+    decades, edges = np.log10(load[days]), []
+    for at in np.flatnonzero(np.abs(np.diff(decades)) > 0.7) + 1:
+        jump = np.median(decades[at : at + LONGEST_BLOCK]) - np.median(decades[max(0, at - LONGEST_BLOCK) : at])
+        power = round(jump)
+        if power and abs(jump - power) < 0.15 and abs(decades[at] - decades[at - 1] - power) < 0.3:
+            edges.append((days[at], power))
+    while len(edges) > 1:
+        (start, power), (stop, back) = edges.pop(0), edges[0]
+        if back == -power:
+            factor[start:stop] = 10.0**power
+            edges.pop(0)
+    return factor

@@ -1,0 +1,61 @@
+"""Temperature readings: refuse the impossible, fill the gaps, and name the days that look odd."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tsclean.arima.banded import Autoregression, innovations
+from tsclean.cleaning.calendar import Calendar
+from tsclean.cleaning.search import BLOCK, Candidate, search
+from tsclean.cleaning.series import Floats, Mask
+from tsclean.methods.extremes import mad_scale
+
+COLDEST, HOTTEST = -70.0, 50.0
+"""Daily means in °C, beyond any on record where people live."""
+FEWEST_DAYS = 14
+ODD = 4.0
+PERSISTENCE = np.array([0.9, -0.25, 0.1])
+"""An autoregression that suits departures from the seasonal normal in any climate."""
+
+
+class Weather:
+    """A temperature series as a seasonal normal plus departures that last some days."""
+
+    def __init__(self, readings: Floats, calendar: Calendar) -> None:
+        self.readings, self._calendar = readings, calendar
+        self.possible = (readings >= COLDEST) & (readings <= HOTTEST)
+
+    @property
+    def usable(self) -> bool:
+        """Whether there are enough readings to relate load to them."""
+        return bool(self.possible.sum() >= max(FEWEST_DAYS, 0.2 * len(self.readings)))
+
+    def filled(self, wrong: Mask | None = None) -> Floats:
+        """The readings, with estimates for the missing, impossible and `wrong` ones."""
+        unknown = ~self.possible if wrong is None else ~self.possible | wrong
+        if not unknown.any():
+            return self.readings
+        estimate = self._normal + self._process.given(unknown).interpolate(self.readings - self._normal)
+        return np.where(unknown, estimate, self.readings)
+
+    @cached_property
+    def odd(self) -> list[Candidate]:
+        """Runs that leave and rejoin the days around them abruptly. Real weather does that too, now and then."""
+        found = search(self._process, np.where(self.possible, self.readings - self._normal, np.nan), ODD)
+        return [candidate for candidate in found.candidates if candidate.shape == BLOCK or candidate.stop - candidate.start <= 2]
+
+    @cached_property
+    def _normal(self) -> Floats:
+        harmonics = self._calendar.harmonics[:, : 4 if self.possible.sum() > 300 else 2]
+        seasons = np.column_stack([np.ones(len(self.readings)), harmonics])
+        known = seasons[self.possible]
+        ridge = np.diag([0.0, *[0.5] * harmonics.shape[1]])
+        return seasons @ np.linalg.solve(known.T @ known + ridge, known.T @ self.readings[self.possible])
+
+    @cached_property
+    def _process(self) -> Autoregression:
+        shocks = innovations(np.where(self.possible, self.readings - self._normal, np.nan), PERSISTENCE)
+        typical = max(mad_scale(shocks), 0.5) if np.isfinite(shocks).sum() > 5 else 3.0
+        size = np.nan_to_num(np.minimum(np.abs(shocks), 4 * typical), nan=0.8 * typical)
+        nearby = np.convolve(np.pad(size, 20, mode="reflect"), np.ones(41) / 41, "valid")
+        return Autoregression(PERSISTENCE, (nearby / 0.8 + typical) / 2)
