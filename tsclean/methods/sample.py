@@ -1,8 +1,9 @@
 """The input of a published method, checked once and in the same words for all of them."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,9 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from tsclean.errors import InputError
 
 Floats = NDArray[np.float64]
+Choice = TypeVar("Choice", bound=str)
 
 FEWEST_OBSERVATIONS = 12
 """With fewer, no studentized residual can reach the critical values in use: it is at most √(n - 1)."""
+MOST_OUTLIERS = 500
+"""The default cap on outliers in a long series, which bounds the time and memory of estimating them together."""
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,16 @@ class Sample:
     """Shape (n, k), where k may be 0."""
     labels: Sequence[Hashable] | None
     names: tuple[str, ...]
+
+    @cached_property
+    def count(self) -> int:
+        """How many values are present."""
+        return int(np.count_nonzero(~np.isnan(self.values)))
+
+    @cached_property
+    def resolution(self) -> float:
+        """Residuals below this are rounding error, so no scale is taken to be smaller."""
+        return ROUNDING * float(np.nanmax(np.abs(self.values)))
 
 
 def checked_sample(
@@ -42,6 +57,21 @@ def checked_sample(
         subject = f"Series '{names[place]}'" if names else f"Column {place + 1}" if vector else "The series"
         _check_column(column, subject, minimum)
     return Sample(values, _checked_regressors(regressors, series, len(values)), _index(series), names)
+
+
+def checked_choice(name: str, given: Choice, choices: Iterable[str]) -> Choice:
+    if given not in (known := list(choices)):
+        raise InputError(f"{name} must be one of {', '.join(known)}, not {given!r}.")
+    return given
+
+
+def checked_cap(max_outliers: int | None, sample: Sample) -> int:
+    """The cap on outliers: as given, or a fifth of the values. Half of them always stay, to be the majority."""
+    if max_outliers is None:
+        return min(sample.count // 5, MOST_OUTLIERS)
+    if max_outliers < 1:
+        raise InputError(f"max_outliers must be 1 or more, not {max_outliers}.")
+    return min(max_outliers, sample.count // 2)
 
 
 def _numbers(given: Any, subject: str) -> Floats:

@@ -1,0 +1,202 @@
+"""Regression with seasonal ARIMA errors, yₜ = c + xₜ'β + uₜ, and what follows from a fitted one."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import isfinite, log, sqrt
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tsclean.arima import kalman
+from tsclean.arima.likelihood import Design, Likelihood, Profile
+from tsclean.arima.optimiser import climb
+from tsclean.arima.order import Floats, Order, Parameters
+from tsclean.arima.starts import cold_starts, to_partials
+from tsclean.arima.whitening import Whitener
+from tsclean.errors import InputError
+
+ROUGH = 0.01
+"""The tolerance, in log-likelihood, to which rival starts are followed before the best is refined."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Normal distributions, a day each, given the model's parameters. An undetermined day has NaN and infinity."""
+
+    mean: Floats
+    variance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A series under a model, made by `fit` or `evaluate`."""
+
+    likelihood: Likelihood = field(repr=False)
+    profile: Profile = field(repr=False)
+    converged: bool
+
+    @property
+    def series(self) -> Floats:
+        return self.likelihood.series
+
+    @property
+    def order(self) -> Order:
+        return self.likelihood.order
+
+    @property
+    def parameters(self) -> Parameters:
+        return Parameters.of(self.profile.whitener.coefficients, self.order)
+
+    @property
+    def intercept(self) -> float:
+        """c, which is 0 under differencing."""
+        design = self.likelihood.design
+        constant = design.unscaled(self.profile.beta)[0] * self.likelihood.spread
+        return constant + self.likelihood.centre if design.has_intercept else 0.0
+
+    @property
+    def coefficients(self) -> Floats:
+        """β. A regressor that adds nothing to the constant and the regressors before it gets 0."""
+        return self.likelihood.design.unscaled(self.profile.beta)[1] * self.likelihood.spread
+
+    @property
+    def sigma(self) -> float:
+        """The maximum-likelihood standard deviation of the innovations."""
+        return sqrt(self.profile.variance) * self.likelihood.spread
+
+    @property
+    def observations(self) -> int:
+        """The days that the likelihood counts: those observed, less those that differencing uses up."""
+        return self.likelihood.design.count
+
+    @property
+    def log_likelihood(self) -> float:
+        return -self.profile.cost - self.observations * log(self.likelihood.spread)
+
+    @property
+    def bic(self) -> float:
+        estimated = sum(self.order.sizes) + len(self.profile.beta) + 1
+        return -2 * self.log_likelihood + estimated * log(self.observations)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """One-step errors, scaled so that each has variance σ². NaN on the days that the likelihood does not count."""
+        residuals = np.where(self.profile.whitener.weight > 0, self.profile.residuals * self.likelihood.spread, np.nan)
+        residuals.setflags(write=False)
+        return residuals
+
+    def __str__(self) -> str:
+        count = self.likelihood.design.regressors.shape[1]
+        name = f"{self.order} with {count} regressor{'s' * (count > 1)}" if count else str(self.order)
+        values = "; ".join(filter(None, [str(self.parameters), f"sigma {self.sigma:.4g}"]))
+        return f"{name}: {values}{'' if self.converged else ' (the fit did not converge)'}"
+
+    def refit(self, series: ArrayLike) -> "Model":
+        """Fit another series of the same days and regressors, starting from this model."""
+        summit = climb(likelihood := self._likelihood_of(series), to_partials(self._arma, self.order))
+        return Model(likelihood, summit.profile, summit.converged)
+
+    def apply(self, series: ArrayLike) -> "Model":
+        """Keep the ARMA coefficients, and estimate the regression and σ on another series of the same days."""
+        likelihood = self._likelihood_of(series)
+        return Model(likelihood, likelihood.profile(self._arma), self.converged)
+
+    def smooth(self) -> Estimates:
+        """Each day given all observed days. An observed day is itself."""
+        errors = self.likelihood.errors(self.profile)
+        estimates = self._in_units(*self.profile.whitener.smooth(errors), self.likelihood.values - errors)
+        return Estimates(np.where(np.isnan(self.series), estimates.mean, self.series), estimates.variance)
+
+    def predict(self) -> Estimates:
+        """Each day given the observed days before it."""
+        errors, whitener = self.likelihood.errors(self.profile), self.profile.whitener
+        return self._in_units(whitener.predict(errors), whitener.variance, self.likelihood.values - errors)
+
+    def forecast(self, steps: int, regressors: ArrayLike | None = None) -> Estimates:
+        """The next `steps` days, given the regressors' values on them."""
+        design = self.likelihood.design
+        future = _columns(regressors, steps)
+        if future.shape[1] != design.regressors.shape[1]:
+            raise InputError(f"A forecast needs future values of all {design.regressors.shape[1]} regressors.")
+        whitener = Whitener(self.order, self._arma, np.append(design.observed, np.zeros(steps, dtype=bool)))
+        errors = whitener.predict(np.append(self.likelihood.errors(self.profile), np.zeros(steps)))
+        regression = design.standardised(future)[:, design.kept] @ self.profile.beta
+        return self._in_units(errors[len(self.series) :], whitener.variance[len(self.series) :], regression)
+
+    def psi_weights(self, count: int) -> Floats:
+        """The response of the series to one innovation: 1, ψ₁, ψ₂, …, with differencing undone."""
+        return kalman.psi_weights(self.profile.whitener.phi, self.profile.whitener.theta, int(count))
+
+    def pi_weights(self, count: int) -> Floats:
+        """The response of the residuals to one additive outlier: the coefficients 1, -π₁, -π₂, … of π(B) = 1/ψ(B)."""
+        whitener = self.profile.whitener
+        return kalman.psi_weights(-whitener.theta[1:], np.append(1.0, -whitener.phi), int(count))
+
+    @property
+    def _arma(self) -> Floats:
+        return self.profile.whitener.coefficients
+
+    def _likelihood_of(self, series: ArrayLike) -> Likelihood:
+        values, design = _values(series), self.likelihood.design
+        if not np.array_equal(observed := ~np.isnan(values), design.observed):
+            design = Design(self.order, observed, _columns(design.regressors, len(values)), design.constant)
+        return Likelihood(values, self.order, design)
+
+    def _in_units(self, errors: Floats, variance: Floats, regression: Floats) -> Estimates:
+        mean = self.likelihood.centre + self.likelihood.spread * (regression + errors)
+        return Estimates(np.where(np.isfinite(variance), mean, np.nan), variance * self.sigma * self.sigma)
+
+
+def fit(
+    series: ArrayLike,
+    order: Order,
+    regressors: ArrayLike | None = None,
+    *,
+    constant: bool = True,
+    start: Parameters | None = None,
+) -> Model:
+    """Exact maximum likelihood, with NaN for a missing day. Without a `start`, the best of several is taken."""
+    likelihood = _likelihood(series, order, regressors, constant)
+    if start is not None:
+        partials = to_partials(start.vector(order), order)
+    else:
+        rivals = (climb(likelihood, partials, ROUGH) for partials in cold_starts(likelihood))
+        partials = min(rivals, key=lambda rival: rival.profile.cost).partials
+    summit = climb(likelihood, partials)
+    return Model(likelihood, summit.profile, summit.converged)
+
+
+def evaluate(
+    series: ArrayLike,
+    order: Order,
+    parameters: Parameters,
+    regressors: ArrayLike | None = None,
+    *,
+    constant: bool = True,
+) -> Model:
+    """The model with these ARMA coefficients, and the regression and σ that are best for them."""
+    likelihood = _likelihood(series, order, regressors, constant)
+    profile = likelihood.profile(parameters.vector(order))
+    if not isfinite(profile.cost):
+        raise InputError(f"The AR part of ({parameters}) is not stationary. Give a unit root as a difference.")
+    return Model(likelihood, profile, converged=True)
+
+
+def _likelihood(series: ArrayLike, order: Order, regressors: ArrayLike | None, constant: bool) -> Likelihood:
+    values = _values(series)
+    return Likelihood(values, order, Design(order, ~np.isnan(values), _columns(regressors, len(values)), constant))
+
+
+def _values(series: ArrayLike) -> Floats:
+    values = np.array(series, dtype=np.float64)
+    if values.ndim != 1 or np.isinf(values).any():
+        raise InputError("A series is one column of finite numbers, with NaN for a missing value.")
+    values.setflags(write=False)
+    return values
+
+
+def _columns(regressors: ArrayLike | None, length: int) -> Floats:
+    columns = np.empty((length, 0)) if regressors is None else np.array(regressors, dtype=np.float64, order="C")
+    if columns.ndim not in (1, 2) or len(columns) != length or not np.isfinite(columns).all():
+        raise InputError(f"Regressors need a finite value for each of the {length:,} days.")
+    return columns[:, None] if columns.ndim == 1 else columns

@@ -1,0 +1,137 @@
+"""The effect and t statistic of an outlier: for every day and type at once, and for several outliers together.
+
+An outlier adds ω sₜ to the series, where s is its signature. With x = Ws, less its projection on the whitened
+regressors, and e the residuals, generalised least squares gives
+
+    ω = x'e / x'x    and    t = x'e / (σ √(x'x)).
+
+Far from the ends and from gaps, and without regressors, x holds the π weights and these are Chen and Liu's formulas.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from tsclean.arima.kalman import TINY
+from tsclean.arima.model import Model
+from tsclean.arima.order import Floats
+from tsclean.arima.regression import Projection
+
+DECAY = 0.7
+"""Chen and Liu's δ: the share of a temporary change that is left a day later."""
+IDENTIFIED = 1e-7
+"""An outlier cannot be tested when the regressors, or the other outliers, leave less than this share of its x'x."""
+
+
+class OutlierType(StrEnum):
+    """In order of preference where the data cannot tell two apart, as on the last day."""
+
+    AO = "AO"  # additive: one day
+    LS = "LS"  # level shift: every day from then on
+    TC = "TC"  # temporary change: dies away by δ a day
+    IO = "IO"  # innovational: passes through the model like any innovation
+
+
+Candidate = tuple[int, OutlierType]
+"""A position and a type."""
+
+
+def signature(model: Model, kind: OutlierType, position: int, decay: float = DECAY) -> Floats:
+    """What an outlier of size 1 adds to the series."""
+    shape = np.zeros(len(model.series))
+    after = shape[position:]
+    if kind == OutlierType.AO:
+        after[0] = 1.0
+    elif kind == OutlierType.LS:
+        after[:] = 1.0
+    elif kind == OutlierType.TC:
+        lasting = min(len(after), int(np.log(TINY) / np.log(decay)) + 1)
+        after[:lasting] = decay ** np.arange(lasting)
+    else:
+        after[:] = model.psi_weights(len(after))
+    return shape
+
+
+class OutlierScan:
+    """Tests of every day under one model, in O(n). A day or type that cannot be tested has effect and statistic 0."""
+
+    def __init__(self, model: Model, types: Sequence[OutlierType] = tuple(OutlierType), decay: float = DECAY) -> None:
+        self.model, self.types, self.decay = model, tuple(map(OutlierType, types)), decay
+        self._whitener, self._projection = model.profile.whitener, model.profile.projection
+        decays = {OutlierType.AO: 0.0, OutlierType.LS: 1.0, OutlierType.TC: decay}
+        decaying = [kind for kind in self.types if kind in decays]
+        self._decays = np.array([decays[kind] for kind in decaying], dtype=np.float64)
+        self._rows = [decaying.index(kind) if kind in decays else len(decaying) for kind in self.types]
+
+        alone = self._whitener.information(self._decays)[self._rows]
+        information = alone.copy()
+        for regressor in (self._projection.columns @ self._projection.root).T:
+            information -= self._scores(regressor) ** 2
+        # Differencing hides a shift at the start entirely, so its information is rounding error beside 1, not itself.
+        self.testable = (information > IDENTIFIED * np.maximum(alone, 1.0)) & self._whitener.observed
+        if OutlierType.IO in self.types:
+            self.testable[self.types.index(OutlierType.IO)] &= self._whitener.weight > 0
+        self._standard_errors = self.testable / np.sqrt(np.where(self.testable, information, 1.0))
+
+    def test(self, residuals: Floats | None = None, sigma: float | Floats | None = None) -> tuple[Floats, Floats]:
+        """Effects and t statistics, each of shape (types, n). The defaults are the model's residuals and σ."""
+        residuals = self.model.residuals if residuals is None else residuals
+        standardised = self._scores(np.where(self._whitener.weight > 0, residuals, 0.0)) * self._standard_errors
+        return standardised * self._standard_errors, standardised / (self.model.sigma if sigma is None else sigma)
+
+    def trace(self, kind: OutlierType, position: int) -> Floats:
+        """What an outlier of size 1 adds to the residuals."""
+        return self._projection.residuals(self._whitener.whiten(signature(self.model, kind, position, self.decay)))
+
+    def _scores(self, whitened: Floats) -> Floats:
+        return self._whitener.scores(whitened, self._decays)[self._rows]
+
+
+@dataclass(frozen=True, eq=False)
+class JointEffects:
+    outliers: tuple[Candidate, ...]
+    effects: Floats
+    statistics: Floats
+    adjusted: Floats
+    """The model's series less these effects."""
+    sigma: float
+    """The maximum-likelihood standard error of the regression."""
+
+
+def joint_effects(
+    model: Model, candidates: Sequence[Candidate], decay: float = DECAY, threshold: float = 0.0
+) -> JointEffects:
+    """Regress the residuals on all outliers at once, and drop the least significant until every |t| > `threshold`.
+
+    The model's own regression is estimated again with them. An outlier that earlier ones already imply is dropped.
+    """
+    shapes = np.zeros((len(model.series), len(candidates)))
+    for column, (position, kind) in enumerate(candidates):
+        shapes[:, column] = signature(model, kind, position, decay)
+    whitened = model.profile.whitener.whiten(shapes)
+    traces = model.profile.projection.residuals(whitened)
+    traces *= _squares(traces) > IDENTIFIED * np.maximum(_squares(whitened), 1.0)
+    regression, residuals = Projection(traces, IDENTIFIED), model.profile.residuals
+    effects, covariance = regression.coefficients(residuals), regression.root @ regression.root.T
+    left = residuals - traces @ effects
+    squares = max(float(left @ left), model.observations * model.likelihood.least_variance)
+    kept = np.flatnonzero(regression.root.diagonal())
+    while True:
+        sigma = float(np.sqrt(squares / model.observations))
+        statistics = effects[kept] / (sigma * np.sqrt(covariance[kept, kept]))
+        if not len(kept) or abs(statistics[weakest := np.abs(statistics).argmin()]) >= threshold:
+            break
+        # Deleting one regressor is a rank-one change to all three.
+        gone, kept = kept[weakest], np.delete(kept, weakest)
+        share = covariance[gone] / covariance[gone, gone]
+        squares += effects[gone] ** 2 / covariance[gone, gone]
+        effects, covariance = effects - share * effects[gone], covariance - np.outer(share, covariance[gone])
+    unit = model.likelihood.spread
+    adjusted = model.series - shapes[:, kept] @ (effects[kept] * unit)
+    return JointEffects(tuple(candidates[i] for i in kept), effects[kept] * unit, statistics, adjusted, sigma * unit)
+
+
+def _squares(columns: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->j", columns, columns))

@@ -1,0 +1,47 @@
+"""Least squares that is indifferent to the columns' scales and passes over those that add nothing."""
+
+import numpy as np
+
+from tsclean.arima.order import Floats
+from tsclean.compiled import kernel
+
+COLLINEAR = 1e-10
+"""A column is left out when the columns before it leave less than this share of its sum of squares."""
+
+
+@kernel
+def inverse_root(gram: Floats, tolerance: float) -> Floats:
+    """Upper triangular U with U' X'X U = I, so that XU is orthonormal and UU' inverts X'X: Gram-Schmidt on X'X.
+
+    A column of X that depends on those before it gets a row and a column of zeros.
+    """
+    size = len(gram)
+    rows, overlap = np.zeros((size, size)), np.zeros(size)
+    for j in range(size):
+        left = gram[j, j]
+        for i in range(j):
+            total = 0.0
+            for k in range(i + 1):
+                total += rows[i, k] * gram[j, k]
+            overlap[i] = total
+            left -= total * total
+        if left > tolerance * gram[j, j]:
+            rows[j, j] = scale = 1.0 / np.sqrt(left)
+            for i in range(j):
+                for k in range(i + 1):
+                    rows[j, k] -= scale * overlap[i] * rows[i, k]
+    return rows.T
+
+
+class Projection:
+    """Least squares on the columns of one matrix, shape (n, k)."""
+
+    def __init__(self, columns: Floats, tolerance: float = COLLINEAR) -> None:
+        self.columns = columns
+        self.root = inverse_root(columns.T @ columns, tolerance)
+
+    def coefficients(self, values: Floats) -> Floats:
+        return self.root @ (self.root.T @ (self.columns.T @ values))
+
+    def residuals(self, values: Floats) -> Floats:
+        return values - self.columns @ self.coefficients(values)
