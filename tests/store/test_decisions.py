@@ -106,5 +106,13 @@ for number in range(1, 9):
 
 def test_a_log_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "store").write_text("a file, where the folder should be")
-    with pytest.raises(TscleanError, match=r"could not be written to .*decisions"):
+    with pytest.raises(TscleanError, match="store/decisions"):
         DecisionLog(str(tmp_path / "store" / "decisions")).record([day()], reviewer="ada", reason="Checked.")
+
+
+def test_a_damaged_log_is_named(log, tmp_path):
+    log.record([day()], reviewer="ada", reason="Checked.")
+    (file,) = (tmp_path / "decisions").glob("*.parquet")
+    file.write_bytes(file.read_bytes()[:100])
+    with pytest.raises(TscleanError, match="decisions"):
+        log.history()

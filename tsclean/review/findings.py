@@ -1,7 +1,7 @@
 """An audit log as sorted arrays, so that a million rows can be filtered, joined into runs and ranked at once."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Self
 
 import numpy as np
@@ -71,6 +71,10 @@ class Run:
     worst_date: date
     raw_value: float
     value: float
+
+    @property
+    def last(self) -> date:
+        return self.first + timedelta(days=self.days - 1)
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,16 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
-from importlib.resources import files
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from markupsafe import Markup
 
 from tsclean.review.findings import Findings
 from tsclean.review.sketch import GRID, sketch
-from tsclean.review.templating import render
+from tsclean.review.templating import base_style, render
 from tsclean.vocabulary import Action, Outcome
 
 MAX_CHARTS = 12
@@ -48,7 +46,7 @@ def render_report(
     set_aside = series.filter(pc.field("outcome") != Outcome.CLEANED.value).sort_by("series_id")
     return render(
         "report.html",
-        style=Markup(files("tsclean.review").joinpath("static/base.css").read_text(encoding="utf-8")),
+        style=base_style(),
         title=title,
         facts=facts,
         warnings=warnings,

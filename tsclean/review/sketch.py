@@ -57,7 +57,7 @@ def sketch(days: pa.Table, findings: pa.Table) -> Sketch | None:
         x, flagged = across(row["date"].toordinal()), row["action"] == "flagged"
         marks.append(Mark(x, row["date"], flagged, raw, value, down(raw), down(value), raw < low or raw > high))
     return Sketch(
-        _line((day - first) * GRID // length, GRID * (high - load) / (high - low)),
+        _line((day - first) * GRID // length, GRID * (high - np.clip(load, low, high)) / (high - low)),
         marks,
         [(down(level) or 0.0, level) for level in _levels(low, high)],
         [(across(tick.toordinal()), text) for tick, text in _dates(first, first + length)],

@@ -1,9 +1,11 @@
 """The templates of the report and the app. Whatever they print is escaped."""
 
 from functools import cache
+from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from tsclean import __version__
 from tsclean.review import words
@@ -31,3 +33,8 @@ def _environment() -> Environment:
 
 def render(template: str, /, **context: Any) -> str:
     return _environment().get_template(template).render(context)
+
+
+def base_style() -> Markup:
+    """The style sheet, for a page that must stand alone."""
+    return Markup(files("tsclean.review").joinpath("static/base.css").read_text(encoding="utf-8"))

@@ -14,7 +14,7 @@ from deltalake import CommitProperties, DeltaTable, write_deltalake
 from deltalake.exceptions import DeltaError, TableNotFoundError
 from numpy.typing import ArrayLike, NDArray
 
-from tsclean.errors import TscleanError
+from tsclean.store.errors import StoreError, storage_errors
 
 
 class Choice(StrEnum):
@@ -52,11 +52,11 @@ _DAY_THEN_TIME = [(name, "ascending") for name in ("series_id", "date", "decided
 _RACES = 100
 """How many other commits one commit may lose to before it gives up."""
 _MAX_FILES = 64
-_DID = {
+DID = {
     Choice.ACCEPT: "accepted the published value",
     Choice.KEEP_RAW: "kept the raw reading",
     Choice.VALUE: "entered a value",
-    Choice.EVENT: "marked the day as a real event",
+    Choice.EVENT: "marked a real event",
     Choice.WITHDRAW: "withdrew the decision",
 }
 
@@ -70,15 +70,15 @@ class DecisionLog:
 
     def version(self) -> int:
         """Grows with every decision, from -1."""
-        table = self._open()
+        with storage_errors(self._location):
+            table = self._open()
         return -1 if table is None else table.version()
 
     def history(self, version: int | None = None, series: Collection[str] | None = None) -> pa.Table:
         """Every row up to `version`, by series and date, oldest first."""
-        table = self._open(version)
-        if table is None:
-            return DECISIONS.empty_table()
-        rows = pa.table(table.scan()).cast(DECISIONS)
+        with storage_errors(self._location):
+            table = self._open(version)
+            rows = DECISIONS.empty_table() if table is None else _scan(table).cast(DECISIONS)
         if series is not None:
             rows = rows.filter(pc.is_in(rows["series_id"], pa.array(list(series), pa.string())))
         return rows.sort_by(_DAY_THEN_TIME)
@@ -96,14 +96,12 @@ class DecisionLog:
 
     def record(self, days: Sequence[Mapping[str, Any]], *, reviewer: str, reason: str) -> None:
         """Append one decision about any number of days, whole or not at all. Each day gives the columns to raw_load."""
-        try:
+        with storage_errors(self._location):
             table = self._open() or self._create()
             when = _next_moment(table)
             signed = {"reviewer": reviewer, "reason": reason, "decided_at": when, "decision_id": uuid4().hex}
             rows = pa.Table.from_pylist([{**day, **signed} for day in days], DECISIONS)
             write_deltalake(table, rows, mode="append", commit_properties=CommitProperties(max_commit_retries=_RACES))
-        except (DeltaError, OSError) as error:
-            raise TscleanError(f"The decision could not be written to {self._location}: {error}") from error
         if len(table.file_uris()) > _MAX_FILES:
             # The decision is safe by now. If another writer compacts first, there is nothing left to do.
             with suppress(DeltaError, OSError):
@@ -119,7 +117,7 @@ class DecisionLog:
         except TableNotFoundError:
             if version is None:
                 return None
-            raise TscleanError(f"{self._location} has lost its decisions. Restore it from a backup.") from None
+            raise StoreError(f"{self._location} has lost its decisions. Restore it from a backup.") from None
 
     def _create(self) -> DeltaTable:
         try:
@@ -133,9 +131,17 @@ class DecisionLog:
             raise
 
 
+def _scan(table: DeltaTable, columns: list[str] | None = None) -> pa.Table:
+    try:
+        return pa.table(table.scan(columns))
+    except pa.ArrowException as error:
+        # A file that cannot be read fails inside the stream, as one of Arrow's errors.
+        raise DeltaError(str(error)) from None
+
+
 def _next_moment(table: DeltaTable) -> datetime:
     """Now, but after every recorded decision: a slow clock must not put a decision behind the one it replaces."""
-    now, newest = datetime.now(UTC), pc.max(pa.table(table.scan(["decided_at"]))["decided_at"]).as_py()
+    now, newest = datetime.now(UTC), pc.max(_scan(table, ["decided_at"])["decided_at"]).as_py()
     return now if newest is None else max(now, newest + timedelta(microseconds=1))
 
 
@@ -157,5 +163,5 @@ def holds(decisions: pa.Table, raw_load: ArrayLike) -> NDArray[np.bool_]:
 
 def describe(decision: Mapping[str, Any]) -> str:
     """Who did what, when and why, as the reason of an audit row."""
-    did = _DID[Choice(decision["choice"])]
+    did = DID[Choice(decision["choice"])]
     return f"{decision['reviewer']} {did} on {decision['decided_at']:%Y-%m-%d}: {decision['reason']}"

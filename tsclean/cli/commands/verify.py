@@ -1,0 +1,27 @@
+"""`tsclean verify`: prove that the audit log explains the published values."""
+
+from tsclean.cli.reviewing import StoreArgument
+from tsclean.cli.terminal import progress, say
+from tsclean.errors import TscleanError
+
+
+def verify(store: StoreArgument) -> None:
+    """Check that readings plus audit rows give the published values."""
+    from tsclean.review.verify import Tally, mismatches
+    from tsclean.review.words import count
+    from tsclean.store import Store
+
+    tally, wrong = Tally(), 0
+    with progress("Verifying") as report:
+        for mismatch in mismatches(Store.open(store), tally, report):
+            say(f"{mismatch.series_id} {mismatch.date}: {mismatch.problem}")
+            wrong += 1
+    if tally.run_id is None:
+        raise TscleanError(f"Nothing has been published to {store}, so there is nothing to verify.")
+    checked = (
+        f"{count(tally.days, 'day')} of {count(tally.series, 'series')} and {count(tally.audit_rows, 'audit row')}"
+    )
+    if wrong:
+        raise TscleanError(f"Found {count(wrong, 'problem')} in {checked}, as of run {tally.run_id}.")
+    say(f"Verified {checked}, as of run {tally.run_id}.")
+    say("Raw readings plus audit rows give exactly the published values, and the feed matches.")

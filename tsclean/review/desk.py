@@ -1,0 +1,115 @@
+"""The store as a reviewer sees it: one whole night and the decisions so far, each read at most once."""
+
+from difflib import get_close_matches
+from functools import cached_property, lru_cache
+from threading import Lock
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsclean.errors import InputError
+from tsclean.review.queue import AUDIT_COLUMNS, ModelFindings, Queue
+from tsclean.store import Store
+from tsclean.store.decisions import latest
+
+Row = dict[str, Any]
+
+
+class NotFoundError(InputError):
+    """A series, day or run that the store does not hold."""
+
+
+class Night:
+    """What is published, until the next run."""
+
+    def __init__(self, store: Store) -> None:
+        self.head = store.head()
+        self.snapshot = store.snapshot()
+        self.record = store.run(self.snapshot.run_id) if self.snapshot.run_id else None
+
+    @cached_property
+    def series(self) -> pa.Table:
+        return self.snapshot.series()
+
+    @cached_property
+    def found(self) -> ModelFindings:
+        return ModelFindings.of(self.snapshot.audit(columns=AUDIT_COLUMNS))
+
+    def series_row(self, series_id: str) -> Row:
+        for row in self.series.filter(pc.equal(self.series["series_id"], series_id)).to_pylist():
+            return dict(row)
+        names = self.series["series_id"].to_pylist()
+        if not names:
+            raise NotFoundError("Nothing has been published to this store yet. Run a night first: tsclean run CONFIG")
+        folded = {name.casefold(): name for name in names}
+        close = [folded[name] for name in get_close_matches(series_id.casefold(), folded)]
+        hint = f"Did you mean {_listed(close)}?" if close else f"Its series include {_listed(names[:5])}."
+        raise NotFoundError(f"The store has no series '{series_id}'. {hint}")
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(f"'{name}'" for name in names)
+
+
+class SeriesView(NamedTuple):
+    audit: pa.Table
+    decisions: pa.Table
+    standing: pa.Table
+    queue: Queue
+
+
+class View:
+    """A night, and the decisions up to `version`."""
+
+    def __init__(self, store: Store, night: Night, version: int) -> None:
+        self.store, self.night, self.version = store, night, version
+        self.of_series = lru_cache(maxsize=8)(self._of_series)
+
+    @cached_property
+    def decisions(self) -> pa.Table:
+        return self.store.decisions.history(self.version)
+
+    @cached_property
+    def standing(self) -> pa.Table:
+        return latest(self.decisions)
+
+    @cached_property
+    def queue(self) -> Queue:
+        return Queue(self.night.found, self.standing)
+
+    @cached_property
+    def waiting(self) -> frozenset[str]:
+        """The ids of the decisions that no published run has taken up."""
+        applied = self.night.record.decisions_version if self.night.record else -1
+        return self.decided_after(applied)
+
+    def _of_series(self, series_id: str) -> SeriesView:
+        audit = self.night.snapshot.audit([series_id])
+        decisions = self.decisions.filter(pc.equal(self.decisions["series_id"], series_id))
+        standing = latest(decisions)
+        return SeriesView(audit, decisions, standing, Queue(ModelFindings.of(audit), standing))
+
+    def decided_after(self, version: int) -> frozenset[str]:
+        if version >= self.version:
+            return frozenset()
+        earlier = pc.unique(self.store.decisions.history(version)["decision_id"])
+        return frozenset(pc.unique(self.decisions["decision_id"]).to_pylist()) - frozenset(earlier.to_pylist())
+
+
+class Desk:
+    """Hands out the present view, and keeps what has not changed since the last one."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._view: View | None = None
+        self._lock = Lock()
+
+    def view(self) -> View:
+        with self._lock:
+            last = self._view
+            night = last.night if last and last.night.head == self._store.head() else Night(self._store)
+            version = self._store.decisions.version()
+            if last is None or last.night is not night or last.version != version:
+                last = self._view = View(self._store, night, version)
+            return last

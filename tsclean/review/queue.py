@@ -1,0 +1,110 @@
+"""The queue: what the model found, and how far people have reviewed it."""
+
+from dataclasses import dataclass
+from datetime import date
+from enum import StrEnum
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsclean.review.findings import Findings, Integers, Mask, Run, day_keys, look_up
+from tsclean.store.decisions import Choice, holds
+from tsclean.vocabulary import Action, Kind
+
+AUDIT_COLUMNS = ["series_id", "date", "variable", "raw_value", "value", "kind", "action", "statistic"]
+"""All that a queue needs of the audit log."""
+
+
+class Status(StrEnum):
+    OPEN = "open"
+    REOPENED = "reopened"  # decided, but the reading has changed since
+    ACCEPTED = "accepted"
+    OVERRULED = "overruled"
+    EVENT = "event"
+
+
+STATUSES = tuple(Status)
+STATUS_OF_CHOICE = {
+    Choice.ACCEPT: Status.ACCEPTED,
+    Choice.KEEP_RAW: Status.OVERRULED,
+    Choice.VALUE: Status.OVERRULED,
+    Choice.EVENT: Status.EVENT,
+    Choice.WITHDRAW: Status.OPEN,
+}
+_GONE = -1
+
+
+@dataclass(frozen=True)
+class Filter:
+    """`series` is a whole name if one matches, or else any part of a name. Open findings include reopened ones."""
+
+    series: str = ""
+    kind: str = ""
+    status: Status | None = Status.OPEN
+    first: date = date.min
+    last: date = date.max
+
+
+@dataclass(frozen=True)
+class ModelFindings:
+    """The model's last word on each day's load. It is not `current` once taken back, or followed by a decision."""
+
+    findings: Findings
+    current: Mask
+
+    @classmethod
+    def of(cls, audit: pa.Table) -> Self:
+        about_load = pc.equal(audit["variable"], "load").to_numpy()
+        by_people = pc.equal(audit["kind"], Kind.DECISION.value).to_numpy()
+        model_rows, people_rows = np.flatnonzero(about_load & ~by_people), np.flatnonzero(about_load & by_people)
+        findings = Findings.of(audit.filter(about_load & ~by_people))
+        current = findings.action != findings.actions.index(Action.RESTORED.value).as_py()
+        found, places = look_up(findings.key, day_keys(audit.take(people_rows), findings.names))
+        current[places[people_rows[found] > model_rows[findings.row[places]]]] = False
+        return cls(findings, current)
+
+
+class Queue:
+    def __init__(self, found: ModelFindings, standing: pa.Table) -> None:
+        self.findings = found.findings
+        self.status = _statuses(found, standing)
+
+    def page(self, wanted: Filter, ranks: slice) -> tuple[list[tuple[Run, Status]], int]:
+        """The runs of the given ranks, largest energy impact first, and how many runs match."""
+        runs, total = self.findings.ranked(self._matching(wanted), ranks, apart=self.status)
+        return [(run, STATUSES[self.status[run.worst]]) for run in runs], total
+
+    def open_days(self) -> dict[str, int]:
+        """How many days wait for review in each series that has any."""
+        days = np.bincount(self.findings.series[self._matching(Filter())], minlength=len(self.findings.names))
+        return {name: int(n) for name, n in zip(self.findings.names.to_pylist(), days, strict=True) if n}
+
+    def _matching(self, wanted: Filter) -> Mask:
+        findings = self.findings
+        chosen = self.status == STATUSES.index(wanted.status) if wanted.status else self.status != _GONE
+        if wanted.status is Status.OPEN:
+            chosen |= self.status == STATUSES.index(Status.REOPENED)
+        if wanted.series:
+            named = pc.equal(findings.names, wanted.series)
+            if not named.true_count:
+                named = pc.match_substring(findings.names, wanted.series, ignore_case=True)
+            chosen &= named.to_numpy(zero_copy_only=False)[findings.series]
+        if wanted.kind:
+            chosen &= findings.kind == findings.kinds.index(wanted.kind).as_py()
+        day = findings.ordinal
+        return np.asarray(chosen & (day >= wanted.first.toordinal()) & (day <= wanted.last.toordinal()))
+
+
+def _statuses(found: ModelFindings, standing: pa.Table) -> Integers:
+    """A position in `STATUSES` for each finding, or `_GONE`."""
+    findings = found.findings
+    status = np.where(found.current, STATUSES.index(Status.OPEN), _GONE)
+    standing = standing.filter(pc.not_equal(standing["choice"], Choice.WITHDRAW.value))
+    on_finding, places = look_up(findings.key, day_keys(standing, findings.names))
+    decisions = standing.filter(on_finding)
+    position = {choice.value: STATUSES.index(status) for choice, status in STATUS_OF_CHOICE.items()}
+    decided = np.array([position[choice] for choice in decisions["choice"].to_pylist()], dtype=np.int64)
+    status[places] = np.where(holds(decisions, findings.raw_value[places]), decided, STATUSES.index(Status.REOPENED))
+    return status

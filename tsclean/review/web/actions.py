@@ -1,0 +1,78 @@
+"""The two things that write: deciding, and publishing what was decided."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+from urllib.parse import parse_qs
+
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Json, ValidationError
+
+from tsclean.review.deciding import Days, Decision, Seen, decide
+from tsclean.review.web.queue import Place
+from tsclean.review.web.visit import Visit
+from tsclean.store.decisions import Choice
+from tsclean.store.errors import GateRefusedError
+
+router = APIRouter()
+_MAX_FORM_BYTES = 1_000_000
+
+
+class DecisionForm(BaseModel):
+    """Each of `days` is JSON, [series, first day, last day], because a browser alters line breaks in plain fields."""
+
+    choice: Choice
+    reason: str = ""
+    value: float | None = None
+    days: list[Json[Days]] = []
+    first: date | None = None
+    last: date | None = None
+    """With `first`, these narrow or widen the one entry of `days`."""
+    seen: Json[Seen] | None = None
+    back: Literal["queue", "series"] | date | None = None
+    """The page to return to."""
+    queue: str = ""
+
+
+async def form_fields(request: Request) -> dict[str, list[str]]:
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > _MAX_FORM_BYTES:
+            raise HTTPException(413, "The form is too large.")
+    return parse_qs(body.decode(errors="replace"))
+
+
+Fields = Annotated[dict[str, list[str]], Depends(form_fields)]
+
+
+def _parse(fields: dict[str, list[str]]) -> DecisionForm:
+    given: dict[str, Any] = {name: values if name == "days" else values[-1] for name, values in fields.items()}
+    try:
+        return DecisionForm.model_validate(given)
+    except ValidationError as error:
+        raise RequestValidationError(error.errors()) from None
+
+
+@router.post("/decisions")
+def record_decision(visit: Visit, fields: Fields) -> Response:
+    form = _parse(fields)
+    days = [days._replace(first=form.first or days.first, last=form.last or days.last) for days in form.days]
+    count = decide(visit.view, Decision(days, form.choice, visit.reviewer.name, form.reason, form.value), form.seen)
+    done = {"done": form.choice, "days": count}
+    if form.back == "queue":
+        return visit.redirect("queue", **Place.decode(form.queue).query(), **done)
+    if form.back == "series":
+        return visit.redirect("series", id=days[0].series_id, **done)
+    return visit.redirect("day", series=days[0].series_id, date=form.back or days[0].first, queue=form.queue, **done)
+
+
+@router.post("/publish")
+def publish(visit: Visit) -> Response:
+    state = visit.request.app.state
+    try:
+        with state.publishing:
+            run = state.publish(visit.view.store)
+    except GateRefusedError as refusal:
+        run = refusal.record
+    return visit.redirect("", done="unchanged") if run.status == "unchanged" else visit.redirect("run", id=run.run_id)

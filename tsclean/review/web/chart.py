@@ -1,0 +1,47 @@
+"""What static/chart.js draws. It holds no text of the users', because Plotly reads markup in labels."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsclean.review import words
+from tsclean.review.desk import View
+from tsclean.review.findings import Run, floats
+from tsclean.review.queue import Filter
+from tsclean.store.decisions import Choice
+from tsclean.vocabulary import Action
+
+_COLUMNS = ("load", "raw_load", "expected", "expected_margin", "temperature")
+
+
+def chart(view: View, series_id: str, focus: tuple[date, Run | None] | None = None) -> dict[str, Any] | None:
+    """Arrays with an entry a day, and marks keyed by position. None for a series without days."""
+    days, own = view.night.snapshot.cleaned([series_id]), view.of_series(series_id)
+    if not len(days):
+        return None
+    start = days["date"][0].as_py()
+    marks: dict[int, dict[str, str]] = {}
+    for run, _ in own.queue.page(Filter(status=None), slice(0, len(days)))[0]:
+        mark = {"kind": words.kind(run.kind), "action": run.action}
+        if run.action != Action.RESTORED:
+            marks |= dict.fromkeys(range((run.first - start).days, (run.last - start).days + 1), mark)
+    decided = own.standing.filter(pc.not_equal(own.standing["choice"], Choice.WITHDRAW.value))
+    drawn = {name: _finite(days[name]) for name in _COLUMNS} | {
+        "date": days["date"].cast(pa.string()).to_pylist(),
+        "has_temperature": days["temperature"].null_count < len(days),
+        "marks": marks,
+        "decided": {(row["date"] - start).days: row["value"] for row in decided.to_pylist()},
+    }
+    if focus is None:
+        return drawn
+    day, run = focus
+    first, last = (run.first, run.last) if run else (day, day)
+    return drawn | {"focus": {"day": (day - start).days, "first": (first - start).days, "last": (last - start).days}}
+
+
+def _finite(column: pa.ChunkedArray) -> list[float | None]:
+    values = floats(column)
+    return list(pa.array(values, mask=~np.isfinite(values)).to_pylist())

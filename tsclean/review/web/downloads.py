@@ -1,0 +1,69 @@
+"""Files: the app's own scripts and styles, a night's report, and the audit log as a spreadsheet."""
+
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Literal
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
+from starlette.background import BackgroundTask
+
+from tsclean.review.desk import NotFoundError
+from tsclean.review.spreadsheets import audit_with_decisions, write_table
+from tsclean.review.web.visit import Visit
+
+router = APIRouter()
+_STATIC = Path(__file__).parents[1] / "static"
+_TYPES = {
+    "css": "text/css",
+    "js": "text/javascript",
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'"
+
+
+@router.get("/static/{name}")
+def static(request: Request, name: str) -> Response:
+    """A route and not a mount, so that it needs a login like every other."""
+    path = _static_files().get(name)
+    if path is None:
+        raise HTTPException(404, "There is no such file.")
+    response = FileResponse(path, media_type=_TYPES[path.suffix[1:]], stat_result=path.stat())
+    if request.headers.get("if-none-match") == response.headers["etag"]:
+        return Response(status_code=304, headers={"ETag": response.headers["etag"]})
+    return response
+
+
+def _static_files() -> dict[str, Path]:
+    # Plotly's JavaScript ships in its Python package, which is slow to import and not needed.
+    plotly = find_spec("plotly")
+    assert plotly is not None and plotly.origin is not None, "plotly is a dependency"  # noqa: PT018
+    return {path.name: path for path in [*_STATIC.iterdir(), Path(plotly.origin).parent / "package_data/plotly.min.js"]}
+
+
+@router.get("/report")
+def report(visit: Visit, run: str) -> Response:
+    store = visit.view.store
+    html = store.report(run) if store.run(run) else None
+    if html is None:
+        raise NotFoundError(f"The store has no report of run '{run}'.")
+    return HTMLResponse(html, headers={"Content-Security-Policy": _REPORT_POLICY})
+
+
+@router.get("/audit.{format}")
+def audit(visit: Visit, format: Literal["csv", "xlsx"], series: str | None = None) -> Response:
+    if series is not None:
+        visit.view.night.series_row(series)
+    rows = audit_with_decisions(visit.view.store, None if series is None else [series])
+    file = TemporaryFile()  # noqa: SIM115 - the response closes it once it is sent
+    write_table(rows, file, format)
+    file.seek(0)
+    return StreamingResponse(
+        iter(partial(file.read, 1 << 20), b""),
+        media_type=_TYPES[format],
+        headers={"Content-Disposition": f'attachment; filename="audit.{format}"'},
+        background=BackgroundTask(file.close),
+    )

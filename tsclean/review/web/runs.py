@@ -1,0 +1,53 @@
+"""The overview: last night, and the runs before it."""
+
+from datetime import UTC, datetime
+from typing import Annotated
+
+import pyarrow.compute as pc
+from fastapi import APIRouter, Query, Response
+
+from tsclean.review.desk import NotFoundError
+from tsclean.review.queue import Filter
+from tsclean.review.web.paging import PageNumber, Paging
+from tsclean.review.web.visit import Visit
+
+router = APIRouter()
+_RECENT_RUNS = 8
+_LARGEST = 5
+
+
+@router.get("/")
+def overview(visit: Visit) -> Response:
+    view = visit.view
+    runs = view.store.runs(limit=Paging.SIZE)
+    if not runs:
+        return visit.page("nothing.html")
+    # Publishing decisions makes a run too, but people come here for the night.
+    night = next((run for run in runs if run.trigger == "night"), runs[0])
+    held = view.night.series.filter(pc.field("held_back").is_valid())
+    largest, open_count = view.queue.page(Filter(), slice(0, _LARGEST))
+    return visit.page(
+        "overview.html",
+        run=night,
+        days_ago=(datetime.now(UTC) - night.finished_at).days,
+        held_back=dict(zip(held["series_id"].to_pylist(), held["held_back"].to_pylist(), strict=True))
+        | (night.held_back if night.status == "refused" else {}),
+        largest=largest,
+        open_count=open_count,
+        runs=runs[:_RECENT_RUNS],
+    )
+
+
+@router.get("/runs")
+def all_runs(visit: Visit, page: PageNumber = 1) -> Response:
+    paging = Paging(page, visit.view.night.head)
+    return visit.page("runs.html", runs=visit.view.store.runs(limit=paging.ranks.stop)[paging.ranks], paging=paging)
+
+
+@router.get("/run")
+def one_run(visit: Visit, run_id: Annotated[str, Query(alias="id")]) -> Response:
+    run = visit.view.store.run(run_id)
+    if run is None:
+        raise NotFoundError(f"The store has no run '{run_id}'.")
+    has_report = visit.view.store.report(run_id) is not None
+    return visit.page("run.html", run=run, held_back=run.held_back, has_report=has_report)

@@ -1,0 +1,55 @@
+"""One request: who makes it, what the store looks like to it, and how to answer under any mount prefix."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
+from urllib.parse import quote, urlencode
+
+from fastapi import Depends, Request
+from fastapi.responses import HTMLResponse, RedirectResponse
+
+from tsclean.review.desk import View
+from tsclean.review.templating import render
+
+POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src data:; "
+    "form-action 'self'; base-uri 'none'; frame-ancestors 'self'"
+)
+# Plotly writes style sheets of its own. Styles alone can fetch nothing, since no other host is allowed.
+CHART_POLICY = POLICY.replace("style-src 'self'", "style-src 'self' 'unsafe-inline'")
+
+
+@dataclass(frozen=True)
+class Reviewer:
+    name: str
+    may_decide: bool = True
+
+
+def link(request: Request, path: str, /, **query: object) -> str:
+    """An address within the app. Names go in the query, where a slash or a dot means nothing."""
+    given = urlencode({name: value for name, value in query.items() if value not in (None, "")})
+    return f"{quote(request.scope.get('root_path', ''))}/{path}{'?' if given else ''}{given}"
+
+
+def page(request: Request, template: str, /, status_code: int = 200, **context: Any) -> HTMLResponse:
+    html = render(template, link=partial(link, request), reviewer=request.state.reviewer, **context)
+    headers = {"Content-Security-Policy": CHART_POLICY} if "chart" in context else None
+    return HTMLResponse(html, status_code, headers)
+
+
+class _Visit:
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.reviewer: Reviewer = request.state.reviewer
+        self.view: View = request.app.state.desk().view()
+
+    def page(self, template: str, /, **context: Any) -> HTMLResponse:
+        query = self.request.query_params
+        done = {"what": query.get("done"), "days": int(days) if (days := query.get("days", "")[:9]).isdecimal() else 0}
+        return page(self.request, template, view=self.view, done=done, **context)
+
+    def redirect(self, path: str, /, **query: object) -> RedirectResponse:
+        return RedirectResponse(link(self.request, path, **query), status_code=303)
+
+
+Visit = Annotated[_Visit, Depends()]
