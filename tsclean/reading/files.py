@@ -1,0 +1,160 @@
+"""The files of a source, on disk or in an object store."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NamedTuple
+from urllib.parse import unquote
+
+from tsclean.errors import InputError, MissingExtraError, TscleanError
+from tsclean.reading.remarks import Remarks, listed
+
+PARQUET_SUFFIXES = {".parquet", ".parq", ".pq"}
+_TABLE_SUFFIXES = PARQUET_SUFFIXES | {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".gz", ".zip", ""}
+_PROSE = re.compile(r"(readme|licen[cs]e|notes?)(\.txt)?", re.IGNORECASE)
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
+
+class MissingSourceError(InputError):
+    """Nothing is at the source's path."""
+
+
+class SourceFile(NamedTuple):
+    """A file, by its path below the source. The fingerprint changes when the file is written again."""
+
+    path: str
+    size: int
+    fingerprint: str
+
+    @property
+    def partition(self) -> dict[str, str | None]:
+        """The columns that Hive folders such as `date=2024-01-31` give every row of the file."""
+        pairs = (folder.split("=", 1) for folder in self.path.split("/")[:-1] if "=" in folder)
+        return {unquote(key): None if value == _NULL_PARTITION else unquote(value) for key, value in pairs}
+
+
+@dataclass(frozen=True)
+class Location:
+    """The folder that holds a source's files."""
+
+    files: list[SourceFile]
+    root: str
+    shown_root: str
+    filesystem: Any = None
+
+    def name(self, file: SourceFile) -> str:
+        """The file as messages name it."""
+        return file.path if self.shown_root == "." else f"{self.shown_root.rstrip('/')}/{file.path}"
+
+    @contextmanager
+    def open(self, file: SourceFile) -> Iterator[IO[bytes]]:
+        with _named_failure(self.name(file)):
+            if self.filesystem is None:
+                stream = Path(self.root, file.path).open("rb")  # noqa: SIM115
+            else:
+                stream = self.filesystem.open(f"{self.root}/{file.path}", "rb")
+            with stream:
+                yield stream
+
+
+def without_secrets(text: str) -> str:
+    """Drop the user, password and query of each URL in the text."""
+    return re.sub(r"(://[^\s?]*)\?[^\s'\"]*", r"\1", re.sub(r"://\S*@", "://", text))
+
+
+def locate(path: str, storage_options: Mapping[str, Any] | None, remarks: Remarks) -> Location:
+    """List a source's files, in a fixed order, without opening any."""
+    shown = without_secrets(path)
+    with _named_failure(shown):
+        location, is_folder = _remote(path, storage_options or {}) if "://" in path else _local(path)
+    if not is_folder:
+        return location
+    if any(file.path.startswith(("_delta_log/", ".hoodie/")) for file in location.files):
+        raise InputError(
+            f"{shown} is a Delta or Hudi table, whose files hold superseded rows too. Export it to plain Parquet. "
+            "From a tsclean store, read feed/cleaned.parquet."
+        )
+    visible = sorted(file for file in location.files if file.size and not _is_hidden(file.path))
+    if others := [file.path for file in visible if not _holds_a_table(file.path)]:
+        remarks.note(f"left out what is no table: {listed(others, 3)}")
+    tables = [file for file in visible if _holds_a_table(file.path)]
+    return Location(tables, location.root, location.shown_root, location.filesystem)
+
+
+def _local(path: str) -> tuple[Location, bool]:
+    def described(file: Path, below: Path) -> SourceFile:
+        status = file.stat()
+        return SourceFile(file.relative_to(below).as_posix(), status.st_size, f"{status.st_size}-{status.st_mtime_ns}")
+
+    def fail(error: OSError) -> None:
+        raise error
+
+    start = Path(path).expanduser()
+    if not start.exists():
+        raise MissingSourceError(f"{path} does not exist.")
+    if not start.is_dir():
+        return Location([described(start, start.parent)], str(start.parent), str(start.parent)), False
+    files: list[SourceFile] = []
+    seen = {start.resolve()}
+    for folder, below, names in os.walk(start, onerror=fail, followlinks=True):
+        targets = {Path(folder, name).resolve(): name for name in sorted(below, reverse=True)}
+        below[:] = sorted(
+            name for target, name in targets.items()
+            if target not in seen and (name in ("_delta_log", ".hoodie") or not _is_hidden(name))
+        )  # fmt: skip
+        seen |= targets.keys()
+        files += [described(Path(folder, name), start) for name in names if not _is_hidden(name)]
+    return Location(files, str(start), str(start)), True
+
+
+def _remote(url: str, storage_options: Mapping[str, Any]) -> tuple[Location, bool]:
+    import fsspec
+
+    def described(path: str, about: Mapping[str, Any]) -> SourceFile:
+        version = about.get("ETag") or about.get("etag") or about.get("mtime") or about.get("LastModified")
+        return SourceFile(path, about["size"] or 0, f"{about['size']}-{version}".replace('"', ""))
+
+    shown = without_secrets(url).rstrip("/")
+    if url.startswith("s3") and re.match(r"\w+://[^/]*:.*@", url):
+        raise InputError(f"{shown}: take the keys out of the URL, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.")
+    try:
+        # A file system kept from an earlier night would answer from that night's listing.
+        filesystem, root = fsspec.url_to_fs(url, skip_instance_cache=True, **storage_options)
+    except ImportError:
+        if url.startswith("s3"):
+            raise MissingExtraError("Reading from S3", "s3") from None
+        raise
+    root = root.rstrip("/")
+    found = filesystem.find(root, detail=True)
+    if set(found) == {root}:
+        parent, _, name = root.rpartition("/")
+        return Location([described(name, found[root])], parent, shown.rpartition("/")[0], filesystem), False
+    if not found and not filesystem.exists(root):
+        raise MissingSourceError(f"{shown} does not exist.")
+    files = [described(path.removeprefix(f"{root}/"), about) for path, about in found.items() if path != root]
+    return Location(files, root, shown, filesystem), True
+
+
+def _is_hidden(path: str) -> bool:
+    """Markers such as _SUCCESS, checksums, work in progress and Excel's lock files."""
+    return any(part.startswith((".", "~$")) or (part[:1] == "_" and "=" not in part) for part in path.split("/"))
+
+
+def _holds_a_table(path: str) -> bool:
+    file = PurePosixPath(path)
+    return file.suffix.lower() in _TABLE_SUFFIXES and not _PROSE.fullmatch(file.name)
+
+
+@contextmanager
+def _named_failure(name: str) -> Iterator[None]:
+    """File systems and decoders raise errors of every class, some with a signed URL in them."""
+    try:
+        yield
+    except (TscleanError, MemoryError):
+        raise
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or str(error).strip().partition("\n")[0] or type(error).__name__
+        raise InputError(f"Cannot read {name}: {without_secrets(cause)}") from None

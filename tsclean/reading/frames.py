@@ -1,0 +1,53 @@
+"""pandas objects, so that they are read by the same rules as files."""
+
+import pandas as pd
+import pyarrow as pa
+
+from tsclean.errors import InputError
+from tsclean.reading.raw import RawTable, column_of, unique_names
+
+Frame = pd.DataFrame | pd.Series
+
+
+def frame_table(frame: Frame, name: str) -> RawTable:
+    """The index becomes columns, unless it only counts the rows. An unnamed Series is called `name`."""
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame(name if frame.name is None else frame.name)
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    columns: list[tuple[object, pd.Series]] = [
+        (level.name, pd.Series(level))
+        for level in levels
+        if level.name not in list(frame.columns) and not (level.name is None and len(levels) == 1 and _counts(level))
+    ]
+    columns += frame.items()
+    names = unique_names([_name(label) for label, _ in columns])
+    try:
+        table = pa.table([_array(values) for _, values in columns], names=names)
+    except (pa.ArrowException, UnicodeError) as error:
+        raise InputError(f"The {name} table has a column that holds no numbers, dates or text: {error}") from None
+    return RawTable.holding(f"the {name} table", table)
+
+
+def _counts(index: pd.Index) -> bool:
+    return pd.api.types.is_integer_dtype(index)
+
+
+def _name(label: object) -> str:
+    if isinstance(label, tuple):
+        return " ".join(str(part) for part in label if part != "")
+    return "" if label is None else str(label)
+
+
+def _array(values: pd.Series) -> pa.Array:
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = values.dt.to_timestamp()
+    if isinstance(values.dtype, pd.SparseDtype):
+        values = values.sparse.to_dense()
+    if values.dtype != object or pd.api.types.infer_dtype(values) in ("string", "decimal") or _only_dates(values):
+        return pa.array(values, from_pandas=True)
+    return column_of(values.where(values.notna(), None).tolist())
+
+
+def _only_dates(values: pd.Series) -> bool:
+    """Arrow would cut the time off a datetime that follows a date."""
+    return {kind.__name__ for kind in set(map(type, values.dropna()))} == {"date"}

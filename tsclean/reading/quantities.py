@@ -1,0 +1,105 @@
+"""Which columns hold the load, the temperature or the regressors."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from tsclean.errors import InputError
+from tsclean.reading import names
+from tsclean.reading.columns import Columns
+from tsclean.reading.remarks import listed
+from tsclean.sources import DatedSource, LoadSource, RegressorSource, TemperatureSource
+
+Chosen = tuple[list[str], Literal["series", "regressors", "extremes"]]
+
+
+def quantity_columns(columns: Columns, free: Sequence[str], source: DatedSource, *, has_series: bool) -> Chosen:
+    """Several columns of load or temperature are a series each, which they cannot be beside a column of names."""
+    numeric = [
+        name for name in columns.holding("number", "blank", among=free)
+        if not columns.counts_rows(name) and names.key(name) not in names.CALENDAR
+    ]  # fmt: skip
+    if isinstance(source, RegressorSource):
+        return _regressors(columns, [*numeric, *columns.holding("flag", among=free)], source), "regressors"
+    if isinstance(source, TemperatureSource):
+        asked, found = source.temperature_column, _temperatures(columns, free, numeric)
+        if not asked and (extremes := _extremes(found)):
+            return extremes, "extremes"
+    else:
+        assert isinstance(source, LoadSource)
+        asked, found = source.load_column, _loads(columns, free, numeric)
+    option, meaning = f"{source.section}_column", f"the {source.section}"
+    chosen = columns.matching(asked, numeric) if asked else found
+    if not chosen:
+        raise InputError(
+            f"{columns.table.name} has no column of {source.section} among {listed(columns.names, 30)}. "
+            f"Name it with {source.option(option, 'NAME')}."
+        )
+    if len(chosen) > 1 and has_series:
+        raise columns.undecided(chosen, meaning, option)
+    if len(chosen) > 1 and not asked and not _are_peers(chosen, source.section):
+        raise columns.undecided(chosen, meaning, option, " To read each as a series, name them all, or give '*'.")
+    return chosen, "series"
+
+
+def temperature_beside(columns: Columns, unused: Sequence[str]) -> bool:
+    """Whether a table of load has temperature in it too."""
+    return any(_speaks_of_temperature(columns.table.label(name)) for name in columns.holding("number", among=unused))
+
+
+def _loads(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
+    if usual := [name for name in free if names.is_load(name) and columns.kinds[name] != "other"]:
+        filled = [name for name in usual if name in numeric and columns.kinds[name] == "number"]
+        return filled or usual
+    rest = [name for name in numeric if not _speaks_of_temperature(columns.table.label(name))]
+    return _without_asides(rest)
+
+
+def _temperatures(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
+    if usual := [name for name in free if names.is_temperature(name)]:
+        return usual
+    if worded := [name for name in numeric if _speaks_of_temperature(columns.table.label(name))]:
+        return worded
+    rest = [name for name in numeric if names.key(name) == "value" or not _speaks_of_load(columns.table.label(name))]
+    return _without_asides(rest)
+
+
+def _without_asides(candidates: Sequence[str]) -> list[str]:
+    """Leave out a `price` or a `quality flag`, but not a place such as `Wind River` or `Unit 2`."""
+    return [name for name in candidates if names.ASIDE_WORDS.isdisjoint([names.key(name), *names.words(name)[-1:]])]
+
+
+def _regressors(columns: Columns, numeric: Sequence[str], source: RegressorSource) -> list[str]:
+    own = [name for name in numeric if not (names.is_load(name) or names.is_temperature(name))]
+    chosen = columns.matching(source.columns, numeric) if source.columns else own
+    if not chosen:
+        raise InputError(f"{columns.table.name} has no column of numbers among {listed(columns.names, 30)}.")
+    if taken := [name for name in chosen if name in ("series_id", "date", "load", "temperature")]:
+        raise InputError(f"{columns.table.name}: a regressor cannot be called {listed(taken)}. Rename the column.")
+    return chosen
+
+
+def _speaks_of_load(label: str) -> bool:
+    return names.is_load(label) or names.mentions(label, names.LOAD_WORDS) or names.load_unit(label) is not None
+
+
+def _speaks_of_temperature(label: str) -> bool:
+    return (
+        names.is_temperature(label)
+        or names.mentions(label, names.TEMPERATURE_WORDS)
+        or names.temperature_unit(label) is not None
+    )
+
+
+def _extremes(found: Sequence[str]) -> list[str]:
+    pair = [name for group in (names.LOWEST, names.HIGHEST) for name in found if names.key(name) in group]
+    return pair if len(pair) == len(found) == 2 else []
+
+
+def _are_peers(candidates: Sequence[str], section: str) -> bool:
+    """`north` and `south` are two series, and so are `load_north` and `load_south`. `load` and `demand` are rivals."""
+    vocabulary = names.LOAD_WORDS if section == "load" else names.TEMPERATURE_WORDS
+    if any(names.is_load(name) or names.is_temperature(name) for name in candidates):
+        return False
+    if any(names.mentions(name, names.VARIANT_WORDS) for name in candidates):
+        return False
+    return len({vocabulary.intersection(names.words(name)) for name in candidates}) == 1

@@ -1,0 +1,173 @@
+"""How long a source's readings are and what their stamps mean, decided once for the whole source."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tsclean.errors import InputError
+from tsclean.reading.dates import DAY, HOUR, MINUTE, NO_OFFSET, NO_STAMP, Integers, stamp_text
+from tsclean.reading.layout import DETECT_POINTER, Layout
+from tsclean.reading.raw import RawTable
+from tsclean.reading.remarks import Remarks
+from tsclean.reading.rows import Rows
+from tsclean.sources import DatedSource, LoadSource
+
+Side = Literal["start", "end"]
+_NEARLY_A_DAY = 18 * HOUR
+_PERIOD_MINUTES = ((25, 60), (50, 30), (100, 15), (150, 10), (300, 5))
+"""The most periods in a day, the long one included, and their length."""
+
+
+@dataclass(frozen=True)
+class Timing:
+    step: int
+    """The usual length of a reading, in seconds."""
+    zone: str | None = None
+    side: Side = "start"
+    first_period: int = 1
+    in_utc: bool = False
+    """Stamps without an offset are in UTC, not in `zone`."""
+    as_written: bool = False
+    """Daily stamps name their day whatever their offset."""
+
+
+@dataclass
+class Survey:
+    """What the rows of a source show as they pass."""
+
+    gaps: Counter[int] = field(default_factory=Counter)
+    stamps: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    offsets: set[int] = field(default_factory=set)
+    periods: Counter[int] = field(default_factory=Counter)
+    sides: set[Side] = field(default_factory=set)
+    zones: set[str] = field(default_factory=set)
+    in_utc: bool = False
+    has_hour_24: bool = False
+    _unmerged: list[Integers] = field(default_factory=list)
+
+    def see_table(self, table: RawTable, layout: Layout, side: Side | None) -> None:
+        self.sides |= {side} if side else set()
+        for name in filter(None, [*layout.date, layout.time]):
+            kind = table.schema.field(name).type
+            if pa.types.is_timestamp(kind) and kind.tz and "/" in kind.tz and "UTC" not in kind.tz:
+                self.zones.add(kind.tz)
+            elif stated := re.search(r"(?i)(?<![a-z])(utc|cet|eet)(?![a-z]| ?[+-] ?\d)", table.label(name)):
+                self.in_utc |= stated[1].upper() == "UTC"
+                self.zones |= {stated[1].upper()} - {"UTC"}
+
+    def see_rows(self, rows: Rows) -> None:
+        """Take rows that are sorted by series and stamp."""
+        gaps = np.diff(rows.stamp)[np.diff(rows.series) == 0]
+        gaps = np.where(gaps < _NEARLY_A_DAY, (gaps + MINUTE // 2) // MINUTE * MINUTE, (gaps + DAY // 2) // DAY * DAY)
+        self.gaps.update(pd.Series(gaps[gaps > 0]).value_counts().to_dict())
+        self._unmerged.append(pd.unique(rows.stamp))
+        if sum(map(len, self._unmerged)) > len(self.stamps):  # merging at each doubling keeps the cost linear
+            self.merge()
+        self.offsets.update([NO_OFFSET] if rows.offset is None else pd.unique(rows.offset).tolist())
+        if rows.period is not None:
+            self.periods.update(pd.Series(rows.period[rows.period >= 0]).value_counts().to_dict())
+
+    def merge(self) -> Integers:
+        self.stamps, self._unmerged = np.unique(np.concatenate([self.stamps, *self._unmerged])), []
+        return self.stamps
+
+
+def decide_timing(survey: Survey, source: DatedSource, name: str, remarks: Remarks) -> Timing:
+    stamps = survey.merge()
+    zone = source.timezone or (min(survey.zones) if len(survey.zones) == 1 else None)
+    step = _step(survey, source, name)
+    if step >= DAY:
+        return _daily(survey, source, zone, name, remarks)
+    if survey.periods:
+        first_period = 1 if source.stamps == "end" else min(1, *survey.periods)
+        timing = Timing(step, zone, "start", first_period, survey.in_utc)
+    else:
+        timing = Timing(step, zone, source.stamps or _side(survey, step, source, name), in_utc=survey.in_utc)
+    told = "numbered periods" if survey.periods else f"stamps that {timing.side} the interval"
+    remarks.note(f"readings of {step // MINUTE} minutes, {told}" + (f", days in {zone}" if zone else ""))
+    if zone is None and len(stamps) and (survey.in_utc or survey.offsets == {0}):
+        remarks.warn(
+            f"{name}: the stamps are in UTC, so the days are UTC days. For local days, give "
+            f"{source.option('timezone', 'ZONE')}."
+        )
+    return timing
+
+
+def _step(survey: Survey, source: DatedSource, name: str) -> int:
+    if isinstance(source, LoadSource) and source.interval_minutes:
+        return source.interval_minutes * MINUTE
+    if survey.periods:
+        usual = max(period for period, count in survey.periods.items() if 4 * count >= max(survey.periods.values()))
+        return next((minutes for most, minutes in _PERIOD_MINUTES if usual <= most), 1) * MINUTE
+    step = max(sorted(survey.gaps), key=survey.gaps.__getitem__, default=DAY)
+    close = sum(count for gap, count in survey.gaps.items() if gap < 5 * DAY)
+    if step >= 7 * DAY and survey.gaps.total() > max(1, 10 * close) and source.section != "regressors":
+        spacing = "weekly" if step == 7 * DAY else "monthly" if 28 <= step // DAY <= 31 else f"{step // DAY} days apart"
+        raise InputError(f"{name}: the readings are {spacing}, and cleaning needs one for each day. {DETECT_POINTER}")
+    return step
+
+
+def _side(survey: Survey, step: int, source: DatedSource, name: str) -> Side:
+    """Stamps that start their intervals run from 00:00 to 23:30, and those that end them from 00:30 to 00:00."""
+    if len(survey.sides) == 1:
+        return min(survey.sides)
+    if not len(survey.stamps):
+        return "start"
+    first, last = ((int(stamp) + MINUTE // 2) // MINUTE * MINUTE % DAY for stamp in survey.stamps[[0, -1]])
+    like_starts, like_ends = (first == 0) + (last == DAY - step), (first == step) + (last == 0)
+    # Whole UTC days, shown one hour east of it, run from 01:00 to 00:00 too.
+    shifted = step in survey.offsets
+    if like_ends == 2 and like_starts < 2 and not shifted:
+        return "end"
+    if (like_ends <= like_starts and len(survey.sides) < 2) or survey.offsets == {0} or source.section != "load":
+        return "start"
+    raise InputError(
+        f"{name}: the stamps run from {stamp_text(survey.stamps[0])} to {stamp_text(survey.stamps[-1])}, so they may "
+        f"start or end their intervals. Settle it with {source.option('stamps', 'start|end')}."
+    )
+
+
+def _daily(survey: Survey, source: DatedSource, zone: str | None, name: str, remarks: Remarks) -> Timing:
+    """A local midnight that was saved in UTC falls on the evening before, and would move every reading by a day."""
+    stamps, side = survey.stamps, source.stamps or ("end" if survey.has_hour_24 else "start")
+    times = set(np.unique(stamps % DAY).tolist())
+    if times <= {0}:
+        return Timing(DAY, side=side, as_written=True)
+    in_utc = survey.in_utc or survey.offsets == {0}
+    if zone is not None and (survey.offsets != {NO_OFFSET} or in_utc or not (to_local(stamps, zone) % DAY).any()):
+        remarks.note(f"days in {zone}")
+        return Timing(DAY, zone, side, in_utc=in_utc or survey.offsets == {NO_OFFSET})
+    on_the_hour = len(times) <= 2 and all(time % (15 * MINUTE) == 0 for time in times)
+    follows_summer_time = len(times) == 2 and max(times) - min(times) in (HOUR, DAY - HOUR)
+    naive = survey.offsets == {NO_OFFSET}
+    if on_the_hour and max(times) > 12 * HOUR and (in_utc or (naive and follows_summer_time)):
+        example = stamp_text(stamps[stamps % DAY == max(times)][0])
+        raise InputError(
+            f"{name}: a daily stamp such as {example} looks like the next day's local midnight, saved in UTC. "
+            f"Name the zone of the days with {source.option('timezone', 'ZONE')}."
+        )
+    return Timing(DAY, side=side, as_written=True)
+
+
+def to_local(instants: Integers, zone: str) -> Integers:
+    """What a zone's clocks show at these moments."""
+    index = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC").tz_convert(zone).tz_localize(None)
+    return index.to_numpy("datetime64[s]").astype(np.int64)
+
+
+def to_instants(local: Integers, zone: str, *, later: bool = False, skipped_to_next: bool = False) -> Integers:
+    """When a zone's clocks show these times. A time that is skipped in spring gives `NO_STAMP`."""
+    codes, unique = pd.factorize(local)
+    index = pd.DatetimeIndex(unique.astype("datetime64[s]"))
+    both = [
+        index.tz_localize(zone, np.full(len(index), summer), "shift_forward" if skipped_to_next else "NaT")
+        for summer in (True, False)
+    ]
+    seconds = [each.tz_convert(None).to_numpy("datetime64[s]").astype(np.int64) for each in both]
+    chosen: Integers = np.where(both[0].isna(), NO_STAMP, (np.maximum if later else np.minimum)(*seconds))
+    return chosen[codes]
