@@ -5,12 +5,14 @@ Only `path` is needed for an ordinary file. The other settings say what the file
 
 import os
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from tsclean.settings import Section
+from tsclean.errors import InputError
+from tsclean.settings import CleaningSettings, Section
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda given: (given,) if isinstance(given, str) else given)]
 
@@ -61,7 +63,7 @@ class Source(Section):
         flag = f"--{key.replace('_', '-')} " if self.section == "load" else f"--set {self.section}.{key}="
         if self.section == "temperature" and key in _TEMPERATURE_FLAGS:
             flag = f"{_TEMPERATURE_FLAGS[key]} "
-        return f"{flag}{value} (in a config, {key} under [{self.section}])"
+        return f"{flag}{value} (or {key} in [{self.section}])"
 
 
 class DatedSource(Source):
@@ -169,3 +171,33 @@ class Sources(Section):
         """The same sources, with relative local paths taken from `folder`."""
         present = {name: getattr(self, name) for name in Sources.model_fields}
         return self.model_copy(update={name: each.relative_to(folder) for name, each in present.items() if each})
+
+
+_BESIDE_LOAD = (TemperatureSource, SeriesSource, RegressorSource)
+_KEYWORDS = {
+    **{key: ("cleaning", key) for key in CleaningSettings.model_fields},
+    **{key: ("load", key) for key in LoadSource.model_fields if key != "path"},
+    **{
+        f"{each.section}_{key}": (each.section, key)
+        for each in _BESIDE_LOAD
+        for key in each.model_fields
+        if key != "path" and not key.startswith("temperature")
+    },
+    **{each.section: (each.section, "path") for each in (LoadSource, *_BESIDE_LOAD)},
+    **{key: ("temperature", key) for key in ("temperature_column", "temperature_unit")},
+    "station_column": ("temperature", "id_column"),
+}
+
+
+def from_keywords(keywords: Mapping[str, Any]) -> tuple[Sources, CleaningSettings]:
+    """Sort the keywords of `tsclean.clean`, which are also the command's flags, into sections. None means not given."""
+    sections: dict[str, dict[str, Any]] = {}
+    for keyword, value in keywords.items():
+        if keyword not in _KEYWORDS:
+            close = get_close_matches(keyword, _KEYWORDS, n=1)
+            raise InputError(f"unknown option '{keyword}'" + (f": did you mean '{close[0]}'?" if close else ""))
+        if value is not None:
+            section, key = _KEYWORDS[keyword]
+            sections.setdefault(section, {})[key] = value
+    settings = CleaningSettings.parse(sections.pop("cleaning", {}), "options")
+    return Sources.parse(sections, "options"), settings

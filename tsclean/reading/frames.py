@@ -4,15 +4,16 @@ import pandas as pd
 import pyarrow as pa
 
 from tsclean.errors import InputError
+from tsclean.reading import names
 from tsclean.reading.raw import RawTable, column_of, unique_names
 
 Frame = pd.DataFrame | pd.Series
 
 
 def frame_table(frame: Frame, name: str) -> RawTable:
-    """The index becomes columns, unless it only counts the rows. An unnamed Series is called `name`."""
+    """The index becomes columns, unless it only counts the rows. `name` is that of the source's section."""
     if isinstance(frame, pd.Series):
-        frame = frame.to_frame(name if frame.name is None else frame.name)
+        frame = _as_frame(frame, name)
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     columns: list[tuple[object, pd.Series]] = [
         (level.name, pd.Series(level))
@@ -20,12 +21,22 @@ def frame_table(frame: Frame, name: str) -> RawTable:
         if level.name not in list(frame.columns) and not (level.name is None and len(levels) == 1 and _counts(level))
     ]
     columns += frame.items()
-    names = unique_names([_name(label) for label, _ in columns])
+    labels = unique_names([_name(label) for label, _ in columns])
     try:
-        table = pa.table([_array(values) for _, values in columns], names=names)
+        table = pa.table([_array(values) for _, values in columns], names=labels)
     except (pa.ArrowException, UnicodeError) as error:
         raise InputError(f"The {name} table has a column that holds no numbers, dates or text: {error}") from None
     return RawTable.holding(f"the {name} table", table)
+
+
+def _as_frame(values: pd.Series, section: str) -> pd.DataFrame:
+    """A Series holds the section's quantity whatever it is called, and its name is that of the series."""
+    name = _name(values.name)
+    if section == "regressors":
+        return values.to_frame(name or "regressor")
+    unit = names.load_unit(name) if section == "load" else names.temperature_unit(name)
+    frame = values.to_frame(f"{section} [{unit}]" if unit else section)
+    return frame.assign(series_id=name) if name and section == "load" and values.index.nlevels == 1 else frame
 
 
 def _counts(index: pd.Index) -> bool:
