@@ -9,10 +9,11 @@ import pyarrow as pa
 from tsclean.cleaning import CleanedSeries, Readings, Tables, tabulate
 from tsclean.cleaning.series import Floats
 from tsclean.pipeline.cohorts import Place, form_cohorts
-from tsclean.pipeline.daily import Rows, day_of, rows_by_series
+from tsclean.pipeline.daily import Rows, day_of, rows_by_series, unless_empty
 from tsclean.pipeline.workers import Workers
 from tsclean.reading import SHARED, Inputs, SeriesEntry
 from tsclean.settings import CleaningSettings
+from tsclean.tables import KEY
 
 Progress = Callable[[int, int], None]
 """Called with the number of series done, and their total."""
@@ -33,9 +34,9 @@ def clean_inputs(
 
     By default there is a worker process per core, and none for a single cohort.
     """
-    load = rows_by_series(inputs.load.table)
-    temperature = rows_by_series(inputs.temperature.table if inputs.temperature else None)
-    regressors = rows_by_series(inputs.regressors.table if inputs.regressors else None)
+    load = rows_by_series(inputs.load.select([*KEY, "load"]))
+    regressors = rows_by_series(inputs.load.drop_columns("load"))
+    temperature = rows_by_series(inputs.temperature)
     own = {name: settings_of(inputs.entries.get(name), settings) for name in load}
     cohorts = form_cohorts({name: place_of(inputs.entries.get(name), own[name]) for name in load})
 
@@ -47,7 +48,7 @@ def clean_inputs(
             name,
             day_of(first),
             load[name].on("load", *span),
-            station.on("temperature", *span) if station else None,
+            unless_empty(station.on("temperature", *span)) if station else None,
             regressors_of(name, regressors, *span),
             own[name],
         )
@@ -75,7 +76,8 @@ def place_of(entry: SeriesEntry | None, settings: CleaningSettings) -> Place:
 
 def regressors_of(name: str, regressors: Mapping[str, Rows], first: int, length: int) -> dict[str, Floats]:
     rows = regressors.get(name) or regressors.get(SHARED)
-    return {column: rows.on(column, first, length) for column in rows.columns} if rows else {}
+    found = {column: rows.on(column, first, length) for column in rows.columns} if rows else {}
+    return {column: values for column, values in found.items() if unless_empty(values) is not None}
 
 
 def _in_turn(pool: Workers, cohorts: Iterable[Sequence[Readings]]) -> Iterator[list[CleanedSeries]]:

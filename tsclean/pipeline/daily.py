@@ -41,13 +41,30 @@ class Rows:
 
 def rows_by_series(table: pa.Table | None) -> dict[str, Rows]:
     """Split a table in which each series' rows lie together, in date order. The arrays are views, not copies."""
-    if table is None or not table.num_rows:
+    if table is None:
         return {}
-    runs = pc.run_end_encode(table["series_id"].cast(pa.string()).combine_chunks())
-    ends = runs.run_ends.to_pylist()
     days = table["date"].cast(pa.int32()).to_numpy()
     columns = {name: table[name].to_numpy() for name in table.column_names if name not in ("series_id", "date")}
     return {
-        name: Rows(days[start:stop], {column: values[start:stop] for column, values in columns.items()})
-        for name, start, stop in zip(runs.values.to_pylist(), [0, *ends], ends, strict=False)
+        name: Rows(days[span], {column: values[span] for column, values in columns.items()})
+        for name, span in _spans(table).items()
     }
+
+
+def tables_by_series(table: pa.Table) -> dict[str, pa.Table]:
+    return {name: table[span] for name, span in _spans(table).items()}
+
+
+def _spans(table: pa.Table) -> dict[str, slice]:
+    runs = pc.run_end_encode(table["series_id"].cast(pa.string()).combine_chunks())
+    ends = runs.run_ends.to_pylist()
+    return dict(zip(runs.values.to_pylist(), map(slice, [0, *ends], ends), strict=True))
+
+
+def unless_empty(values: Floats) -> Floats | None:
+    return None if np.isnan(values).all() else values
+
+
+def same(these: Any, those: Any) -> Any:
+    """Equality of numbers or arrays, in which an absent value equals an absent value."""
+    return (these == those) | ((these != these) & (those != those))

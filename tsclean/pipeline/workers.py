@@ -55,13 +55,17 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.stop()
+        self._threads.shutdown(cancel_futures=True)
+        for process in self._started:
+            _bury(process)
+
+    def stop(self) -> None:
+        """End the work that is under way. Whoever waits for it gets an error."""
         with self._closing:
             self._closed = True
         for process in self._started:
             process.kill()
-        self._threads.shutdown(cancel_futures=True)
-        for process in self._started:
-            _bury(process)
 
     def submit(self, cohort: Sequence[Readings]) -> Future[list[CleanedSeries]]:
         """Clean a cohort. A series that cannot be cleaned comes back untouched, with the outcome `failed`."""

@@ -1,0 +1,63 @@
+"""A store's table as one file."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+import pyarrow as pa
+
+from tsclean.errors import InputError
+from tsclean.pipeline.standing import is_among
+from tsclean.review.spreadsheets import audit_with_decisions, write_table
+from tsclean.store import Snapshot, Store
+from tsclean.store.feed import in_batches
+from tsclean.store.files import Files, parquet_writer
+
+
+def export_table(
+    location: str, table: str, out: Path, *, as_of: str | None = None, series: Collection[str] | None = None
+) -> tuple[int, str]:
+    """Write `out` whole or not at all, and return its number of rows and the run that it shows."""
+    suffix = out.suffix.lower()
+    if suffix not in (".parquet", ".csv", ".xlsx"):
+        raise InputError(f"{out}: name a file that ends in .parquet, .csv or .xlsx.")
+    store = Store.open(location)
+    if out.resolve().is_relative_to(store.location):
+        raise InputError(
+            f"{out} lies inside the store, where it could replace a file of the store's. Put it elsewhere."
+        )
+    snapshot = store.snapshot(as_of)
+    if not snapshot.run_id:
+        raise InputError(f"{store.location} has published nothing yet. Run a night first.")
+    if unknown := set(series or ()).difference(snapshot.series()["series_id"].to_pylist()):
+        raise InputError(f"Run {snapshot.run_id} has no series '{min(unknown)}'. `--table series` lists them.")
+    # A spreadsheet is for an auditor, who wants to see beside each finding who approved it.
+    reviewed = table == "audit" and suffix != ".parquet" and as_of is None
+    parts = iter([audit_with_decisions(store, series)]) if reviewed else _parts(store, snapshot, table, series, as_of)
+    first = next(parts)
+    rows = len(first)
+    with Files(out.parent).create(out.name) as file:
+        if suffix == ".parquet":
+            with parquet_writer(file, first.schema) as writer:
+                writer.write_table(first)
+                for part in parts:
+                    writer.write_table(part)
+                    rows += len(part)
+        else:
+            whole = pa.concat_tables([first, *parts])
+            write_table(whole, file, "csv" if suffix == ".csv" else "xlsx")
+            rows = len(whole)
+    return rows, snapshot.run_id
+
+
+def _parts(
+    store: Store, snapshot: Snapshot, table: str, series: Collection[str] | None, as_of: str | None
+) -> Iterator[pa.Table]:
+    if table == "decisions":
+        record = store.run(snapshot.run_id or "") if as_of else None
+        yield store.decisions.history(record.decisions_version if record else None, series)
+    elif table == "series":
+        rows = snapshot.series()
+        yield rows if series is None else rows.filter(is_among(rows, series))
+    else:
+        read = snapshot.audit if table == "audit" else snapshot.cleaned
+        yield from [read(series)] if series or not len(snapshot.state) else in_batches(snapshot, read)

@@ -1,0 +1,120 @@
+"""The night in four steps. `tsclean run` calls them in turn, and Airflow calls each as a task.
+
+A step needs only a small reference and the store, so it can run on any host, and it is safe to repeat.
+"""
+
+import datetime
+import os
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+from tsclean.config import Config, load_config
+from tsclean.errors import TscleanError
+from tsclean.pipeline.batch import Progress
+from tsclean.pipeline.planning import plan_decisions, plan_night
+from tsclean.pipeline.publishing import finish, inspect, release
+from tsclean.pipeline.shard import Shard
+from tsclean.pipeline.work import Reference, Roster, Work
+from tsclean.pipeline.workers import Workers
+from tsclean.store import RunRecord, Store
+from tsclean.store.errors import ConflictError, GateRefusedError
+
+ConfigLike = Config | str | os.PathLike[str]
+
+_TRIES = 3
+"""A run that loses its commit to another starts again from what that one published."""
+
+
+def run_night(
+    config: ConfigLike,
+    *,
+    date: datetime.date | None = None,
+    full: bool = False,
+    series: Collection[str] | None = None,
+    progress: Progress | None = None,
+) -> RunRecord:
+    """Run one night on the readings up to `date`, by default today. Raises `GateRefusedError` on a refusal."""
+    return _until_won(lambda: plan(config, date, full, series), progress)
+
+
+def publish_decisions(store_location: str | os.PathLike[str]) -> RunRecord:
+    """Take the decisions that wait through the gate and into the feed, with no new reading."""
+    return _until_won(lambda: plan_decisions(Store.open(store_location)), None)
+
+
+def plan(
+    config: ConfigLike, date: datetime.date | None = None, full: bool = False, series: Collection[str] | None = None
+) -> Reference:
+    """Read the sources and share the series out. The reference's `shards` is the number of shards to clean."""
+    return plan_night(config if isinstance(config, Config) else load_config(config), date, full, series or None)
+
+
+def clean_shard(reference: Reference, shard: int) -> None:
+    with Work.resume(reference) as work:
+        if not work.attempt.committed():
+            _clean(work, [shard], None)
+
+
+def validate(reference: Reference) -> None:
+    """Put every shard before the gate. If too many series fail, record that and raise `GateRefusedError`."""
+    with Work.resume(reference) as work:
+        if not _ended(work):
+            inspect(work)
+
+
+def publish(reference: Reference) -> RunRecord:
+    """Commit what the gate passed, and swap in the feed. Raises `ConflictError` if another run came first."""
+    with Work.resume(reference) as work:
+        return _ended(work) or release(work)
+
+
+def _ended(work: Work) -> RunRecord | None:
+    """The record of an attempt that has committed before, and is being repeated."""
+    if not (record := work.attempt.committed()):
+        return None
+    record = finish(work, record)
+    if record.status == "refused":
+        raise GateRefusedError(record)
+    return record
+
+
+def _until_won(planned: Callable[[], Reference], progress: Progress | None) -> RunRecord:
+    for _ in range(_TRIES - 1):
+        with suppress(ConflictError):
+            return _carry_out(planned(), progress)
+    return _carry_out(planned(), progress)
+
+
+def _carry_out(reference: Reference, progress: Progress | None) -> RunRecord:
+    try:
+        with Work.resume(reference) as work:
+            _clean(work, work.shards, progress)
+        validate(reference)
+        return publish(reference)
+    except BaseException:
+        # Nobody will resume this attempt, and a full disk needs the room.
+        with suppress(TscleanError), Work.resume(reference) as work:
+            work.attempt.give_up()
+        raise
+
+
+def _clean(work: Work, shards: Collection[int], progress: Progress | None) -> None:
+    night, base = work.plan(), work.attempt.base()
+    total = sum(len(work.note(f"{shard}-roster", Roster).members) for shard in shards) if progress else 0
+    finished: list[int] = []
+
+    def done(series: int) -> None:
+        finished.append(series)
+        if progress:
+            progress(sum(finished), total)
+
+    # Two shards are under way, so that the workers have one to clean while the other is read or written.
+    with (
+        Workers(night.nights.workers, night.nights.timeout_seconds) as workers,
+        ThreadPoolExecutor(2 if workers.count else 1) as threads,
+    ):
+        try:
+            list(threads.map(lambda shard: Shard(work, night, shard, base).clean(workers, done), shards))
+        finally:
+            workers.stop()

@@ -1,0 +1,126 @@
+"""What a store held after one run. Later runs and compaction do not change it."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date, datetime
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsclean import tables
+from tsclean.store.errors import StoreError, storage_errors
+from tsclean.store.files import Files
+from tsclean.store.layout import AUDIT, HISTORY, SERIES, SERIES_SHOWN, Layout
+from tsclean.store.ledger import Ledger
+from tsclean.store.order import Keys, in_order, latest
+from tsclean.vocabulary import Action
+
+BATCH = 500
+"""Series read at a time by whatever goes through a whole store."""
+
+
+class Commit(NamedTuple):
+    """The short form of a run's record."""
+
+    run: int
+    run_id: str
+    attempt: str
+    status: str
+    night: date
+    finished_at: datetime
+    feed_changed: bool
+
+
+class Snapshot:
+    """`commits` are the published runs up to the one that is seen, oldest first."""
+
+    def __init__(self, files: Files, commits: Sequence[Commit]) -> None:
+        self._files = files
+        self._ledgers: dict[str, Ledger] = {}
+        self.commits = commits
+        self.run = commits[-1].run if commits else 0
+        self.run_id = commits[-1].run_id if commits else None
+
+    def series(self) -> pa.Table:
+        """A row per series, sorted, with `held_back` giving the reason why its latest readings are not published."""
+        return self.state.select(SERIES_SHOWN.names)
+
+    def cleaned(
+        self, series: Collection[str] | None = None, *, start: date | None = None, end: date | None = None
+    ) -> pa.Table:
+        """The published days from `start` to `end`, both included, by series and date."""
+        rows = self._read(HISTORY, series, tables.CLEANED.names)
+        if start or end:
+            rows = rows.filter((pc.field("date") >= (start or date.min)) & (pc.field("date") <= (end or date.max)))
+        return latest(rows, HISTORY.key, self._ranks).select(tables.CLEANED.names)
+
+    def audit(self, series: Collection[str] | None = None, *, columns: Sequence[str] | None = None) -> pa.Table:
+        """The whole log, by series, date and variable, oldest first."""
+        names = list(columns or tables.AUDIT.names)
+        return in_order(self._read(AUDIT, series, names), AUDIT.key, self._ranks)[0].select(names)
+
+    def findings(self, series: Collection[str] | None = None, *, columns: Sequence[str] | None = None) -> pa.Table:
+        """The audit rows that stand: the last of each day and variable, unless it takes a finding back."""
+        names = list(columns or tables.AUDIT.names)
+        rows = self.standing(AUDIT, series, [*names, "action"])
+        stands = pc.not_equal(rows["action"], Action.RESTORED.value)
+        return rows.select(names) if pc.all(stands).as_py() else rows.select(names).filter(stands)
+
+    def history(self, series_id: str, day: date) -> pa.Table:
+        """Every version of a day that the retention has kept, oldest first, with the run that published it."""
+        rows = self._read(HISTORY, [series_id], tables.CLEANED.names, since=0)
+        rows = rows.filter(pc.field("date") == day).sort_by("run")
+        ids = {commit.run: commit.run_id for commit in self.commits}
+        run_ids = pa.array([ids[run] for run in rows["run"].to_pylist()], pa.string())
+        return rows.select(tables.CLEANED.names).append_column("run_id", run_ids)
+
+    def batches(self) -> Iterator[list[str]]:
+        """All series, a few hundred at a time, in the order of the feed."""
+        names = sorted(self._keys, key=self._keys.__getitem__)
+        return (sorted(names[start : start + BATCH]) for start in range(0, len(names), BATCH))
+
+    @cached_property
+    def state(self) -> pa.Table:
+        """The series table with all that the night remembers of each series."""
+        return latest(self._read(SERIES, None, None), SERIES.key).sort_by("series_id")
+
+    def standing(
+        self, layout: Layout, series: Collection[str] | None, columns: Sequence[str] | None = None
+    ) -> pa.Table:
+        """The last row of each key in one of the store's tables, by series."""
+        return latest(self._read(layout, series, columns), layout.key, self._ranks)
+
+    def keys(self, series: Collection[str]) -> Keys:
+        return np.array([self._keys[name] for name in series if name in self._keys], np.int32)
+
+    def ledger(self, layout: Layout) -> Ledger:
+        """A table, with the last run's file even if that run was stopped between its commit and adding the file."""
+        if layout.name not in self._ledgers:
+            ledger = Ledger(self._files, layout)
+            behind = [commit for commit in self.commits if commit.run > ledger.added]
+            if len(behind) > 1:
+                raise StoreError(f"{self._files.path(layout.name)} has lost run {behind[0].run_id}. Restore a backup.")
+            ledger.names += [layout.file_of(commit.run, commit.attempt) for commit in behind]
+            self._ledgers[layout.name] = ledger
+        return self._ledgers[layout.name]
+
+    @cached_property
+    def _keys(self) -> dict[str, int]:
+        return dict(zip(self.state["series_id"].to_pylist(), self.state["series_key"].to_pylist(), strict=True))
+
+    @cached_property
+    def _ranks(self) -> Keys:
+        """Each series key's place in the order of names."""
+        keys = self.state["series_key"].to_numpy()
+        ranks = np.zeros(keys.max(initial=0) + 1, np.int32)
+        ranks[keys] = np.arange(len(keys))
+        return ranks
+
+    def _read(
+        self, layout: Layout, series: Collection[str] | None, columns: Sequence[str] | None, since: int | None = None
+    ) -> pa.Table:
+        with storage_errors(self._files.location):
+            keys = None if series is None else self.keys(series)
+            return self.ledger(layout).read(self.run, keys, columns, since=since)

@@ -1,0 +1,140 @@
+"""Opening a store, and its runs."""
+
+import json
+import os
+import re
+from datetime import UTC, date, datetime, time
+from typing import Literal, Self
+
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from tsclean.errors import InputError
+from tsclean.store.decisions import DecisionLog
+from tsclean.store.errors import storage_errors
+from tsclean.store.files import Files
+from tsclean.store.layout import FORMAT, HISTORY, RUNS, SERIES
+from tsclean.store.ledger import Ledger
+from tsclean.store.records import RunRecord
+from tsclean.store.snapshot import Commit, Snapshot
+
+_MARKER = "tsclean.json"
+
+
+class Store:
+    """A folder of Delta tables. A run exists once its row is in `runs`, and not before."""
+
+    def __init__(self, files: Files) -> None:
+        self.files = files
+        self.location = files.location
+        self.decisions = DecisionLog(files.path("decisions"), files.delta_options)
+
+    @classmethod
+    def open(cls, location: str | os.PathLike[str], *, create: bool = False) -> Self:
+        """With `create`, a folder that is absent or empty becomes a store."""
+        files = Files(location)
+        with storage_errors(files.location):
+            names = [name for name in files.names_in("") if not name.startswith(".") and name != "lost+found"]
+            if _MARKER in names:
+                _check_format(files)
+            elif create and not names:
+                files.write(_MARKER, json.dumps({"format": FORMAT}).encode() + b"\n")
+            elif create:
+                raise InputError(f"{files.location} holds other files and is no tsclean store. Name a new folder.")
+            else:
+                raise InputError(f"{files.location} is no tsclean store. Name the `store` of a config that has run.")
+        return cls(files)
+
+    def head(self) -> int:
+        """The number of the newest run, published or refused, and 0 before the first."""
+        with storage_errors(self.location):
+            return Ledger(self.files, RUNS).added
+
+    def commits(self) -> list[Commit]:
+        """Every run in short, oldest first."""
+        with storage_errors(self.location):
+            ledger = Ledger(self.files, RUNS)
+            rows = ledger.read(ledger.added, columns=Commit._fields).sort_by("run")
+        return [Commit(**row) for row in rows.to_pylist()]
+
+    def runs(self, limit: int | None = None) -> list[RunRecord]:
+        """The runs' records, newest first."""
+        with storage_errors(self.location):
+            ledger = Ledger(self.files, RUNS)
+            rows = ledger.read(ledger.added, columns=["record"]).sort_by([("run", "descending")])
+        return [RunRecord.model_validate_json(text) for text in rows["record"][:limit].to_pylist()]
+
+    def run(self, run_id: str) -> RunRecord | None:
+        with storage_errors(self.location):
+            ledger = Ledger(self.files, RUNS)
+            rows = ledger.read(ledger.added, columns=["run_id", "record"]).filter(pc.field("run_id") == run_id)
+        return RunRecord.model_validate_json(rows["record"][0].as_py()) if len(rows) else None
+
+    def report(self, run_id: str) -> bytes | None:
+        """A run's `report.html`, unless it is older than the retention."""
+        with storage_errors(self.location):
+            known = run_id in self.files.names_in("reports") and self.files.exists(report_of(run_id))
+            return self.files.read(report_of(run_id)) if known else None
+
+    def open_feed(self, table: Literal["cleaned", "audit"]) -> pq.ParquetFile:
+        return self.files.parquet(f"feed/{table}.parquet")
+
+    def snapshot(self, as_of: str | int | date | None = None) -> Snapshot:
+        """What is published now, or was then.
+
+        `as_of` is a run's id or number, or a time by the clock. A time without a zone is UTC, and a date is its end.
+        """
+        commits = self.commits()
+        if as_of is None:
+            return self.snapshot_after(commits)
+        snapshot = self.snapshot_after(_until(commits, as_of))
+        if not snapshot.run:
+            first = next((commit for commit in commits if commit.status == "published"), None)
+            hint = f" The first run was {first.run_id}, at {first.finished_at.isoformat()}." if first else ""
+            raise InputError(f"{self.location} had published nothing as of {as_of}.{hint}")
+        with storage_errors(self.location):
+            horizon = max(snapshot.ledger(layout).horizon for layout in (HISTORY, SERIES))
+        if snapshot.run < horizon:
+            oldest = commits[horizon - 1].run_id
+            raise InputError(f"Run {snapshot.run_id} is beyond the store's retention. The oldest run kept is {oldest}.")
+        return snapshot
+
+    def snapshot_after(self, commits: list[Commit]) -> Snapshot:
+        return Snapshot(self.files, [commit for commit in commits if commit.status == "published"])
+
+
+def report_of(run_id: str) -> str:
+    return f"reports/{run_id}/report.html"
+
+
+def _check_format(files: Files) -> None:
+    try:
+        found = int(json.loads(files.read(_MARKER))["format"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{files.path(_MARKER)} does not give a store format. Restore it from a backup.") from None
+    if found > FORMAT:
+        raise InputError(
+            f"{files.location} has store format {found}, and this tsclean knows only format {FORMAT}. Upgrade tsclean."
+        )
+
+
+def _until(commits: list[Commit], as_of: str | int | date) -> list[Commit]:
+    if isinstance(as_of, date):
+        as_of = as_of.isoformat()
+    text = str(as_of).strip()
+    if re.fullmatch(r"[0-9]{1,7}|[0-9]{6,}-[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
+        for commit in commits:
+            if text == commit.run_id or text.lstrip("0") == str(commit.run):
+                return commits[: commit.run]
+        newest = f" The newest is {commits[-1].run_id}." if commits else ""
+        raise InputError(f"The store has no run {text}.{newest}")
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(
+            f"'{text}' is neither a run, such as 12 or 000012-2024-03-01, nor a time, such as 2024-03-02T06:30."
+        ) from None
+    if len(text) <= len("2024-03-02"):
+        moment = datetime.combine(moment, time.max)
+    moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return [commit for commit in commits if commit.finished_at <= moment]
