@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from tsclean.demo.demand import HOLIDAY_REGION, Calendar, demand
 from tsclean.demo.faults import Fault, plant_faults
@@ -64,8 +66,9 @@ class Fleet:
         """Write a Parquet file into each of `load/` and `temperature/`, and a config, whose path is returned."""
         for name, table in (("load", self.load_table()), ("temperature", self.temperature_table())):
             (folder / name).mkdir(parents=True, exist_ok=True)
-            dated = table.astype({"date": "date32[pyarrow]"})
-            dated.to_parquet(folder / name / f"part-{part:04}.parquet", index=False)
+            schema = pa.schema({"series_id": pa.string(), "date": pa.date32(), name: pa.float64()})
+            plain = pa.Table.from_pandas(table, schema).replace_schema_metadata()
+            pq.write_table(plain, folder / name / f"part-{part:04}.parquet")
         config = folder / "tsclean.toml"
         config.write_text(CONFIG, encoding="utf-8")
         return config

@@ -1,7 +1,7 @@
 """The tables that the expectations look at: a batch's input and output, lined up day by day.
 
 An expectation sees one table, and skips nulls. So whatever compares two tables becomes a column here, and each such
-column is a distance from the right answer: zero where all is well, and infinite where a value is absent.
+column is zero where all is well. They are all int64 or float64: other types are compared row by row in Python.
 """
 
 from collections.abc import Mapping
@@ -42,9 +42,9 @@ def gather_evidence(
     sound = days["raw_load"].where(~changed | restated)
     output = days.assign(
         days_skipped=_days_skipped(days),
-        unexplained_null=(~np.isfinite(days["load"]) & (days["quality"] != Quality.MISSING)).astype("int8"),
+        unexplained_null=(~np.isfinite(days["load"]) & (days["quality"] != Quality.MISSING)).astype(int),
         raw_error=_distance(days["raw_load"], _beside(days, source, ["load"])["load"]),
-        mislabelled=(~_labelled_truly(days)).astype("int8"),
+        mislabelled=(~_labelled_truly(days)).astype(int),
         unaudited_change=_distance(days["load"], finding["value"].where(changed, days["raw_load"])),
         implausible_by=implausible_by(days[estimated], days.assign(load=sound), context, settings.max_estimate_ratio),
         outside_interval_by=np.fmax(days["lower"] - days["load"], days["load"] - days["upper"]).clip(0),
@@ -73,9 +73,10 @@ def _frame(table: pa.Table, names: pa.Array) -> pd.DataFrame:
     """Text becomes categorical where it repeats: Great Expectations hashes and copies each batch."""
     codes = pc.index_in(table["series_id"].cast(pa.string()), names).to_numpy()
     labels = [name for name in ("quality", "kind", "action") if name in table.column_names]
-    frame: pd.DataFrame = table.drop_columns(["series_id"]).to_pandas(date_as_object=False, categories=labels)
+    rest = table.drop_columns(["series_id"])
+    frame: pd.DataFrame = rest.to_pandas(date_as_object=False, categories=labels, ignore_metadata=True)
     frame.insert(0, "series_id", pd.Categorical.from_codes(codes, names.to_pylist()))
-    return frame.reset_index(drop=True).astype({"date": _BEGINNING.dtype})
+    return frame.astype({"date": _BEGINNING.dtype})
 
 
 def _split(frame: pd.DataFrame, starts: NDArray[np.datetime64]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -124,7 +125,7 @@ def _false_claims(findings: pd.DataFrame, days: pd.DataFrame) -> pd.Series:
         & (_distance(findings["value"], day["load"]) == 0)
         & (_distance(day["load"], day["raw_load"]) > 0)
     )
-    return (findings["action"].isin([Action.REPLACED, Action.FILLED]) & ~happened).astype("int8")
+    return (findings["action"].isin([Action.REPLACED, Action.FILLED]) & ~happened).astype(int)
 
 
 def _unless_blank(text: pd.Series) -> pd.Series:

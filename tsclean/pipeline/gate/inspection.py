@@ -16,6 +16,8 @@ from tsclean.pipeline.gate.evidence import gather_evidence
 from tsclean.pipeline.gate.suites import Failures, run_suite
 from tsclean.pipeline.gate.verdict import CheckResult, Verdict
 
+_NONE_FAILED = pd.DataFrame({"rows": [], "first": []})
+
 
 class Gate:
     """The built-in checks and the config's own. Building it raises `InputError` if one of those cannot run."""
@@ -58,6 +60,8 @@ class Gate:
 
 def _failed_series(check: Check, failures: Failures, frame: pd.DataFrame) -> pd.DataFrame:
     """A row for each series that fails `check`, with the number of its failing `rows` and their `first` date."""
+    if not len(failures.rows):
+        return _NONE_FAILED
     dates = frame.reindex(columns=["series_id", "date"]).iloc[failures.rows].groupby("series_id", observed=True)["date"]
     failed = dates.agg(rows="size", first="min")
     if check.series is not None:

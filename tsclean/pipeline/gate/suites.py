@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tsclean.pipeline.gate.checks import Check
 
-# With `unexpected_index_column_names`, each failing row is looked up in a Python loop. Bare row numbers are far quicker.
+# With `unexpected_index_column_names`, each failing row is looked up in a Python loop. Row numbers are far quicker.
 _FAILING_ROWS = {
     "result_format": "COMPLETE",
     "partial_unexpected_count": 0,
