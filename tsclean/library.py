@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Data = pd.DataFrame | pd.Series | pa.Table | str | os.PathLike[str]
+Data = pd.DataFrame | pd.Series | str | os.PathLike[str]
 
 _SERIES_IN_A_PLOT = 4
 _SERIES_IN_A_SUMMARY = 5

@@ -13,7 +13,6 @@ from tsclean.pipeline.daily import Rows, day_of, rows_by_series, unless_empty
 from tsclean.pipeline.workers import Workers
 from tsclean.reading import SHARED, Inputs, SeriesEntry
 from tsclean.settings import CleaningSettings
-from tsclean.tables import KEY
 
 Progress = Callable[[int, int], None]
 """Called with the number of series done, and their total."""
@@ -34,8 +33,8 @@ def clean_inputs(
 
     By default there is a worker process per core, and none for a single cohort.
     """
-    load = rows_by_series(inputs.load.select([*KEY, "load"]))
-    regressors = rows_by_series(inputs.load.drop_columns("load"))
+    load = rows_by_series(inputs.load)
+    regressors = rows_by_series(inputs.regressors)
     temperature = rows_by_series(inputs.temperature)
     own = {name: settings_of(inputs.entries.get(name), settings) for name in load}
     cohorts = form_cohorts({name: place_of(inputs.entries.get(name), own[name]) for name in load})

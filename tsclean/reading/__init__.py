@@ -1,10 +1,10 @@
 """Users' files, stores and data frames, as tidy daily tables.
 
-files, formats, parquet, text, workbook, frames    bytes to cells
-header, columns, layout, quantities, names         which cells are what
-dates, numbers, interpret                          cells to rows of readings
-timing, clocks, duplicates, days                   rows to local days
-scanning, inputs, series_table, plain_numbers      the doors
+Bytes to cells:      files, formats, parquet, text, workbook, frames, header, raw
+What each column is: names, columns, layout, quantities, drift
+Cells to readings:   numbers, dates, date_order, stamping, interpret, temperature, rows, spill
+Readings to days:    timing, zones, clocks, duplicates, intervals, days
+The doors:           scanning (the night), inputs (one cleaning), series_table, stations, plain_numbers (`detect`)
 """
 
 from tsclean.reading.files import MissingSourceError, SourceFile
@@ -13,7 +13,7 @@ from tsclean.reading.interpret import SHARED
 from tsclean.reading.plain_numbers import Numbers, read_numbers
 from tsclean.reading.scanning import Daily, Scan, scan
 from tsclean.reading.series_table import SeriesEntry, read_series_table
-from tsclean.reading.temperature import match_stations
+from tsclean.reading.stations import match_stations
 
 __all__ = [
     "SHARED", "Daily", "Inputs", "MissingSourceError", "Numbers", "Scan", "SeriesEntry", "SourceFile", "match_stations",

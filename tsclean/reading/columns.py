@@ -68,9 +68,6 @@ class Columns:
             f"Choose with {self.source.option(option, 'NAME')}.{more}"
         )
 
-    def texts(self, name: str) -> pa.Array:
-        return as_text(self.table.sample[name])
-
     def count_distinct(self, *columns: str) -> int:
         return len(self.table.sample.select(columns).unify_dictionaries().group_by(columns).aggregate([]))
 
@@ -78,15 +75,20 @@ class Columns:
         values, _ = parse_numbers(self.table.sample[name], "point")
         return values
 
-    def counts_rows(self, name: str) -> bool:
-        """An index that was saved with the table."""
-        if names.key(name) in names.COUNTER:
-            return self.kinds[name] == "number"
-        if not re.fullmatch(r"column\d+|id|n|t|", names.key(name)) or self.kinds[name] != "number":
+    def is_index(self, name: str) -> bool:
+        """A row count or a part of the calendar. The name is not enough: NO, MO and DAY are places too."""
+        key = names.key(name)
+        if self.kinds[name] != "number" or (key not in names.CALENDAR and key not in names.COUNTER):
             return False
         values = self.numbers(name)
-        steps = np.diff(np.sort(values[~np.isnan(values)]))
-        return bool(len(steps) > 1 and (steps == 1).all())
+        values = values[np.isfinite(values)]
+        if not len(values) or (values % 1).any():
+            return False
+        if key in names.CALENDAR:
+            return bool(values.min() >= 0 and values.max() <= (9999 if key in names.YEAR | names.TIME else 366))
+        if key in names.SAVED_INDEX and self.names[-1] != f"column {len(self.names)}":
+            return True
+        return key in names.COUNTER and len(values) > 2 and bool((np.diff(np.sort(values)) == 1).all())
 
     def _kind(self, name: str) -> str:
         kind = self.table.schema.field(name).type

@@ -1,11 +1,11 @@
-"""Dates and times as people write them. The order of day and month is decided for a whole column, never row by row.
+"""Dates and times as people write them.
 
 A stamp is a count of seconds since 1970 on the clock that it was written by, with that clock's UTC offset if known.
 """
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -15,11 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tsclean.errors import InputError
 from tsclean.reading.names import words
-from tsclean.reading.raw import RawTable, as_text, distinct, plain
-from tsclean.reading.remarks import Remarks, quoted
-from tsclean.sources import Source
+from tsclean.reading.raw import as_text, distinct, plain
 
 Order = Literal["day-first", "month-first", "year-first"]
 Integers = NDArray[np.int64]
@@ -27,7 +24,7 @@ Integers = NDArray[np.int64]
 MINUTE, HOUR, DAY = 60, 3600, 86_400
 NO_STAMP = NO_OFFSET = -(2**62)
 
-_ORDERS: tuple[Order, ...] = ("day-first", "month-first", "year-first")
+ORDERS: tuple[Order, ...] = ("day-first", "month-first", "year-first")
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = 25_569
 _EXCEL_SERIALS = (29_221, 73_051)
@@ -84,30 +81,32 @@ def is_dated(kind: pa.DataType) -> bool:
 def looks_like_date(text: str) -> bool:
     """Whether the text is a date in some order. Bare numbers are not: only a column's name can tell."""
     day = re.match(_PARTS, unicodedata.normalize("NFKC", text[:100]).strip().lower(), re.DOTALL)
-    return bool(day and not _is_bare_number(day["day"]) and any(_day(day["day"], order) for order in _ORDERS))
+    return bool(day and not _is_bare_number(day["day"]) and any(parse_day(day["day"], order) for order in ORDERS))
 
 
-def parse_stamps(column: pa.Array, order: Order) -> Stamps:
+def parse_stamps(column: pa.Array, order: Order | None = None) -> Stamps:
     if is_dated(column.type):
         return _typed_stamps(plain(column))
     texts, rows = distinct(column)
-    days, clocks, has_end = _split(pa.array(texts, pa.string()))
+    days, clocks, has_end = split_stamps(pa.array(texts, pa.string()))
     day_texts, day_rows = distinct(days)
-    midnight, is_utc = np.array([_day(text, order) or (NO_STAMP, False) for text in day_texts]).T[:, day_rows]
-    times = parse_times(clocks, blank=0)
-    seconds = np.where((midnight == NO_STAMP) | (times.seconds == NO_STAMP), NO_STAMP, midnight + times.seconds)
-    offsets = np.where(is_utc, 0, NO_OFFSET if times.offsets is None else times.offsets)
+    midnight, is_utc = np.array([parse_day(text, order or "day-first") or (NO_STAMP, False) for text in day_texts]).T[
+        :, day_rows
+    ]
+    clock_texts, clock_rows = distinct(clocks)
+    times = parse_times(clock_texts, blank=0)
+    clock = times.seconds[clock_rows]
+    seconds = np.where((midnight == NO_STAMP) | (clock == NO_STAMP), NO_STAMP, midnight + clock)
+    offsets = np.where(is_utc, 0, NO_OFFSET if times.offsets is None else times.offsets[clock_rows])
     side = "start" if has_end else times.side
     return Stamps(seconds[rows], offsets[rows] if (offsets != NO_OFFSET).any() else None, side)
 
 
-def parse_times(column: pa.Array, blank: int = NO_STAMP) -> Stamps:
+def parse_times(texts: Sequence[str], blank: int = NO_STAMP) -> Stamps:
     """Times of day, as seconds since midnight."""
-    texts, rows = distinct(column)
     parsed = [_clock(text) if text.strip() else (blank, NO_OFFSET) for text in texts]
     seconds, offsets = np.array(parsed, dtype=np.int64).T
-    side: Literal["end"] | None = "end" if (seconds == DAY).any() and not (seconds[:-1] == 0).all() else None
-    return Stamps(seconds[rows], offsets[rows] if (offsets != NO_OFFSET).any() else None, side)
+    return Stamps(seconds, offsets if (offsets != NO_OFFSET).any() else None, "end" if DAY in seconds else None)
 
 
 def _typed_stamps(column: pa.Array) -> Stamps:
@@ -126,7 +125,7 @@ def _typed_stamps(column: pa.Array) -> Stamps:
     return Stamps(local, local - seconds(column))
 
 
-def _split(cells: pa.Array) -> tuple[pa.Array, pa.Array, bool]:
+def split_stamps(cells: pa.Array) -> tuple[pa.Array, pa.Array, bool]:
     """The day and the time of each cell, and whether cells name the end of their interval too."""
     tidy = pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(as_text(cells), "NFKC")))
     parts = pc.extract_regex(tidy, "(?s)" + _PARTS)
@@ -153,7 +152,7 @@ def _is_bare_number(text: str) -> bool:
 
 
 @lru_cache(maxsize=1 << 16)
-def _day(text: str, order: Order) -> tuple[int, bool] | None:
+def parse_day(text: str, order: Order) -> tuple[int, bool] | None:
     """The stamp, and whether it is in UTC."""
     if _is_bare_number(text):
         return _numbered_day(text)
@@ -199,65 +198,3 @@ def _numbered_day(text: str) -> tuple[int, bool] | None:
     if _EXCEL_SERIALS[0] <= number < _EXCEL_SERIALS[1]:
         return round((number - _EXCEL_EPOCH) * DAY / MINUTE) * MINUTE, False
     return next(((int(number // unit), True) for unit in (1, 1e3, 1e6, 1e9) if 3e8 <= number / unit < 4.2e9), None)
-
-
-def date_order(table: RawTable, column: str, source: Source, remarks: Remarks, usual: Order | None = None) -> Order:
-    """The order in which the column's dates can be read. `usual` is that of another column, and breaks a tie."""
-    if is_dated(table.schema.field(column).type):
-        return source.date_order or usual or "day-first"
-    days: set[str] = set()
-    for batch in table.batches([column]):
-        days.update(_split(batch.column(column).unique())[0].unique().drop_null().to_pylist())
-    readings = {order: {text: day[0] for text in sorted(days) if (day := _day(text, order))} for order in _ORDERS}
-    differing = [text for text in sorted(days) if len({each.get(text) for each in readings.values()}) > 1]
-    if not differing:
-        return source.date_order or usual or "day-first"
-    _refuse_half_converted(table, column, readings)
-    orders = [source.date_order] if source.date_order else _possible_orders(readings)
-    if len(orders) > 1 and usual in orders:
-        orders = [usual]
-    if len(orders) > 1:
-        example = next(text for text in differing if len({readings[order].get(text) for order in orders}) > 1)
-        raise InputError(
-            f"{table.name}: the date {quoted(example)} in {quoted(column)} can be read {' or '.join(orders)}, and no "
-            f"other date tells. Settle it with {source.option('date_order', '|'.join(orders))}."
-        )
-    remarks.note(f"{orders[0]} dates")
-    return orders[0]
-
-
-def _possible_orders(readings: dict[Order, dict[str, int]]) -> list[Order]:
-    most = max(map(len, readings.values()))
-    orders = [order for order in _ORDERS if len(readings[order]) == most]
-    # 24/01/05 is valid from either end, but only from one end do such dates lie close together.
-    spans = {order: _span(readings[order].values()) for order in orders}
-    if "year-first" in orders and len(orders) > 1:
-        others = min(spans[order] for order in orders[:-1])
-        orders = (
-            orders[-1:]
-            if 2 * spans["year-first"] < others
-            else orders[:-1]
-            if 2 * others < spans["year-first"]
-            else orders
-        )
-    if "day-first" in orders and "month-first" in orders and all("." in text for text in readings["day-first"]):
-        orders.remove("month-first")  # no country writes the month first with dots
-    return [order for n, order in enumerate(orders) if all(readings[order] != readings[other] for other in orders[:n])]
-
-
-def _span(stamps: Collection[int]) -> int:
-    return max(stamps, default=0) - min(stamps, default=0)
-
-
-def _refuse_half_converted(table: RawTable, column: str, readings: dict[Order, dict[str, int]]) -> None:
-    """A spreadsheet of the other convention turns 01/02 into a date the wrong way round, and leaves 13/02 as text."""
-    day_first, month_first = readings["day-first"], readings["month-first"]
-    converted = [text for text in day_first if re.fullmatch(r"\d{4}-\d\d-\d\d", text)]
-    left = (day_first.keys() | month_first.keys()) - set(converted)
-    if len(converted) < 3 or not left or left & day_first.keys() & month_first.keys():
-        return
-    if all(int(text[-2:]) <= 12 for text in converted) and len({text[5:7] for text in converted}) > 2:
-        raise InputError(
-            f"{table.name}: {quoted(column)} mixes dates such as {quoted(converted[1])} with text such as "
-            f"{quoted(min(left))}. A spreadsheet has probably swapped day and month in the former. Export it again."
-        )

@@ -65,11 +65,11 @@ def without_secrets(text: str) -> str:
     return re.sub(r"(://[^\s?]*)\?[^\s'\"]*", r"\1", re.sub(r"://\S*@", "://", text))
 
 
-def locate(path: str, storage_options: Mapping[str, Any] | None, remarks: Remarks) -> Location:
+def locate(path: str, remarks: Remarks) -> Location:
     """List a source's files, in a fixed order, without opening any."""
     shown = without_secrets(path)
     with _named_failure(shown):
-        location, is_folder = _remote(path, storage_options or {}) if "://" in path else _local(path)
+        location, is_folder = _remote(path) if "://" in path else _local(path)
     if not is_folder:
         return location
     if any(file.path.startswith(("_delta_log/", ".hoodie/")) for file in location.files):
@@ -110,7 +110,7 @@ def _local(path: str) -> tuple[Location, bool]:
     return Location(files, str(start), str(start)), True
 
 
-def _remote(url: str, storage_options: Mapping[str, Any]) -> tuple[Location, bool]:
+def _remote(url: str) -> tuple[Location, bool]:
     import fsspec
 
     def described(path: str, about: Mapping[str, Any]) -> SourceFile:
@@ -122,7 +122,7 @@ def _remote(url: str, storage_options: Mapping[str, Any]) -> tuple[Location, boo
         raise InputError(f"{shown}: take the keys out of the URL, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.")
     try:
         # A file system kept from an earlier night would answer from that night's listing.
-        filesystem, root = fsspec.url_to_fs(url, skip_instance_cache=True, **storage_options)
+        filesystem, root = fsspec.url_to_fs(url, skip_instance_cache=True)
     except ImportError:
         if url.startswith("s3"):
             raise MissingExtraError("Reading from S3", "s3") from None

@@ -6,12 +6,13 @@ import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import IO, Any
+from typing import IO, NamedTuple
 
 import pyarrow as pa
 
 from tsclean.errors import InputError
-from tsclean.reading.files import PARQUET_SUFFIXES, Location, SourceFile, locate
+from tsclean.reading.files import PARQUET_SUFFIXES, Location, SourceFile, locate, without_secrets
+from tsclean.reading.frames import Frame, frame_table
 from tsclean.reading.limits import MAX_TEXT_BYTES
 from tsclean.reading.parquet import parquet_table
 from tsclean.reading.raw import RawTable, Stretch
@@ -21,11 +22,20 @@ from tsclean.reading.workbook import workbook_tables
 from tsclean.sources import Source
 
 
-def open_tables(
-    source: Source, storage_options: Mapping[str, Any] | None, remarks: Remarks
-) -> tuple[list[RawTable], list[SourceFile]]:
+class Opened(NamedTuple):
+    name: str
+    tables: list[RawTable]
+    files: list[SourceFile]
+    remarks: Remarks
+
+
+def open_source(source: Source, frame: Frame | None = None) -> Opened:
     """Files with the same columns make one table, so that what one of them shows settles the reading of all."""
-    location = locate(source.path, storage_options, remarks)
+    remarks = Remarks()
+    if frame is not None:
+        held = frame_table(frame, source.section)
+        return Opened(held.name, [held], [], remarks)
+    location = locate(source.path, remarks)
     if len(location.files) > 1:
         remarks.note(counted(len(location.files), "file"))
     alike: dict[tuple[object, ...], RawTable] = {}
@@ -37,7 +47,7 @@ def open_tables(
             if first is not table:
                 first.parts.extend(table.parts)
                 first.guessed_encoding |= table.guessed_encoding
-    return list(alike.values()), location.files
+    return Opened(without_secrets(source.path), list(alike.values()), location.files, remarks)
 
 
 def _tables_in(location: Location, file: SourceFile, source: Source, remarks: Remarks) -> list[RawTable]:

@@ -20,6 +20,7 @@ TOP_ROWS = 200
 """The header is sought in so many rows."""
 
 Cell = Literal["blank", "date", "number", "text"]
+_PLAIN_NUMBER = re.compile(r"-?\d+[.,]?\d*")
 _TOTAL = r"(?i)^(grand |sub ?)?(totals?|totale?|sum|summe|gesamt|somme|average|mean|min(imum)?|max(imum)?|count)\b"
 
 
@@ -33,11 +34,13 @@ class Header(NamedTuple):
 
 
 def kind_of(cell: str) -> Cell:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return "number"
     if is_blank(cell):
         return "blank"
     if not any(char.isdigit() for char in cell):
         return "text"
-    if not re.fullmatch(r"-?\d+[.,]?\d*", cell) and looks_like_date(cell):
+    if looks_like_date(cell):
         return "date"
     return "number" if looks_like_number(cell) else "text"
 
@@ -53,7 +56,8 @@ def find_header(top: Sequence[Sequence[str]], name: str) -> Header:
     filled = [n for n, row in enumerate(rows) if any(row)]
     kinds = [_mostly([cells[n][column] for n in filled]) for column in range(width)]
     first_data = next((n for n in filled if _fits(cells[n], kinds)), None)
-    if first_data is None:
+    if first_data is None or (len(filled) == 1 and "date" not in kinds and "text" in kinds):
+        first_data = None
         block = filled
     else:
         block = _last_run([n for n in filled if n < first_data and _is_labels(rows[n], cells[n], kinds)])
@@ -75,11 +79,11 @@ def find_header(top: Sequence[Sequence[str]], name: str) -> Header:
 
 
 def _mostly(column: Sequence[Cell]) -> Cell:
-    """Judged by the lower half, where no title is, and by the rest if that is blank."""
+    """Judged by the lower half. A long title may reach into it, so text counts for less."""
     lower = [cell for cell in column[len(column) // 2 :] if cell != "blank"]
     counts = Counter(lower)
     kinds: tuple[Cell, ...] = ("date", "number", "text")
-    return max(kinds, key=counts.__getitem__) if lower else "blank"
+    return max(kinds, key=lambda kind: counts[kind] * (1 if kind == "text" else 2)) if lower else "blank"
 
 
 def _fits(row: Sequence[Cell], kinds: Sequence[Cell]) -> bool:

@@ -1,32 +1,37 @@
 """Everything that one cleaning reads, at once and strictly: a series that cannot be read is an error."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.errors import InputError
-from tsclean.reading.files import without_secrets
-from tsclean.reading.formats import open_tables
-from tsclean.reading.frames import Frame, frame_table
+from tsclean.reading.formats import open_source
+from tsclean.reading.frames import Frame
 from tsclean.reading.interpret import SHARED
 from tsclean.reading.limits import MAX_DAYS_AT_ONCE
-from tsclean.reading.raw import RawTable
-from tsclean.reading.remarks import Remarks, counted, listed
-from tsclean.reading.scanning import Scan
+from tsclean.reading.remarks import Remarks, counted, listed, quoted
+from tsclean.reading.scanning import Scan, scan
 from tsclean.reading.series_table import SeriesEntry, series_entries
-from tsclean.reading.temperature import match_stations
-from tsclean.sources import DatedSource, Source, Sources, TemperatureSource
+from tsclean.reading.stations import match_stations
+from tsclean.sources import DatedSource, SeriesSource, Sources
+
+_DAYS_TO_JUDGE = 60
+"""A shorter series may be sparse, or only rise, by chance."""
 
 
 @dataclass(frozen=True)
 class Inputs:
+    """Each table is sorted by `series_id` and `date`."""
+
     load: pa.Table
-    """`series_id`, `date`, `load` and a column for each regressor, sorted."""
     temperature: pa.Table | None
-    """`series_id` (the station), `date` and `temperature` in °C, sorted."""
+    """In °C. Its `series_id` is the station."""
+    regressors: pa.Table | None
     stations: Mapping[str, str]
     entries: Mapping[str, SeriesEntry]
     notes: tuple[str, ...]
@@ -34,150 +39,130 @@ class Inputs:
     warnings: tuple[str, ...]
 
 
+class _Span(NamedTuple):
+    """A series' values."""
+
+    values: np.typing.NDArray[np.float64]
+    first: date
+    last: date
+
+    @property
+    def days(self) -> int:
+        return (self.last - self.first).days + 1
+
+
 def read_inputs(sources: Sources, frames: Mapping[str, Frame] | None = None) -> Inputs:
     """Read the sources. `frames` holds pandas objects to read instead of a source's path, by the source's section."""
-    reader = _Reader(frames or {})
-    load, has_temperature = reader.days(sources.load)
+    frames, said = frames or {}, Remarks()
+    load, readings = _days(sources.load, frames.get("load"), said)
     spans = _spans(load, "load")
-    _check_size(spans, reader.name(sources.load))
-    series = spans["series_id"].to_pylist()
-    reader.check_load(spans)
-    entries = reader.entries(sources, series)
-    temperature, stations = None, dict[str, str]()
+    _check_load(readings, spans, said)
+    entries = _entries(sources.series, frames.get("series"), readings.series, said) if sources.series else {}
+
+    temperature = regressors = None
     if sources.temperature is not None:
-        temperature, _ = reader.days(sources.temperature)
-    elif has_temperature:
-        temperature = reader.temperature_beside(sources)
-    if temperature is not None:
-        stations = reader.stations(spans, temperature, entries)
-    if sources.regressors is not None:
-        load = reader.with_regressors(load, reader.days(sources.regressors)[0])
-    return Inputs(load, temperature, stations, entries, tuple(reader.said.notes), tuple(reader.said.warnings))
-
-
-class _Reader:
-    def __init__(self, frames: Mapping[str, Frame]) -> None:
-        self.frames = dict(frames)
-        self.said = Remarks()
-
-    def name(self, source: Source) -> str:
-        return f"the {source.section} table" if source.section in self.frames else without_secrets(source.path)
-
-    def _tables(self, source: Source) -> tuple[list[RawTable], Remarks]:
-        if source.section in self.frames:
-            return [frame_table(self.frames[source.section], source.section)], Remarks()
-        remarks = Remarks()
-        return open_tables(source, None, remarks)[0], remarks
-
-    def days(self, source: DatedSource) -> tuple[pa.Table, bool]:
-        """The source's days, and whether it has a column of temperature that was not read."""
-        tables, remarks = self._tables(source)
-        with Scan(source, self.name(source), tables, remarks) as readings:
-            daily = readings.daily()
-        if problems := [*filter(None, [readings.unnamed_rows]), *daily.problems.values()]:
-            others = f" {len(problems) - 1:,} more series cannot be read either." if len(problems) > 1 else ""
-            raise InputError(problems[0] + others)
-        table = daily.table
-        if not len(table):
-            raise InputError(f"{self.name(source)} is empty: it has no rows with a date.")
-        if source.section == "load" and table["load"].null_count == len(table) and daily.warnings:
-            raise InputError(daily.warnings[-1])
-        first, last = pc.min_max(table["date"]).as_py().values()
-        count = len(readings.series)
-        extent = f"{count:,} series" if source.section != "temperature" else counted(count, "station")
-        how = "; ".join([*readings.notes, *daily.notes])
-        self.said.note(f"Read {self.name(source)}: {extent}, {first} to {last}; {how}.")
-        self.said.warnings += [text for text in (*readings.warnings, *daily.warnings) if text not in self.said.warnings]
-        return table, readings.has_temperature
-
-    def temperature_beside(self, sources: Sources) -> pa.Table | None:
-        """Nobody asked for this column, so it is no error if it cannot be used."""
-        source = TemperatureSource(**sources.load.model_dump(include=set(DatedSource.model_fields)))
-        if "load" in self.frames:
-            self.frames["temperature"] = self.frames["load"]
+        temperature, _ = _days(sources.temperature, frames.get("temperature"), said)
+    elif readings.temperature_source is not None:
         try:
-            return self.days(source)[0]
-        except InputError as error:
-            self.said.warn(f"The temperature beside the load is not used. {error}")
-            return None
+            temperature, _ = _days(readings.temperature_source, frames.get("load"), said)
+        except InputError as error:  # nobody asked for this column
+            said.warn(f"The temperature beside the load is not used. {error}")
+    stations = {} if temperature is None else _stations(readings.series, spans, temperature, entries, said)
 
-    def entries(self, sources: Sources, series: Sequence[str]) -> dict[str, SeriesEntry]:
-        if sources.series is None:
-            return {}
-        tables, remarks = self._tables(sources.series)
-        entries, name = series_entries(tables, sources.series, remarks), self.name(sources.series)
-        self.said.note(f"Read {name}: {len(entries):,} series; {'; '.join(remarks.notes)}.")
-        self.said.warnings += remarks.warnings
-        if unknown := sorted(entries.keys() - set(series)):
-            self.said.warn(f"{name} names series that have no load: {listed(unknown)}.")
-        return entries
-
-    def check_load(self, spans: pa.Table) -> None:
-        if blank := spans.filter(pc.equal(spans["count"], 0))["series_id"].to_pylist():
-            self.said.warn(f"There is no reading at all for {listed(blank)}.")
-        days = _day_numbers(spans["last"]) - _day_numbers(spans["first"]) + 1
-        for row in spans.filter((days > 60) & (spans["count"].to_numpy() < days / 3)).to_pylist()[:3]:
-            self.said.warn(
-                f"{listed([row['series_id']])} has only {counted(row['count'], 'reading')} from {row['first']} to "
-                f"{row['last']}. Is a date mistyped, or is the series not daily?"
-            )
-
-    def stations(self, spans: pa.Table, temperature: pa.Table, entries: Mapping[str, SeriesEntry]) -> dict[str, str]:
-        stations, warnings = match_stations(
-            spans["series_id"].to_pylist(), pc.unique(temperature["series_id"]).to_pylist(), entries
-        )
-        known = {row["series_id"]: row for row in _spans(temperature, "temperature").to_pylist() if row["count"]}
-        apart = [
-            row for row in spans.to_pylist()
-            if row["count"] and row["series_id"] in stations and not _overlap(row, known.get(stations[row["series_id"]]))
-        ]  # fmt: skip
-        if apart:
-            station = known.get(stations[apart[0]["series_id"]])
-            covered = f"runs from {station['first']} to {station['last']}" if station else "is blank"
-            warnings.append(
-                f"The temperature covers none of the dates of {listed((row['series_id'] for row in apart), 4)}, and is not "
-                f"used there: it {covered}, and the load from {apart[0]['first']} to {apart[0]['last']}."
-            )
-        self.said.warnings += warnings
-        return {name: stations[name] for name in stations.keys() - {row["series_id"] for row in apart}}
-
-    def with_regressors(self, load: pa.Table, regressors: pa.Table) -> pa.Table:
-        shared = regressors["series_id"][0].as_py() == SHARED
-        keys = ["date"] if shared else ["series_id", "date"]
-        joined = load.join(regressors.drop_columns("series_id") if shared else regressors, keys)
-        if unmatched := [name for name in regressors.column_names[2:] if joined[name].null_count == len(joined)]:
-            self.said.warn(
-                f"The regressors {listed(unmatched)} match none of the load's series and dates, and are not used."
-            )
-        return joined.drop_columns(unmatched).sort_by([("series_id", "ascending"), ("date", "ascending")])
+    if sources.regressors is not None:
+        regressors, _ = _days(sources.regressors, frames.get("regressors"), said)
+        _check_regressors(regressors, spans, said)
+    return Inputs(load, temperature, regressors, stations, entries, tuple(said.notes), tuple(said.warnings))
 
 
-def _spans(table: pa.Table, quantity: str) -> pa.Table:
-    """For each series, the count of its values and the first and last day that has one."""
-    dates = pa.table(
-        {"series_id": table["series_id"], "date": pc.if_else(table[quantity].is_valid(), table["date"], None)}
-    )
-    spans = dates.group_by("series_id", use_threads=False).aggregate(
-        [("date", "count"), ("date", "min"), ("date", "max")]
-    )
-    return spans.rename_columns({"date_count": "count", "date_min": "first", "date_max": "last"}).sort_by("series_id")
+def _days(source: DatedSource, frame: Frame | None, said: Remarks) -> tuple[pa.Table, Scan]:
+    with scan(source, frame) as readings:
+        daily = readings.daily()
+    if problems := [*filter(None, [readings.unnamed_rows]), *daily.problems.values()]:
+        raise InputError(problems[0] + f" {len(problems) - 1:,} more series cannot be read." * (len(problems) > 1))
+    table, how = daily.table, "; ".join([*readings.notes, *daily.notes])
+    if not len(table):
+        raise InputError(f"{readings.name} is empty: it has no rows with a date.")
+    if source.section == "load" and table["load"].null_count == len(table) and daily.warnings:
+        raise InputError(f"{daily.warnings[-1]} No day is complete. It was read as: {how}.")
+    first, last = pc.min_max(table["date"]).as_py().values()
+    count = len(readings.series)
+    extent = counted(count, "station") if source.section == "temperature" else f"{count:,} series"
+    said.note(f"Read {readings.name}: {extent}, {first} to {last}; {how}.")
+    for warning in (*readings.warnings, *daily.warnings):
+        said.warn(warning)
+    return table, readings
 
 
-def _day_numbers(dates: pa.ChunkedArray) -> np.typing.NDArray[np.int64]:
-    numbers: np.typing.NDArray[np.int64] = dates.cast(pa.int32()).fill_null(0).to_numpy().astype(np.int64)
-    return numbers
+def _entries(source: SeriesSource, frame: Frame | None, series: list[str], said: Remarks) -> dict[str, SeriesEntry]:
+    opened = open_source(source, frame)
+    entries = series_entries(opened, source)
+    said.note(f"Read {opened.name}: {len(entries):,} series; {'; '.join(opened.remarks.notes)}.")
+    said.warnings += opened.remarks.warnings
+    if unknown := sorted(entries.keys() - set(series)):
+        said.warn(f"{opened.name} names series that have no load: {listed(unknown)}.")
+    return entries
 
 
-def _overlap(ours: Mapping[str, object], theirs: Mapping[str, object] | None) -> bool:
-    return (
-        theirs is not None and str(ours["first"]) <= str(theirs["last"]) and str(theirs["first"]) <= str(ours["last"])
-    )
+def _spans(table: pa.Table, quantity: str) -> dict[str, _Span]:
+    """The series that have any value."""
+    known = table.filter(table[quantity].is_valid())
+    runs = pc.run_end_encode(known["series_id"].combine_chunks())
+    ends, values, dates = runs.run_ends.to_pylist(), known[quantity].to_numpy(), known["date"].to_numpy()
+    return {
+        name: _Span(values[start:end], dates[start].item(), dates[end - 1].item())
+        for name, start, end in zip(runs.values.to_pylist(), [0, *ends], ends, strict=False)
+    }
 
 
-def _check_size(spans: pa.Table, name: str) -> None:
-    days = int(np.sum(_day_numbers(spans["last"]) - _day_numbers(spans["first"]) + 1))
-    if days > MAX_DAYS_AT_ONCE:
+def _check_load(readings: Scan, spans: Mapping[str, _Span], said: Remarks) -> None:
+    if (days := sum(span.days for span in spans.values())) > MAX_DAYS_AT_ONCE:
         raise InputError(
-            f"{name}: the series span {days:,} days in all, and the limit is {MAX_DAYS_AT_ONCE:,}. "
+            f"{readings.name}: the series span {days:,} days in all, and the limit is {MAX_DAYS_AT_ONCE:,}. "
             "Clean them with `tsclean run`, which takes a shard at a time."
         )
+    if blank := [name for name in readings.series if name not in spans]:
+        said.warn(f"There is no reading at all for {listed(blank)}.")
+    long = {name: span for name, span in spans.items() if span.days > _DAYS_TO_JUDGE}
+    for name, span in [(name, span) for name, span in long.items() if 3 * len(span.values) < span.days][:3]:
+        said.warn(
+            f"{quoted(name)} has only {counted(len(span.values), 'reading')} from {span.first} to {span.last}. "
+            "Is a date mistyped, or is the series not daily?"
+        )
+    if rising := [name for name, span in long.items() if _only_rises(span.values)]:
+        said.warn(f"{listed(rising, 4)} only ever rises, like a meter's register. If it is one, take its differences.")
+
+
+def _only_rises(values: np.typing.NDArray[np.float64]) -> bool:
+    return len(values) > _DAYS_TO_JUDGE and np.mean(values[1:] > values[:-1]) > 0.95
+
+
+def _stations(
+    series: list[str],
+    load: Mapping[str, _Span],
+    temperature: pa.Table,
+    entries: Mapping[str, SeriesEntry],
+    said: Remarks,
+) -> dict[str, str]:
+    stations, warnings = match_stations(series, temperature["series_id"].unique().to_pylist(), entries)
+    said.warnings += warnings
+    weather = _spans(temperature, "temperature")
+    if apart := [name for name in load if name in stations and not _overlap(load[name], weather.get(stations[name]))]:
+        ours, theirs = load[apart[0]], weather.get(stations[apart[0]])
+        said.warn(
+            f"The temperature covers none of the dates of {listed(apart, 4)}, and is not used. The load runs from "
+            f"{ours.first} to {ours.last}, and the temperature "
+            + (f"from {theirs.first} to {theirs.last}." if theirs else "is blank.")
+        )
+    return {name: stations[name] for name in sorted(stations.keys() - set(apart))}
+
+
+def _check_regressors(regressors: pa.Table, load: Mapping[str, _Span], said: Remarks) -> None:
+    for regressor in regressors.column_names[2:]:
+        spans = _spans(regressors, regressor)
+        if not any(_overlap(span, spans.get(name, spans.get(SHARED))) for name, span in load.items()):
+            said.warn(f"The regressor {quoted(regressor)} matches none of the load's series and dates.")
+
+
+def _overlap(ours: _Span, theirs: _Span | None) -> bool:
+    return theirs is not None and ours.first <= theirs.last and theirs.first <= ours.last

@@ -1,7 +1,7 @@
 """Which columns give the date, the series and the readings. Where several could, the user is asked."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,6 +18,7 @@ from tsclean.sources import DatedSource
 Across = Literal["series", "times", "dates", "regressors", "extremes"]
 _TIME_HEADER = re.compile(r"(?i)(?:h|he|hh|hr|hour|hour ending|sp|p|period|interval)?[ _]?(\d\d?\d?|\d\d?:\d\d.*)")
 _INTERVALS_IN_A_DAY = {24, 25, 48, 50, 96, 100, 288}
+_MOST_TIMES = 1441
 DETECT_POINTER = "For weekly, monthly or undated data, use `tsclean detect`."
 
 
@@ -36,8 +37,12 @@ class Layout:
     unused: tuple[str, ...]
 
     @property
+    def stamped(self) -> list[str]:
+        return [*self.date, *filter(None, [self.time])]
+
+    @property
     def keys(self) -> list[str]:
-        return [name for name in (*self.date, self.time, self.series, self.revision) if name is not None]
+        return [*self.stamped, *filter(None, [self.series, self.revision])]
 
     def describe(self, quantity: str) -> str:
         parts = [f"{quantity} from {listed(self.values, 4)}"]
@@ -49,27 +54,37 @@ class Layout:
 
 
 def find_layout(columns: Columns, source: DatedSource) -> Layout:
-    revision = columns.named(source.revision_column) if source.revision_column else None
-    series = columns.named(source.id_column) if source.id_column else None
-    time = columns.named(source.time_column) if source.time_column else None
-    free = [name for name in columns.names if name not in (revision, series, time)]
+    """Settle the roles one after another, each among the columns that are still free."""
+    revision, series, time = (
+        columns.named(name) if name else None for name in (source.revision_column, source.id_column, source.time_column)
+    )
+    free = _without(columns.names, [revision, series, time])
+    may_spread = source.section != "regressors" and not getattr(source, f"{source.section}_column")
 
-    dated_headers = [name for name in free if looks_like_date(name)]
-    date = () if len(dated_headers) > 1 and not source.date_column else _date_columns(columns, free, source)
-    free = [name for name in free if name not in date]
+    spread = [name for name in free if looks_like_date(name)] if may_spread and not source.date_column else []
+    date = () if len(spread) > 1 else _date_columns(columns, free, source)
+    free = _without(free, date)
     time = time or _time_column(columns, free, date)
-    spread = _timed_headers(free) if date and time is None else [] if date else dated_headers
-    free = [name for name in free if name != time and name not in spread]
+    if date:
+        spread = _timed_headers(free) if may_spread and time is None else []
+    free = _without(free, [time, *spread])
 
     series = series or _series_column(columns, free, [*date, *filter(None, [time])], source)
-    free = [name for name in free if name != series]
+    free = _without(free, [series])
+    if time and not source.time_column and _is_one_a_day(columns, date, time, series):
+        time = None
+
     across: Across = "times" if date else "dates"
     values = spread
     if not spread:
         values, across = quantity_columns(columns, free, source, has_series=series is not None)
-    unused = [name for name in free if name not in values]
-    stamped = [*date, *filter(None, [time])]
-    return Layout(date, time, series, revision, tuple(values), across, _side(stamped), tuple(unused))
+    side = _side([*date, *filter(None, [time])])
+    return Layout(date, time, series, revision, tuple(values), across, side, tuple(_without(free, values)))
+
+
+def _without(columns: Sequence[str], taken: Iterable[str | None]) -> list[str]:
+    gone = set(taken)
+    return [name for name in columns if name not in gone]
 
 
 def time_in_header(name: str) -> str:
@@ -99,23 +114,20 @@ def _date_columns(columns: Columns, free: Sequence[str], source: DatedSource) ->
 
 
 def _holds_stamps(columns: Columns, name: str) -> bool:
-    return bool(
-        (parse_stamps(columns.table.sample[name][:100].combine_chunks(), "day-first").seconds != NO_STAMP).any()
-    )
+    return bool((parse_stamps(columns.table.sample[name][:100].combine_chunks()).seconds != NO_STAMP).any())
 
 
 def _without_interval_ends(candidates: list[str]) -> list[str]:
     """Of `from` and `to`, the first is enough."""
-    ends = [name for name in candidates if _side([name]) == "end"]
-    paired = any(_side([name]) == "start" for name in candidates) or len(candidates) - len(ends) == 1 < len(candidates)
-    return [name for name in candidates if name not in ends] if paired else candidates
+    paired = any(_side([name]) == "start" for name in candidates)
+    return [name for name in candidates if not (paired and _side([name]) == "end")]
 
 
 def _finest(columns: Columns, candidates: list[str]) -> list[str]:
     """A date beside a time stamp of that same day adds nothing."""
     if len(candidates) != 2:
         return candidates
-    first, second = (parse_stamps(columns.table.sample[name].combine_chunks(), "day-first") for name in candidates)
+    first, second = (parse_stamps(columns.table.sample[name].combine_chunks()) for name in candidates)
     if (first.seconds // DAY != second.seconds // DAY).any():
         return candidates
     return [candidates[len(np.unique(second.seconds)) > len(np.unique(first.seconds))]]
@@ -134,23 +146,28 @@ def _time_column(columns: Columns, free: Sequence[str], date: Sequence[str]) -> 
     if not date:
         return None
     if len(date) == 1:
-        stamps = parse_stamps(columns.table.sample[date[0]].combine_chunks(), "day-first").seconds
+        stamps = parse_stamps(columns.table.sample[date[0]].combine_chunks()).seconds
         if len(np.unique(stamps[stamps != NO_STAMP] % DAY)) > 2:
             return None
     usual = [name for name in columns.holding("clock", "number", among=free) if names.key(name) in names.TIME]
-    # A time that does not tell a day's rows apart is when the meter was read, or when the peak fell.
+    usual = [name for name in usual if columns.kinds[name] == "clock" or _could_be_times(columns, name)]
+    others = [name for name in columns.holding("clock", among=free) if not names.mentions(name, names.VARIANT_WORDS)]
     days = columns.count_distinct(*date)
-    telling = [
-        name for name in usual or columns.holding("clock", among=free) if columns.count_distinct(*date, name) > days
-    ]
-    candidates = _without_interval_ends(telling if usual else [name for name in telling if _is_regular(columns, name)])
+    candidates = _without_interval_ends(
+        [name for name in usual or others if columns.count_distinct(*date, name) > days]
+    )
     return columns.one_of(candidates, "the time of day", "time_column") if candidates else None
 
 
-def _is_regular(columns: Columns, name: str) -> bool:
-    return (
-        not names.mentions(name, names.VARIANT_WORDS) and columns.count_distinct(name) <= max(_INTERVALS_IN_A_DAY) + 1
-    )
+def _could_be_times(columns: Columns, name: str) -> bool:
+    """Period numbers and times such as 2330 or 23.30 take few values. The load of a zone called SP does not."""
+    return columns.count_distinct(name) <= _MOST_TIMES and np.nan_to_num(columns.numbers(name)).max() <= 2400
+
+
+def _is_one_a_day(columns: Columns, date: Sequence[str], time: str, series: str | None) -> bool:
+    """A time that tells none of a series' rows apart is when the meter was read, or when the peak fell."""
+    keys = [*date, *filter(None, [series])]
+    return columns.count_distinct(*keys, time) == columns.count_distinct(*keys)
 
 
 def _timed_headers(free: Sequence[str]) -> list[str]:
@@ -165,50 +182,38 @@ def _timed_headers(free: Sequence[str]) -> list[str]:
 
 
 def _series_column(columns: Columns, free: Sequence[str], stamped: Sequence[str], source: DatedSource) -> str | None:
-    def tells_rows_apart(name: str) -> bool:
-        if not stamped:
-            return columns.count_distinct(name) > 1
-        return columns.count_distinct(*stamped, name) >= 1.2 * columns.count_distinct(*stamped)
-
-    usable = [name for name in columns.holding("text", "number", "blank", among=free) if not _is_aside(name)]
-    usable = [
-        name
-        for name in usable
-        if not columns.counts_rows(name) or tells_rows_apart(name) and not _has_rival(name, usable)
-    ]
-    usable = [name for name in usable if columns.kinds[name] != "blank" or names.key(name) == "seriesid"]
-    usable = [name for name in usable if not _is_a_series(columns, name)]
-    tiers = [{"seriesid"}, *([names.STATION] if source.section == "temperature" else []), names.SERIES]
-    for tier in tiers:
-        if found := [name for name in usable if names.key(name) in tier]:
-            return columns.one_of(_most_specific(columns, found), "the name of the series", "id_column")
-    coded = [name for name in usable if names.words(name)[-1:] in (("id",), ("code",), ("name",), ("no",), ("number",))]
-    others = [name for name in columns.holding("text", among=usable) if names.key(name) not in names.CALENDAR]
-    found = [name for name in dict.fromkeys(coded + others) if tells_rows_apart(name)]
-    return columns.one_of(_most_specific(columns, found), "the name of the series", "id_column") if found else None
+    """A column with a usual name, or else one that tells apart the rows of a date."""
+    usable = [name for name in free if _could_name_series(columns, name, stamped)]
+    for usual in ({"seriesid"}, *([names.STATION] if source.section == "temperature" else []), names.SERIES):
+        if found := [name for name in usable if names.key(name) in usual]:
+            break
+    else:
+        coded = [name for name in usable if columns.kinds[name] == "text" or names.is_code(name)]
+        found = [name for name in coded if _tells_rows_apart(columns, name, stamped)]
+    # A region that is the same in every row does not compete with the meters in it.
+    found = [name for name in found if columns.count_distinct(name) > 1] or found[:1]
+    return columns.one_of(found, "the name of the series", "id_column") if found else None
 
 
-def _has_rival(name: str, usable: Sequence[str]) -> bool:
-    return any(other != name and names.key(other) in names.SERIES | names.STATION for other in usable)
-
-
-def _is_aside(name: str) -> bool:
-    return names.mentions(name, names.ASIDE_WORDS) or names.key(name) in names.COUNTER - {"indexlevel0"}
-
-
-def _is_a_series(columns: Columns, name: str) -> bool:
-    """`Feeder [MW]` and a `meter` column of fractions hold readings, whatever else their names may mean."""
-    if columns.kinds[name] != "number":
-        return False
-    if names.load_unit(columns.table.label(name)):
+def _could_name_series(columns: Columns, name: str, stamped: Sequence[str]) -> bool:
+    key, kind = names.key(name), columns.kinds[name]
+    if key == "seriesid":
         return True
-    numbers = np.nan_to_num(columns.numbers(name))
-    return len(columns.holding("number")) == 1 or (
-        columns.count_distinct(name) > 0.9 * len(numbers) and (numbers % 1).any()
-    )
+    if kind == "text":
+        return not names.is_aside(name) and key not in names.CALENDAR
+    if kind != "number" or not (key in names.SERIES or key in names.STATION or names.is_code(name)):
+        return False
+    # A column of numbers called `meter`, `Feeder [MW]` or `id` may as well hold readings, or count the rows.
+    if names.load_unit(columns.table.label(name)) or len(columns.holding("number", "blank")) == 1:
+        return False
+    one_date = not stamped or columns.count_distinct(*stamped) == 1
+    return one_date or columns.count_distinct(name) == 1 or (
+        not columns.is_index(name)
+        and (_tells_rows_apart(columns, name, stamped) or 5 * columns.count_distinct(name) <= len(columns.table.sample))
+    )  # fmt: skip
 
 
-def _most_specific(columns: Columns, candidates: list[str]) -> list[str]:
-    """A region that is the same in every row does not compete with the meters in it."""
-    varying = [name for name in candidates if columns.count_distinct(name) > 1]
-    return varying or candidates[:1]
+def _tells_rows_apart(columns: Columns, name: str, stamped: Sequence[str]) -> bool:
+    """By a margin, so that a few corrected days do not make a series of their remark."""
+    dates = columns.count_distinct(*stamped) if stamped else 1
+    return columns.count_distinct(*stamped, name) >= 1.2 * dates

@@ -26,10 +26,10 @@ SERIES = _set("""
     building buildingid node ba respondent ldz itemid zahler zahlpunkt""")
 STATION = _set("station stationid stationname weatherstation icao wmo")
 LOAD = _set("""
-    load demand consumption usage energy power value reading volume sendout flow quantity y totalload totaldemand
+    load demand consumption usage energy power value reading volume sendout flow quantity totalload totaldemand
     systemload actualload actualdemand dailyload dailydemand dailyusage dailyconsumption energyconsumption
     gasdemand gasconsumption last netzlast verbrauch wert consommation consumo demanda carga verbruik forbruk""")
-LOAD_WORDS = LOAD - _set("value y last")
+LOAD_WORDS = LOAD - _set("value last")
 TEMPERATURE = _set("""
     temperature temp tavg tmean tmpf tmpc t2m tempf tempc meantemp meantemperature avgtemp averagetemperature tempavg
     tempmean airtemp airtemperature drybulb temperature2m temperature2mmean temperatur temperatura temperatuur tmk""")
@@ -37,11 +37,12 @@ TEMPERATURE_WORDS = TEMPERATURE | _set("tmin tmax")
 LOWEST = _set("tmin mintemp tempmin mintemperature temperaturemin temperature2mmin")
 HIGHEST = _set("tmax maxtemp tempmax maxtemperature temperaturemax temperature2mmax")
 YEAR, MONTH, DAY = _set("year yr yyyy jahr"), _set("month mo mm monat"), _set("day dd dy dayofmonth tag")
-COUNTER = _set("index indexlevel0 unnamed0 row rowid rownumber no nr obs observation position")
+SAVED_INDEX = _set("index indexlevel0 unnamed0 column1")
+COUNTER = SAVED_INDEX | _set("id n t row rowid rownumber no nr obs observation position")
 CALENDAR = YEAR | MONTH | DAY | TIME | _set("week weekday dayofweek dow dayofyear doy quarter season weekend")
 ASIDE_WORDS = _set("""
     price cost rrp holiday flag quality status revision version unit units comment comments note notes remark remarks
-    humidity wind precipitation rain hdd cdd latitude longitude lat lon estimated type""")
+    humidity wind precipitation rain hdd cdd latitude longitude lat lon estimated type indicator""")
 """Words of columns that come with readings and are neither a series nor its name."""
 VARIANT_WORDS = _set("""
     forecast forecasted predicted actual net gross min max mean avg average peak raw cleaned adjusted corrected
@@ -53,10 +54,10 @@ END_WORDS = _set("end ending he to until bis ende fin hourending")
 _POWER = _set("w kw mw gw kva mva")
 _ENERGY = _set("wh kwh mwh gwh twh kvah mj gj tj therm therms dth mmbtu ccf mcf mmcf m3 mcm mscm")
 _DEGREES = _set("c f k degc degf deg degrees celsius fahrenheit kelvin")
-_ZONES = _set("utc gmt cet cest eet est")
+_QUALIFIERS = _POWER | _ENERGY | _DEGREES | _set("utc gmt cet cest eet est")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 15)
 def words(name: str) -> tuple[str, ...]:
     """`meterID`, `Meter_ID` and `METER ID` all give ('meter', 'id')."""
     bare = "".join(char for char in unicodedata.normalize("NFKD", name) if not unicodedata.combining(char))
@@ -69,15 +70,24 @@ def spelling(name: str) -> str:
     return "".join(words(name))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 15)
 def key(name: str) -> str:
     """The spelling without units and time zones, to look up in the sets above."""
     parts = words(re.sub(r"\(.*?\)|\[.*?\]", " ", unicodedata.normalize("NFKC", name)))
-    return "".join(part for part in parts if part not in _POWER | _ENERGY | _DEGREES | _ZONES)
+    return "".join(part for part in parts if part not in _QUALIFIERS)
 
 
 def mentions(name: str, vocabulary: frozenset[str]) -> bool:
     return not vocabulary.isdisjoint(words(name))
+
+
+def is_aside(name: str) -> bool:
+    """A `price` or a `quality flag`, but not a place such as `Wind River` or `Unit 2`."""
+    return not ASIDE_WORDS.isdisjoint([key(name), *words(name)[-1:]])
+
+
+def is_code(name: str) -> bool:
+    return words(name)[-1:] in (("id",), ("code",), ("no",), ("number",))
 
 
 def is_load(name: str) -> bool:

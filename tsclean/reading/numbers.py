@@ -30,7 +30,8 @@ _ENOUGH_CELLS = 20
 
 def _pattern(mark: Mark) -> str:
     decimal, group = (r"\.", ",") if mark == "point" else (",", r"\.")
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{group} ']\d{{3}})+|[1-9]\d?(,\d\d)+,\d{{3}})"
+    lakhs = r"|[1-9]\d?(,\d\d)+,\d{3}" if mark == "point" else ""
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{group} ']\d{{3}})+{lakhs})"
     return rf"^([+-]?({whole}({decimal}\d*)?|{decimal}\d+)([eE][+-]?\d+)?|{_ANYWHERE})$"
 
 
@@ -60,6 +61,10 @@ def parse_numbers(column: pa.Array, mark: Mark) -> tuple[NDArray[np.float64], ND
     values[others] = _floats(pc.if_else(valid, bare, None))
     unreadable[others] = ~pc.or_(valid, pc.match_substring_regex(text, BLANK)).to_numpy(zero_copy_only=False)
     return values, unreadable
+
+
+def not_a_number(cell: object, column: str, mark: Mark) -> str:
+    return f"{quoted(cell)} in {quoted(column)} is not a number with a decimal {mark}. Correct it, or leave it blank."
 
 
 def units_in(column: pa.Array) -> set[str]:
@@ -106,7 +111,7 @@ def decimal_mark(table: RawTable, columns: Iterable[str], source: Source, remark
             if point or comma:
                 return _noted("point" if point >= comma else "comma", remarks)
         doubtful = pa.concat_arrays([doubtful, either])[:_ENOUGH_CELLS]
-        whole += pc.sum(pc.match_substring_regex(cells, r"^-?[1-9]\d{0,2}$")).as_py() or 0
+        whole += pc.sum(pc.match_substring_regex(cells, r"^[1-9]\d\d$")).as_py() or 0
     if not len(doubtful):
         return "point"
     example = doubtful[0].as_py()
@@ -131,22 +136,25 @@ def _by_context(table: RawTable, example: str, like_thousands: bool, source: Sou
     if bool(point) != bool(comma):
         return "point" if point else "comma"
     dotted_dates = pc.any(pc.match_substring_regex(everything, r"^\d\d?\.\d\d?\.\d{4}")).as_py()
-    if (
-        "." in example
-        and not like_thousands
-        and (table.separator == "," or not (table.separator == ";" or dotted_dates))
-    ):
-        return "point"
-    if "," in example and (table.separator == "," or (table.separator == ";" and not like_thousands)):
-        mark: Mark = "point" if table.separator == "," else "comma"
+    european = bool(dotted_dates) and "." in example and table.separator != ","
+    mark = _by_custom(table.separator, "." in example, like_thousands or european)
+    if mark and (table.separator != "," or "," in example):
         meaning = example.replace(",", "" if mark == "point" else ".")
         other = source.option("decimal", "comma" if mark == "point" else "point")
-        remarks.warn(f"{table.name}: by the separator, {quoted(example)} was read as {meaning}. If not, give {other}.")
+        remarks.warn(f"{table.name}: {quoted(example)} was read as {meaning}. If that is wrong, give {other}.")
+    if mark:
         return mark
     raise InputError(
-        f"{table.name}: in {quoted(example)} the mark may set off decimals or thousands, and no other number tells. "
+        f"{table.name}: in {quoted(example)} the mark is ambiguous: it may set off decimals or thousands. "
         f"Name the decimal mark with {source.option('decimal', 'point|comma')}."
     )
+
+
+def _by_custom(separator: str, has_point: bool, like_thousands: bool) -> Mark | None:
+    """Spreadsheets separate by commas where the decimal mark is a point, and by semicolons where it is a comma."""
+    if has_point:
+        return None if like_thousands or separator == ";" else "point"
+    return "point" if separator == "," else "comma" if separator == ";" and not like_thousands else None
 
 
 def _noted(mark: Mark, remarks: Remarks) -> Mark:

@@ -1,5 +1,6 @@
 """The columns of numbers in any table, dated or not, in the order of its rows: what `detect` works on."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,14 +10,15 @@ import pyarrow as pa
 from tsclean.errors import InputError
 from tsclean.reading import names
 from tsclean.reading.columns import Columns
-from tsclean.reading.dates import NO_STAMP, parse_stamps
-from tsclean.reading.files import without_secrets
-from tsclean.reading.formats import open_tables
-from tsclean.reading.numbers import decimal_mark, parse_numbers
+from tsclean.reading.dates import NO_STAMP, Integers, parse_stamps
+from tsclean.reading.formats import Opened, open_source
+from tsclean.reading.numbers import decimal_mark, not_a_number, parse_numbers
 from tsclean.reading.raw import Batch, RawTable, as_text
 from tsclean.reading.remarks import Remarks, listed, quoted
 from tsclean.reading.rows import Floats
 from tsclean.sources import Source
+
+_FOOTNOTE = re.compile(r"[^\W\d]{2}.*\s.*[^\W\d]{2}|[^\W\d]:")
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,11 @@ class Numbers:
 
 def read_numbers(source: Source, columns: Sequence[str] = ()) -> Numbers:
     """The named columns, or else every column of numbers that is not a date, a year or a row count."""
-    remarks = Remarks()
-    table = _only_table(source, remarks)
+    opened = open_source(source)
+    table, remarks = _only_table(opened), opened.remarks
     known = Columns(table, source)
     label = _label_column(known)
-    numeric = [name for name in known.holding("number") if name != label and not _is_index(known, name)]
+    numeric = [name for name in known.holding("number") if name != label and not _is_key(known, name)]
     chosen = known.matching(columns, numeric) if columns else numeric
     if not chosen:
         raise InputError(
@@ -43,30 +45,31 @@ def read_numbers(source: Source, columns: Sequence[str] = ()) -> Numbers:
         )
     batch = Batch([stretch for each in table.batches(known.names) for stretch in each.stretches])
     _refuse_several_series(known, batch, chosen)
-    rows = _data_rows(batch, chosen, label)
+    rows = _data_rows(batch, label)
     values = {name: _values(table, batch, name, rows, source, remarks) for name in chosen}
     labels = None if label is None else _labels(batch.column(label).take(rows), table.name, remarks)
     remarks.note(f"{len(rows):,} rows of {listed(chosen)}")
     return Numbers(values, labels, (f"Read {table.name}: {'; '.join(remarks.notes)}.",), tuple(remarks.warnings))
 
 
-def _only_table(source: Source, remarks: Remarks) -> RawTable:
-    tables = [table for table in open_tables(source, None, remarks)[0] if len(table.sample)]
+def _only_table(opened: Opened) -> RawTable:
+    tables = [table for table in opened.tables if len(table.sample)]
     if not tables:
-        raise InputError(f"{without_secrets(source.path)} is empty: it has no rows.")
+        raise InputError(f"{opened.name} is empty: it has no rows.")
     if len(tables) > 1:
         raise InputError(f"{tables[0].name} and {tables[1].name} have different columns. Give one of them.")
     return tables[0]
 
 
 def _label_column(columns: Columns) -> str | None:
-    periods = [name for name in columns.names if names.key(name) in names.DATE | names.CALENDAR]
-    return next(iter(columns.holding("date") or periods), None)
+    named = [name for name in columns.names if names.key(name) in names.DATE | names.CALENDAR]
+    labels = columns.holding("date") or [name for name in named if len(columns.names) > 1]
+    return labels[0] if labels else None
 
 
-def _is_index(columns: Columns, name: str) -> bool:
-    keyed = names.key(name) in names.CALENDAR | names.DATE | names.SERIES | names.STATION
-    return len(columns.holding("number")) > 1 and (keyed or columns.counts_rows(name))
+def _is_key(columns: Columns, name: str) -> bool:
+    is_id = names.key(name) in names.SERIES | names.STATION and columns.count_distinct(name) == 1
+    return len(columns.holding("number")) > 1 and (is_id or columns.is_index(name))
 
 
 def _refuse_several_series(columns: Columns, batch: Batch, chosen: Sequence[str]) -> None:
@@ -75,39 +78,29 @@ def _refuse_several_series(columns: Columns, batch: Batch, chosen: Sequence[str]
             found = as_text(batch.column(name)).drop_null().unique().to_pylist()
             if 1 < len(found) <= len(batch.table) / 2:
                 raise InputError(
-                    f"{columns.table.name} holds several series in {quoted(name)}: {listed(found, 4)}. Keep the rows of "
-                    "one, or give each a column of its own."
+                    f"{columns.table.name} holds several series in {quoted(name)}: {listed(found, 4)}. Keep "
+                    "the rows of one, or give each a column of its own."
                 )
 
 
-def _data_rows(batch: Batch, chosen: Sequence[str], label: str | None) -> np.typing.NDArray[np.intp]:
+def _data_rows(batch: Batch, label: str | None) -> Integers:
     """A blank line is no row, except among the values of a lone column, where it is a missing one."""
-    filled = np.any([column.is_valid().to_numpy() for column in batch.table.columns], axis=0)
-    numbered = np.any(
-        [~np.isnan(parse_numbers(batch.column(name), mark)[0]) for name in chosen for mark in ("point", "comma")],
-        axis=0,
-    )
-    if label is not None:  # a footnote stands where the label belongs, and has no number
-        worded = as_text(batch.column(label)).fill_null("").to_pylist()
-        filled &= numbered | np.array(
-            [sum(map(str.isalpha, text)) < 10 and any(map(str.isdigit, text)) or text.isalpha() for text in worded]
-        )
-    rows = np.flatnonzero(filled)
-    return np.arange(rows[0], rows[-1] + 1) if len(rows) and (batch.table.num_columns == 1) else rows
+    filled = np.array([column.is_valid().to_numpy() for column in batch.table.columns])
+    rows = np.flatnonzero(filled.any(axis=0))
+    if len(filled) == 1:
+        return np.arange(rows[0], rows[-1] + 1) if len(rows) else rows
+    texts = as_text(batch.column(label or batch.table.column_names[0])).fill_null("").to_pylist()
+    alone = filled.sum(axis=0) == 1
+    return np.array([row for row in rows if not (alone[row] and _FOOTNOTE.search(texts[row]))], dtype=np.int64)
 
 
-def _values(
-    table: RawTable, batch: Batch, name: str, rows: np.typing.NDArray[np.intp], source: Source, remarks: Remarks
-) -> Floats:
+def _values(table: RawTable, batch: Batch, name: str, rows: Integers, source: Source, remarks: Remarks) -> Floats:
     mark = decimal_mark(table, [name], source, remarks)
     cells = batch.column(name).take(rows)
     values, unreadable = parse_numbers(cells, mark)
     if unreadable.any():
         row = int(unreadable.argmax())
-        raise InputError(
-            f"{batch.place(rows[row])}: {quoted(cells[row].as_py())} in {quoted(name)} is not a number with a decimal "
-            f"{mark}. Correct it, or leave the cell blank."
-        )
+        raise InputError(f"{batch.place(rows[row])}: {not_a_number(cells[row].as_py(), name, mark)}")
     return values.copy()
 
 

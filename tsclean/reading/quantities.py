@@ -6,18 +6,16 @@ from typing import Literal
 from tsclean.errors import InputError
 from tsclean.reading import names
 from tsclean.reading.columns import Columns
-from tsclean.reading.remarks import listed
+from tsclean.reading.remarks import Remarks, listed
 from tsclean.sources import DatedSource, LoadSource, RegressorSource, TemperatureSource
 
+_EVERY = "'*'"
 Chosen = tuple[list[str], Literal["series", "regressors", "extremes"]]
 
 
 def quantity_columns(columns: Columns, free: Sequence[str], source: DatedSource, *, has_series: bool) -> Chosen:
     """Several columns of load or temperature are a series each, which they cannot be beside a column of names."""
-    numeric = [
-        name for name in columns.holding("number", "blank", among=free)
-        if not columns.counts_rows(name) and names.key(name) not in names.CALENDAR
-    ]  # fmt: skip
+    numeric = [name for name in columns.holding("number", "blank", among=free) if not columns.is_index(name)]
     if isinstance(source, RegressorSource):
         return _regressors(columns, [*numeric, *columns.holding("flag", among=free)], source), "regressors"
     if isinstance(source, TemperatureSource):
@@ -46,12 +44,41 @@ def temperature_beside(columns: Columns, unused: Sequence[str]) -> bool:
     return any(_speaks_of_temperature(columns.table.label(name)) for name in columns.holding("number", among=unused))
 
 
+def remark_on_unused(
+    columns: Columns,
+    unused: Sequence[str],
+    values: Sequence[str],
+    series: str | None,
+    source: LoadSource,
+    remarks: Remarks,
+) -> None:
+    """Numbers beside a lone `load` may be series that their user expects to be cleaned."""
+    others = [name for name in unused if not _speaks_of_temperature(columns.table.label(name))]
+    if others:
+        remarks.note(f"not used: {listed(others, 4)}")
+    numeric = [
+        name for name in columns.holding("number", among=others) if not (names.is_aside(name) or columns.is_index(name))
+    ]
+    if numeric and series is None and not source.load_column and len(values) == 1:
+        remarks.warn(
+            f"{columns.table.name}: only {listed(values)} was read as load, not {listed(numeric, 4)}. To read each "
+            f"as a series, give {source.option('load_column', _EVERY)}."
+        )
+
+
 def _loads(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
-    if usual := [name for name in free if names.is_load(name) and columns.kinds[name] != "other"]:
+    if usual := [
+        name for name in free if (names.is_load(name) or _is_prophets(columns, name)) and columns.kinds[name] != "other"
+    ]:
         filled = [name for name in usual if name in numeric and columns.kinds[name] == "number"]
         return filled or usual
     rest = [name for name in numeric if not _speaks_of_temperature(columns.table.label(name))]
-    return _without_asides(rest)
+    return [name for name in rest if not names.is_aside(name)]
+
+
+def _is_prophets(columns: Columns, name: str) -> bool:
+    """Forecasting libraries call the date `ds` and the value `y`."""
+    return name == "y" and "ds" in columns.names
 
 
 def _temperatures(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
@@ -60,12 +87,7 @@ def _temperatures(columns: Columns, free: Sequence[str], numeric: Sequence[str])
     if worded := [name for name in numeric if _speaks_of_temperature(columns.table.label(name))]:
         return worded
     rest = [name for name in numeric if names.key(name) == "value" or not _speaks_of_load(columns.table.label(name))]
-    return _without_asides(rest)
-
-
-def _without_asides(candidates: Sequence[str]) -> list[str]:
-    """Leave out a `price` or a `quality flag`, but not a place such as `Wind River` or `Unit 2`."""
-    return [name for name in candidates if names.ASIDE_WORDS.isdisjoint([names.key(name), *names.words(name)[-1:]])]
+    return [name for name in rest if not names.is_aside(name)]
 
 
 def _regressors(columns: Columns, numeric: Sequence[str], source: RegressorSource) -> list[str]:

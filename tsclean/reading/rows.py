@@ -37,6 +37,10 @@ class Rows:
     def __getitem__(self, selection: Mask | NDArray[np.integer] | slice) -> "Rows":
         return Rows(**{name: array[selection] for name, array in self.arrays().items()})
 
+    @property
+    def offsets(self) -> Integers:
+        return np.broadcast_to(NO_OFFSET, len(self)) if self.offset is None else self.offset
+
     def arrays(self) -> dict[str, Any]:
         return {each.name: array for each in fields(self) if (array := getattr(self, each.name)) is not None}
 
@@ -44,11 +48,17 @@ class Rows:
     def joined(parts: Sequence["Rows"]) -> "Rows":
         if not parts:
             return Rows(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-        arrays = [part.arrays() for part in parts]
-        return Rows(**{
-            name: np.concatenate([each[name] if name in each else np.full(len(each["stamp"]), _ABSENT[name]) for each in arrays])
-            for name in {name for each in arrays for name in each}
-        })  # fmt: skip
+        if len(parts) == 1:
+            return parts[0]
+        joined = {}
+        for name in {name for part in parts for name in part.arrays()}:
+            pieces = [part.arrays().get(name) for part in parts]
+            filled = [
+                np.full(len(part), _ABSENT[name]) if each is None else each
+                for part, each in zip(parts, pieces, strict=True)
+            ]
+            joined[name] = np.concatenate(filled)
+        return Rows(**joined)
 
 
 def sort_key(series: Integers, seconds: Integers) -> Integers:
@@ -59,3 +69,8 @@ def sort_key(series: Integers, seconds: Integers) -> Integers:
 def run_starts(key: Integers) -> Integers:
     """Where each run of equal keys begins."""
     return np.flatnonzero(np.diff(key, prepend=key[:1] - 1))
+
+
+def run_ends(starts: Integers, count: int) -> Integers:
+    """The last position of each run."""
+    return np.append(starts, count)[1:] - 1

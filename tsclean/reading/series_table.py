@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
@@ -10,8 +10,9 @@ from typing import Any
 from tsclean.errors import InputError
 from tsclean.reading import names
 from tsclean.reading.columns import Columns
-from tsclean.reading.dates import NO_STAMP, date_order, day_text, parse_stamps
-from tsclean.reading.formats import open_tables
+from tsclean.reading.date_order import date_order
+from tsclean.reading.dates import NO_STAMP, day_text, parse_stamps
+from tsclean.reading.formats import Opened, open_source
 from tsclean.reading.numbers import is_blank
 from tsclean.reading.raw import Batch, RawTable, as_text
 from tsclean.reading.remarks import Remarks, listed, quoted
@@ -36,16 +37,15 @@ class SeriesEntry:
         return base.model_copy(update=self.overrides) if self.overrides else base
 
 
-def read_series_table(source: SeriesSource, storage_options: Mapping[str, Any] | None = None) -> dict[str, SeriesEntry]:
-    remarks = Remarks()
-    return series_entries(open_tables(source, storage_options, remarks)[0], source, remarks)
+def read_series_table(source: SeriesSource) -> dict[str, SeriesEntry]:
+    return series_entries(open_source(source), source)
 
 
-def series_entries(tables: Sequence[RawTable], source: SeriesSource, remarks: Remarks) -> dict[str, SeriesEntry]:
+def series_entries(opened: Opened, source: SeriesSource) -> dict[str, SeriesEntry]:
     """A blank cell leaves the setting as it is for all. A column that is no setting is a description, and ignored."""
     entries: dict[str, SeriesEntry] = {}
-    for table in tables:
-        roles = _roles(Columns(table, source), source, remarks)
+    for table in opened.tables:
+        roles = _roles(Columns(table, source), source, opened.remarks)
         for batch in table.batches(list(roles.values())):
             cells = {role: _cells(table, batch, role, column, source) for role, column in roles.items()}
             for row, name in enumerate(cells.pop("series_id")):

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -10,11 +10,13 @@ import pandas as pd
 import pyarrow as pa
 
 from tsclean.errors import InputError
-from tsclean.reading.dates import DAY, HOUR, MINUTE, NO_OFFSET, NO_STAMP, Integers, stamp_text
+from tsclean.reading import names
+from tsclean.reading.dates import DAY, HOUR, MINUTE, NO_OFFSET, Integers, stamp_text
 from tsclean.reading.layout import DETECT_POINTER, Layout
 from tsclean.reading.raw import RawTable
 from tsclean.reading.remarks import Remarks
 from tsclean.reading.rows import Rows
+from tsclean.reading.zones import to_local
 from tsclean.sources import DatedSource, LoadSource
 
 Side = Literal["start", "end"]
@@ -32,8 +34,8 @@ class Timing:
     first_period: int = 1
     in_utc: bool = False
     """Stamps without an offset are in UTC, not in `zone`."""
-    as_written: bool = False
-    """Daily stamps name their day whatever their offset."""
+    step_is_stated: bool = False
+    readings: Literal["power", "energy"] | None = None
 
 
 @dataclass
@@ -48,11 +50,15 @@ class Survey:
     zones: set[str] = field(default_factory=set)
     in_utc: bool = False
     has_hour_24: bool = False
+    readings: set[Literal["power", "energy"] | None] = field(default_factory=set)
     _unmerged: list[Integers] = field(default_factory=list)
 
-    def see_table(self, table: RawTable, layout: Layout, side: Side | None) -> None:
-        self.sides |= {side} if side else set()
-        for name in filter(None, [*layout.date, layout.time]):
+    def see_table(self, table: RawTable, layout: Layout, shown: set[Side], labels: set[str]) -> None:
+        """Take what the headers say, and the ends of intervals that the cells have `shown`."""
+        self.sides |= shown or ({layout.side} if layout.side else set())
+        self.has_hour_24 |= "end" in shown
+        self.readings.update(map(names.readings_kind, labels))
+        for name in layout.stamped:
             kind = table.schema.field(name).type
             if pa.types.is_timestamp(kind) and kind.tz and "/" in kind.tz and "UTC" not in kind.tz:
                 self.zones.add(kind.tz)
@@ -78,24 +84,47 @@ class Survey:
 
 
 def decide_timing(survey: Survey, source: DatedSource, name: str, remarks: Remarks) -> Timing:
-    stamps = survey.merge()
+    if not len(survey.merge()):
+        return Timing(DAY)
     zone = source.timezone or (min(survey.zones) if len(survey.zones) == 1 else None)
     step = _step(survey, source, name)
     if step >= DAY:
         return _daily(survey, source, zone, name, remarks)
     if survey.periods:
-        first_period = 1 if source.stamps == "end" else min(1, *survey.periods)
-        timing = Timing(step, zone, "start", first_period, survey.in_utc)
+        timing = Timing(step, zone, "start", 1 if source.stamps == "end" else min(1, *survey.periods), survey.in_utc)
     else:
         timing = Timing(step, zone, source.stamps or _side(survey, step, source, name), in_utc=survey.in_utc)
     told = "numbered periods" if survey.periods else f"stamps that {timing.side} the interval"
     remarks.note(f"readings of {step // MINUTE} minutes, {told}" + (f", days in {zone}" if zone else ""))
-    if zone is None and len(stamps) and (survey.in_utc or survey.offsets == {0}):
-        remarks.warn(
-            f"{name}: the stamps are in UTC, so the days are UTC days. For local days, give "
-            f"{source.option('timezone', 'ZONE')}."
-        )
-    return timing
+    if zone is None and (survey.in_utc or survey.offsets == {0}):
+        option = source.option("timezone", "ZONE")
+        remarks.warn(f"{name}: the stamps are in UTC, so the days are UTC days. For local days, give {option}.")
+    if not isinstance(source, LoadSource):
+        remarks.note("daily means")
+        return timing
+    readings = _readings(survey, step, source, name, remarks)
+    return replace(timing, readings=readings, step_is_stated=source.interval_minutes is not None)
+
+
+def unknown_readings(name: str, step: int, source: DatedSource) -> InputError:
+    return InputError(
+        f"{name}: the readings are {step // MINUTE} minutes apart, and the header does not say whether each is a rate "
+        f"(MW) or an amount (MWh). Settle it with {source.option('readings', 'power|energy')}."
+    )
+
+
+def _readings(
+    survey: Survey, step: int, source: LoadSource, name: str, remarks: Remarks
+) -> Literal["power", "energy"] | None:
+    """For an hour, the two are the same number."""
+    stated = next(iter(survey.readings)) if len(survey.readings) == 1 else None
+    readings = source.readings or stated
+    if readings is None and step != HOUR:
+        raise unknown_readings(name, step, source)
+    if stated not in (None, readings):
+        remarks.warn(f"{name}: the header's unit is one of {stated}, but the readings were taken as {readings}.")
+    remarks.note("power, summed to daily energy" if readings == "power" else "summed to days")
+    return readings
 
 
 def _step(survey: Survey, source: DatedSource, name: str) -> int:
@@ -116,8 +145,6 @@ def _side(survey: Survey, step: int, source: DatedSource, name: str) -> Side:
     """Stamps that start their intervals run from 00:00 to 23:30, and those that end them from 00:30 to 00:00."""
     if len(survey.sides) == 1:
         return min(survey.sides)
-    if not len(survey.stamps):
-        return "start"
     first, last = ((int(stamp) + MINUTE // 2) // MINUTE * MINUTE % DAY for stamp in survey.stamps[[0, -1]])
     like_starts, like_ends = (first == 0) + (last == DAY - step), (first == step) + (last == 0)
     # Whole UTC days, shown one hour east of it, run from 01:00 to 00:00 too.
@@ -137,7 +164,7 @@ def _daily(survey: Survey, source: DatedSource, zone: str | None, name: str, rem
     stamps, side = survey.stamps, source.stamps or ("end" if survey.has_hour_24 else "start")
     times = set(np.unique(stamps % DAY).tolist())
     if times <= {0}:
-        return Timing(DAY, side=side, as_written=True)
+        return Timing(DAY, side=side)
     in_utc = survey.in_utc or survey.offsets == {0}
     if zone is not None and (survey.offsets != {NO_OFFSET} or in_utc or not (to_local(stamps, zone) % DAY).any()):
         remarks.note(f"days in {zone}")
@@ -145,29 +172,11 @@ def _daily(survey: Survey, source: DatedSource, zone: str | None, name: str, rem
     on_the_hour = len(times) <= 2 and all(time % (15 * MINUTE) == 0 for time in times)
     follows_summer_time = len(times) == 2 and max(times) - min(times) in (HOUR, DAY - HOUR)
     naive = survey.offsets == {NO_OFFSET}
-    if on_the_hour and max(times) > 12 * HOUR and (in_utc or (naive and follows_summer_time)):
+    late = max(times) > 12 * HOUR or (max(times) == 12 * HOUR and follows_summer_time)
+    if on_the_hour and late and (in_utc or (naive and follows_summer_time and max(times) == 23 * HOUR)):
         example = stamp_text(stamps[stamps % DAY == max(times)][0])
         raise InputError(
             f"{name}: a daily stamp such as {example} looks like the next day's local midnight, saved in UTC. "
             f"Name the zone of the days with {source.option('timezone', 'ZONE')}."
         )
-    return Timing(DAY, side=side, as_written=True)
-
-
-def to_local(instants: Integers, zone: str) -> Integers:
-    """What a zone's clocks show at these moments."""
-    index = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC").tz_convert(zone).tz_localize(None)
-    return index.to_numpy("datetime64[s]").astype(np.int64)
-
-
-def to_instants(local: Integers, zone: str, *, later: bool = False, skipped_to_next: bool = False) -> Integers:
-    """When a zone's clocks show these times. A time that is skipped in spring gives `NO_STAMP`."""
-    codes, unique = pd.factorize(local)
-    index = pd.DatetimeIndex(unique.astype("datetime64[s]"))
-    both = [
-        index.tz_localize(zone, np.full(len(index), summer), "shift_forward" if skipped_to_next else "NaT")
-        for summer in (True, False)
-    ]
-    seconds = [each.tz_convert(None).to_numpy("datetime64[s]").astype(np.int64) for each in both]
-    chosen: Integers = np.where(both[0].isna(), NO_STAMP, (np.maximum if later else np.minimum)(*seconds))
-    return chosen[codes]
+    return Timing(DAY, side=side)
