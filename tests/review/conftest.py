@@ -39,7 +39,7 @@ class Utility:
         pd.DataFrame(keys | {"temperature": fleet.temperature.ravel()}).to_parquet(self.folder / "temperature.parquet")
         self.config.write_text(
             'store = "published"\n[load]\npath = "load.parquet"\n[temperature]\npath = "temperature.parquet"\n'
-            '[cleaning]\nholidays = "US"\n[night]\nworkers = 1\n'
+            '[cleaning]\nholidays = "US"\n[night]\nworkers = 0\n'
         )
         self.run(0)
 

@@ -5,15 +5,20 @@ from functools import cached_property, lru_cache
 from threading import Lock
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.errors import InputError
-from tsclean.review.queue import AUDIT_COLUMNS, ModelFindings, Queue
+from tsclean.review.queue import ModelFindings, Queue
 from tsclean.store import Store
 from tsclean.store.decisions import latest
+from tsclean.store.errors import storage_errors
+from tsclean.store.layout import AUDIT
+from tsclean.store.snapshot import Commit
 
 Row = dict[str, Any]
+_QUEUED = ["date", "variable", "raw_value", "value", "kind", "action", "statistic"]
 
 
 class NotFoundError(InputError):
@@ -24,9 +29,14 @@ class Night:
     """What is published, until the next run."""
 
     def __init__(self, store: Store) -> None:
+        self._location = store.location
         self.head = store.head()
         self.snapshot = store.snapshot()
         self.record = store.run(self.snapshot.run_id) if self.snapshot.run_id else None
+
+    @cached_property
+    def runs(self) -> dict[str, Commit]:
+        return {commit.run_id: commit for commit in self.snapshot.commits}
 
     @cached_property
     def series(self) -> pa.Table:
@@ -34,7 +44,13 @@ class Night:
 
     @cached_property
     def found(self) -> ModelFindings:
-        return ModelFindings.of(self.snapshot.audit(columns=AUDIT_COLUMNS))
+        """From the audit log as it lies in its files. Reading a million names and sorting them would take a second."""
+        with storage_errors(self._location):
+            rows = self.snapshot.ledger(AUDIT).read(self.snapshot.run, columns=_QUEUED)
+        known = self.snapshot.state
+        places = pc.index_in(rows["series_key"], known["series_key"]).combine_chunks()
+        names = pa.DictionaryArray.from_arrays(places, known["series_id"].combine_chunks())
+        return ModelFindings.of(rows.append_column("series_id", names), rows["run"].to_numpy())
 
     def series_row(self, series_id: str) -> Row:
         for row in self.series.filter(pc.equal(self.series["series_id"], series_id)).to_pylist():
@@ -88,7 +104,8 @@ class View:
         audit = self.night.snapshot.audit([series_id])
         decisions = self.decisions.filter(pc.equal(self.decisions["series_id"], series_id))
         standing = latest(decisions)
-        return SeriesView(audit, decisions, standing, Queue(ModelFindings.of(audit), standing))
+        run = np.array([self.night.runs[run_id].run for run_id in audit["run_id"].to_pylist()], dtype=np.int64)
+        return SeriesView(audit, decisions, standing, Queue(ModelFindings.of(audit, run), standing))
 
     def decided_after(self, version: int) -> frozenset[str]:
         if version >= self.version:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -27,14 +28,17 @@ def ordinals(column: pa.ChunkedArray) -> Integers:
     return np.asarray(column.cast(pa.int32()).to_numpy(), dtype=np.int64) + _EPOCH
 
 
-def codes(column: pa.ChunkedArray, words: pa.Array) -> Integers:
-    """The position of each text in `words`, and -1 for one that is not there."""
-    return np.asarray(pc.index_in(column, words).fill_null(-1).to_numpy(), dtype=np.int64)
+def _coded(column: pa.ChunkedArray) -> tuple[pa.Array, Integers]:
+    """The distinct texts in order, and each row's position among them."""
+    coded = pc.dictionary_encode(column).combine_chunks()
+    order = pc.sort_indices(coded.dictionary).to_numpy()
+    return coded.dictionary.take(order), np.argsort(order)[coded.indices.to_numpy()]
 
 
 def day_keys(table: pa.Table, names: pa.Array) -> Integers:
-    """One integer per series and date. Consecutive days of a series get consecutive keys."""
-    return codes(table["series_id"], names) << _DAY_BITS | ordinals(table["date"])
+    """One integer per series and date. Consecutive days get consecutive keys, and other series negative ones."""
+    series = pc.index_in(table["series_id"], names).fill_null(-1).to_numpy().astype(np.int64)
+    return np.asarray(series << _DAY_BITS | ordinals(table["date"]))
 
 
 def last_rows(keys: Integers) -> Integers:
@@ -54,7 +58,7 @@ def look_up(sorted_keys: Integers, keys: Integers) -> tuple[Mask, Integers]:
 def energy_impact(raw: Floats, value: Floats) -> Floats:
     """How much energy a row adds or takes away. No value, or an infinite one, counts as no energy."""
     with np.errstate(over="ignore"):
-        return np.abs(np.nan_to_num(value, posinf=0, neginf=0) - np.nan_to_num(raw, posinf=0, neginf=0))
+        return np.abs(np.where(np.isfinite(value), value, 0) - np.where(np.isfinite(raw), raw, 0))
 
 
 @dataclass(frozen=True)
@@ -95,21 +99,20 @@ class Findings:
     """The size of the test statistic, which ranks the days that were flagged and so have no impact."""
 
     @classmethod
-    def of(cls, audit: pa.Table) -> Self:
-        """`audit` holds the rows of one variable, oldest first."""
-        names, kinds, actions = (pc.unique(audit[name]).sort() for name in ("series_id", "kind", "action"))
-        keys = day_keys(audit, names)
-        row = last_rows(keys)
+    def of(cls, audit: pa.Table, rows: Integers | None = None) -> Self:
+        """`rows` are those to consider, all by default: about one variable, and oldest first."""
+        (names, series), (kinds, kind), (actions, action) = (_coded(audit[c]) for c in ("series_id", "kind", "action"))
+        keys = series << _DAY_BITS | ordinals(audit["date"])
+        row = last_rows(keys) if rows is None else rows[last_rows(keys[rows])]
         raw, value, statistic = (floats(audit[name])[row] for name in ("raw_value", "value", "statistic"))
-        kind, action = codes(audit["kind"], kinds)[row], codes(audit["action"], actions)[row]
-        impact, strength = energy_impact(raw, value), np.nan_to_num(np.abs(statistic))
-        return cls(names, kinds, actions, row, keys[row], kind, action, raw, value, impact, strength)
+        impact, strength = energy_impact(raw, value), np.fmax(np.abs(statistic), 0)
+        return cls(names, kinds, actions, row, keys[row], kind[row], action[row], raw, value, impact, strength)
 
-    @property
+    @cached_property
     def series(self) -> Integers:
         return self.key >> _DAY_BITS
 
-    @property
+    @cached_property
     def ordinal(self) -> Integers:
         return self.key & (1 << _DAY_BITS) - 1
 

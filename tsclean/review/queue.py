@@ -9,12 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tsclean import tables
 from tsclean.review.findings import Findings, Integers, Mask, Run, day_keys, look_up
 from tsclean.store.decisions import Choice, holds
 from tsclean.vocabulary import Action, Kind
-
-AUDIT_COLUMNS = ["series_id", "date", "variable", "raw_value", "value", "kind", "action", "statistic"]
-"""All that a queue needs of the audit log."""
 
 
 class Status(StrEnum):
@@ -42,6 +40,8 @@ class Filter:
 
     series: str = ""
     kind: str = ""
+    action: str = ""
+    run: int | None = None
     status: Status | None = Status.OPEN
     first: date = date.min
     last: date = date.max
@@ -53,22 +53,26 @@ class ModelFindings:
 
     findings: Findings
     current: Mask
+    logged_by: Integers
 
     @classmethod
-    def of(cls, audit: pa.Table) -> Self:
+    def of(cls, audit: pa.Table, run: Integers) -> Self:
+        """`run` is the number of the run that logged each row."""
         about_load = pc.equal(audit["variable"], "load").to_numpy()
         by_people = pc.equal(audit["kind"], Kind.DECISION.value).to_numpy()
         model_rows, people_rows = np.flatnonzero(about_load & ~by_people), np.flatnonzero(about_load & by_people)
-        findings = Findings.of(audit.filter(about_load & ~by_people))
+        findings = Findings.of(audit, model_rows[np.argsort(run[model_rows], kind="stable")])
         current = findings.action != findings.actions.index(Action.RESTORED.value).as_py()
-        found, places = look_up(findings.key, day_keys(audit.take(people_rows), findings.names))
-        current[places[people_rows[found] > model_rows[findings.row[places]]]] = False
-        return cls(findings, current)
+        decided = audit.select(tables.KEY).filter(about_load & by_people)
+        found, places = look_up(findings.key, day_keys(decided, findings.names))
+        current[places[run[people_rows[found]] > run[findings.row[places]]]] = False
+        return cls(findings, current, run[findings.row])
 
 
 class Queue:
     def __init__(self, found: ModelFindings, standing: pa.Table) -> None:
         self.findings = found.findings
+        self._logged_by = found.logged_by
         self.status = _statuses(found, standing)
 
     def page(self, wanted: Filter, ranks: slice) -> tuple[list[tuple[Run, Status]], int]:
@@ -93,6 +97,10 @@ class Queue:
             chosen &= named.to_numpy(zero_copy_only=False)[findings.series]
         if wanted.kind:
             chosen &= findings.kind == findings.kinds.index(wanted.kind).as_py()
+        if wanted.action:
+            chosen &= findings.action == findings.actions.index(wanted.action).as_py()
+        if wanted.run is not None:
+            chosen &= self._logged_by == wanted.run
         day = findings.ordinal
         return np.asarray(chosen & (day >= wanted.first.toordinal()) & (day <= wanted.last.toordinal()))
 

@@ -112,10 +112,9 @@ def _runs(view: View, day: Row, audit: list[Row]) -> list[Step]:
         row = logged.get(version["run_id"])
         if steps and row is None and values == (steps[-1].raw_load, steps[-1].value, steps[-1].quality):
             continue
-        record = view.store.run(version["run_id"])
-        assert record is not None, "a snapshot holds the rows of recorded runs alone"
+        run = view.night.runs[version["run_id"]]
         what, why = _WHAT[Action(row["action"])] if row else "published the day", row["reason"] if row else ""
-        steps.append(Step(record.finished_at, f"Run {record.number}", record.run_id, what, why, *values))
+        steps.append(Step(run.finished_at, f"Run {run.run}", run.run_id, what, why, *values))
     return steps
 
 

@@ -18,7 +18,7 @@ _KINDS: dict[str, str] = {
 }
 
 
-def number(value: float | None, digits: int = 5) -> str:
+def number(value: float | None, digits: int = 4) -> str:
     """At least `digits` significant digits, so that a series in GWh reads as well as one in Wh."""
     if value is None or isnan(value):
         return NOTHING
@@ -33,8 +33,8 @@ def compact(value: float) -> str:
     """A number short enough for an axis: 12.5k."""
     for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if size <= abs(value) < 1000 * size:
-            return number(value / size, 4) + suffix
-    return number(value, 4)
+            return number(value / size) + suffix
+    return number(value)
 
 
 def percent(share: float | None) -> str:

@@ -29,8 +29,7 @@ def review(
     app = standalone_app(
         Store.open(store), publish, reviewer=name, host=host, token=token, other_hosts=allow_host or ()
     )
+    who = "Reviewers sign in with their name and the token" if token else f"Decisions are recorded as {name}"
     with listen(host, port) as listener:
-        say(f"Review {store} at http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/")
-        who = "Reviewers sign in with their name and the token" if token else f"Decisions are recorded as {name}"
-        say(f"{who}. Press Ctrl+C to stop.")
-        serve(app, listener)
+        address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+        serve(app, listener, ready=lambda: say(f"Review {store} at {address}\n{who}. Press Ctrl+C to stop."))

@@ -107,6 +107,8 @@
     });
     if (data.has_temperature) {
       traces.push({ ...line(data.date, data.temperature, { color: colour("heat"), width: close ? 1.5 : 0.9 }), yaxis: "y2" });
+      const estimates = data.temperature_estimates.filter((day) => day >= from && day <= to);
+      traces.push({ ...dots(pick(data.date, estimates), pick(data.temperature, estimates), { color: colour("estimate"), size: size - 2 }), yaxis: "y2" });
       layout.yaxis2 = axis({ range: limits(pick(data.temperature, days), 0.1), domain: [0, 0.2], ticksuffix: " °C", nticks: 4 });
     }
     if (data.focus) {

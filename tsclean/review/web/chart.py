@@ -15,6 +15,7 @@ from tsclean.store.decisions import Choice
 from tsclean.vocabulary import Action
 
 _COLUMNS = ("load", "raw_load", "expected", "expected_margin", "temperature")
+_ESTIMATING = (Action.REPLACED, Action.FILLED)
 
 
 def chart(view: View, series_id: str, focus: tuple[date, Run | None] | None = None) -> dict[str, Any] | None:
@@ -28,11 +29,14 @@ def chart(view: View, series_id: str, focus: tuple[date, Run | None] | None = No
         mark = {"kind": words.kind(run.kind), "action": run.action}
         if run.action != Action.RESTORED:
             marks |= dict.fromkeys(range((run.first - start).days, (run.last - start).days + 1), mark)
+    about_temperature = own.audit.filter(pc.field("variable") == "temperature").to_pylist()
+    actions = {row["date"]: row["action"] for row in about_temperature}
     decided = own.standing.filter(pc.not_equal(own.standing["choice"], Choice.WITHDRAW.value))
     drawn = {name: _finite(days[name]) for name in _COLUMNS} | {
         "date": days["date"].cast(pa.string()).to_pylist(),
         "has_temperature": days["temperature"].null_count < len(days),
         "marks": marks,
+        "temperature_estimates": [(day - start).days for day, action in actions.items() if action in _ESTIMATING],
         "decided": {(row["date"] - start).days: row["value"] for row in decided.to_pylist()},
     }
     if focus is None:

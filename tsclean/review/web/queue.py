@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl, urlencode
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
+from tsclean.review import words
 from tsclean.review.desk import Row, View
 from tsclean.review.findings import Run
 from tsclean.review.queue import Filter, Status
@@ -15,6 +16,7 @@ from tsclean.review.web.chart import chart
 from tsclean.review.web.paging import PageNumber, Paging, ranks_of
 from tsclean.review.web.visit import Visit
 from tsclean.store.decisions import DID
+from tsclean.vocabulary import Kind
 
 router = APIRouter()
 
@@ -24,6 +26,8 @@ class Place(BaseModel):
 
     series: str = ""
     kind: str = ""
+    action: str = ""
+    run: int | None = Field(default=None, ge=1, le=10**9)
     status: Annotated[Status | None, BeforeValidator(lambda word: None if word == "all" else word)] = Status.OPEN
     first: Annotated[date | None, BeforeValidator(lambda text: text or None)] = None
     last: Annotated[date | None, BeforeValidator(lambda text: text or None)] = None
@@ -43,7 +47,7 @@ class Place(BaseModel):
         return urlencode(self.query())
 
     def filter(self) -> Filter:
-        return Filter(self.series, self.kind, self.status, self.first or date.min, self.last or date.max)
+        return Filter(**self.model_dump(exclude={"page"}, exclude_defaults=True))
 
 
 @router.get("/queue")
@@ -58,7 +62,7 @@ def queue(visit: Visit, place: Annotated[Place, Query()]) -> Response:
         runs=runs,
         place=place,
         paging=paging,
-        kinds=view.queue.findings.kinds.to_pylist(),
+        kinds=sorted(set(view.queue.findings.kinds.to_pylist()) - {Kind.DECISION}, key=words.kind),
         statuses=list(Status),
     )
 

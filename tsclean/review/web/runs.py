@@ -26,6 +26,7 @@ def overview(visit: Visit) -> Response:
     night = next((run for run in runs if run.trigger == "night"), runs[0])
     held = view.night.series.filter(pc.field("held_back").is_valid())
     largest, open_count = view.queue.page(Filter(), slice(0, _LARGEST))
+    new, new_count = view.queue.page(Filter(run=night.number), slice(0, _LARGEST))
     return visit.page(
         "overview.html",
         run=night,
@@ -34,6 +35,8 @@ def overview(visit: Visit) -> Response:
         | (night.held_back if night.status == "refused" else {}),
         largest=largest,
         open_count=open_count,
+        new=new,
+        new_count=new_count,
         runs=runs[:_RECENT_RUNS],
     )
 

@@ -6,7 +6,6 @@ from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
 from ipaddress import ip_address
 from secrets import token_bytes
-from threading import Thread
 from urllib.parse import quote, unquote, urlsplit
 
 import uvicorn
@@ -124,8 +123,11 @@ def listen(host: str, port: int) -> socket.socket:
         raise TscleanError(f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port.") from None
 
 
-def serve(app: FastAPI, listener: socket.socket) -> None:
-    """Answer until interrupted. The queue is read meanwhile, so that the first page need not wait for it."""
-    Thread(target=lambda: app.state.desk().view().queue, daemon=True).start()
+def serve(app: FastAPI, listener: socket.socket, ready: Callable[[], None]) -> None:
+    """Call `ready` once the store has been read, and answer until interrupted."""
+    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", server_header=False))
+    server.config.load()
+    app.state.desk().view().queue.open_days()
+    ready()
     with suppress(KeyboardInterrupt):
-        uvicorn.Server(uvicorn.Config(app, log_level="warning", server_header=False)).run([listener])
+        server.run([listener])
