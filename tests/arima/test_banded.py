@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.regression.linear_model import GLS
 
 from tsclean.arima.banded import LONGEST_BLOCK, Autoregression
 
@@ -34,17 +35,22 @@ def test_each_day_given_the_others(case):
         assert variance[day] == pytest.approx(covariance[day, day] - weights @ covariance[others, day])
 
 
-def test_covariance_of_missing_days(case):
-    observed, _, covariance, precision = case
-    days = np.flatnonzero(observed.missing[35:49]) + 35
+def test_shape_fitted_to_missing_days(case):
+    observed, values, covariance, precision = case
     conditional = covariance - covariance @ precision @ covariance
-    assert_allclose(observed.covariance(days), conditional[np.ix_(days, days)], atol=1e-9)
+    for start in np.flatnonzero(observed.missing):
+        days = np.flatnonzero(observed.missing[start : start + LONGEST_BLOCK]) + start
+        shape = 0.8 ** (days - start)
+        gls = GLS(values[days], shape, sigma=conditional[np.ix_(days, days)] if len(days) > 1 else conditional[start, start])
+        fitted = gls.fit()
+        expected = fitted.params[0], fitted.normalized_cov_params[0, 0], fitted.ssr
+        assert_allclose(observed.fit_shape(days, shape, values[days]), expected, atol=1e-8)
 
 
 def test_whitened_columns_give_gls(case):
     observed, values, _, precision = case
     columns = np.column_stack([values, np.ones(N), np.arange(N) / N])
-    whitened = observed.whiten(columns)
+    whitened = observed.whiten([columns[:, :1], columns[:, 1:]])
     assert_allclose(whitened.T @ whitened, columns.T @ precision @ columns, atol=1e-9)
 
 

@@ -4,6 +4,7 @@ With a(B) u_t = scale_t * e_t, the precision of u is Q = A' diag(scale^-2) A, a 
 and testing any run of days then cost O(n), however the scale moves. Values before the first day count as zero.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -41,6 +42,13 @@ class Tests(NamedTuple):
     statistic: Floats
 
 
+class Effect(NamedTuple):
+    effect: float
+    variance: float
+    misfit: float
+    """Chi-squared, with one degree of freedom fewer than there are days, if the shape is right."""
+
+
 class Observed:
     """The process when the `missing` days are unknown. Methods ignore whatever their arguments hold on those days."""
 
@@ -50,14 +58,15 @@ class Observed:
         self._factor = kernels.factor(process.precision, self._days)
 
     def interpolate(self, values: Floats) -> Floats:
-        """Put the conditional mean on the missing days of a vector, or of each column of a matrix."""
-        columns = np.array(values, order="C").reshape(len(values), -1)
-        kernels.interpolate(self.process.precision, self._factor, self._days, columns)
-        return columns.reshape(values.shape)
+        """Put the conditional mean on the missing days."""
+        filled = values.copy()
+        kernels.interpolate(self.process.precision, self._factor, self._days, filled.reshape(-1, 1))
+        return filled
 
-    def whiten(self, columns: Floats) -> Floats:
-        """Columns on which least squares is exact GLS for the observed days."""
-        whitened = self.interpolate(columns)
+    def whiten(self, blocks: Sequence[Floats]) -> Floats:
+        """Join blocks of columns into a matrix on which least squares is exact GLS for the observed days."""
+        whitened = np.ascontiguousarray(np.concatenate(blocks, axis=1))
+        kernels.interpolate(self.process.precision, self._factor, self._days, whitened)
         kernels.whiten(self.process.ar, self.process.scale, whitened)
         return whitened
 
@@ -72,10 +81,20 @@ class Observed:
         variance[self._days] = self._covariance[:, 0]
         return mean, variance
 
-    def covariance(self, days: NDArray[np.intp]) -> Floats:
-        """The conditional covariance of some missing days that lie within `LONGEST_BLOCK` of each other."""
+    def deviations(self, values: Floats) -> tuple[Floats, Floats]:
+        """Each value less its leave-one-out mean, on missing days too, and the standard deviation of that."""
+        mean, variance = self.leave_one_out(values)
+        return values - mean, np.sqrt(variance)
+
+    def fit_shape(self, days: NDArray[np.intp], shape: Floats, deviation: Floats) -> Effect:
+        """Regress the deviations of a few missing days, at most `LONGEST_BLOCK` apart, on a shape, by GLS."""
         rank = np.searchsorted(self._days, days)
-        return self._covariance[np.minimum.outer(rank, rank), np.abs(np.subtract.outer(rank, rank))]
+        if len(days) == 1:
+            return Effect(float(deviation[0] / shape[0]), float(self._covariance[rank[0], 0] / shape[0] ** 2), 0.0)
+        covariance = self._covariance[np.minimum.outer(rank, rank), np.abs(np.subtract.outer(rank, rank))]
+        both = np.array([shape, deviation])
+        (information, score), (_, total) = (both @ np.linalg.solve(covariance, both.T)).tolist()
+        return Effect(score / information, 1 / information, max(0.0, total - score**2 / information))
 
     def test_blocks(self, score: Floats, penalty: Floats) -> tuple[Tests, NDArray[np.int64]]:
         """Test a constant added to a run of days, and give each start's best length by t^2 - penalty[length - 1]."""

@@ -135,8 +135,11 @@ def marginal(band: Floats, inverse: Floats, days: Days, width: int) -> Floats:
     n, p, m = len(band), band.shape[1] - 1, len(days)
     result = np.zeros((n, width))
     pulled = np.zeros(inverse.shape[1])
-    first = last = far = 0
+    first = last = far = upcoming = 0
     for t in range(n):
+        if upcoming < m and days[upcoming] == t:
+            upcoming += 1
+            continue
         for d in range(min(width, p + 1)):
             result[t, d] = band[t, d]
         while first < m and days[first] < t - p:

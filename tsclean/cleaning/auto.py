@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from tsclean.cleaning import load_model, neighbours
 from tsclean.cleaning.assessment import Assessment, Estimates
-from tsclean.cleaning.grading import grade, level_shifts, tail_weight
+from tsclean.cleaning.grading import Temper, grade, level_shifts
 from tsclean.cleaning.load_model import LoadModel
 from tsclean.cleaning.neighbours import Link, Signal
 from tsclean.cleaning.noise import LAGS
@@ -19,6 +19,8 @@ from tsclean.cleaning.series import FitSummary, Floats
 
 INTERVAL = 2.05
 """Standard deviations to either end of a 95% interval: 1.96, and a little for the error in the coefficients."""
+STEADY = 0.05
+"""The level of the test that a run is out by one factor throughout."""
 DRIFT_DAYS = 14
 DRIFT_SURPRISE = 1.5
 """A saved model has drifted when the median surprise of its latest days is this large. It is 0.67 when all is well."""
@@ -66,31 +68,42 @@ def _signals(links: Sequence[Link]) -> Mapping[str, Signal]:
 
 def _conclude(link: Link, signals: Mapping[str, Signal], saved: Saved | None) -> Assessment:
     readings = link.model.series.readings
-    tails = saved.tail_weight if saved else tail_weight(link)
-    anomalies = (*grade(link, signals, tails), *level_shifts(link.model))
+    temper = saved.temper if saved else Temper.of(link)
+    anomalies = (*grade(link, signals, temper), *level_shifts(link.model))
     link = link.refit(signals)
     return Assessment(
         anomalies,
         partial(_estimate, link),
         _summary(link),
-        readings.model if saved else _to_save(link, tails).write(),
+        readings.model if saved else _to_save(link, temper).write(),
         _refit_reason(link, saved),
         link.model.bad_temperature,
     )
 
 
 def _estimate(link: Link, load: Floats) -> Estimates:
-    """A day that was set aside but keeps its reading is no guide to the days beside it."""
+    """Interpolate, leaving out the days that were set aside and keep their reading.
+
+    A run that is out by a steady factor still shows its true shape, so it only has that factor taken out.
+    """
     model = link.model
     mean = model.regression.mean + link.regression.mean
     residuals = model.scale.forward(load) - mean
     missing = np.isnan(residuals) | (link.found.observed.missing & (load == model.series.load))
-    expected, variance = link.observing(missing).leave_one_out(residuals)
+    observed = link.observing(missing)
+    expected, variance = observed.leave_one_out(residuals)
+    as_read = link.residuals
+    for candidate in link.found.candidates:
+        days = np.arange(candidate.start, candidate.stop)
+        if len(days) > 1 and np.isnan(load[days]).all() and np.isfinite(as_read[days]).all():
+            offset = observed.fit_shape(days, np.ones(len(days)), as_read[days] - expected[days])
+            if chdtrc(len(days) - 1, offset.misfit) > STEADY:
+                expected[days], variance[days] = as_read[days] - offset.effect, offset.variance
     margin = INTERVAL * np.sqrt(variance)
     return Estimates(*(model.scale.back(mean + expected + side) for side in (0, -margin, margin)))
 
 
-def _to_save(link: Link, tails: float) -> Saved:
+def _to_save(link: Link, temper: Temper) -> Saved:
     model, readings = link.model, link.model.series.readings
     return Saved(
         readings.day(len(readings.load) - 1),
@@ -101,7 +114,7 @@ def _to_save(link: Link, tails: float) -> Saved:
         tuple(map(readings.day, model.shifts)),
         link.neighbours,
         link.regression.parameters,
-        tails,
+        temper,
     )
 
 

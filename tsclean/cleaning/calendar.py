@@ -15,7 +15,7 @@ from tsclean.cleaning.series import Floats, Mask
 from tsclean.regions import holidays_in
 
 YEAR = 365.2425
-HARMONICS = 8
+HARMONICS = 6
 YEAR_END = (1222, 1223, 1224, 1225, 1226, 1227, 1228, 1229, 1230, 1231, 101, 102, 103)
 MOST_RECURRING = 16
 RECURRING_T = 4.3

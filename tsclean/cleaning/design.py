@@ -12,11 +12,11 @@ from tsclean.cleaning.regression import Terms
 from tsclean.cleaning.runs import lagged
 from tsclean.cleaning.series import Floats
 
-DRIFT_DAYS = 75
-MOST_DRIFT_KNOTS = 24
+DRIFT_DAYS = 150
+MOST_DRIFT_KNOTS = 20
 """Longer series get wider steps, which keeps the cost linear in their length."""
 KNOT_QUANTILES = (0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96)
-WEATHER = ("temperature", "temperature bends", "recent temperature", "temperature by calendar")
+WEATHER = ("temperature", "temperature bends", "recent temperature", "temperature swings", "temperature by calendar")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Design:
             groups["regressors"] = np.column_stack([_carried_over(column) for column in extras])
         special = np.minimum(1, calendar.holiday + calendar.year_end.sum(axis=1) + recurring.sum(axis=1))
         seasons = calendar.harmonics[:, : 4 if self._span >= 1 else 0]
-        volatility = np.column_stack([special, lagged(special), calendar.weekday == 0, calendar.weekend, seasons])
+        volatility = np.vstack([special, lagged(special), calendar.weekday == 0, calendar.weekend, seasons.T])
         return Terms(groups, WEATHER if self.knots else (), series.temperature_filled * 1.0, volatility)
 
     @property
@@ -75,10 +75,13 @@ class Design:
         heating_and_cooling = coarse[0][:, [0, -1]] - 0.2
         modifiers = [calendar.weekend - 2 / 7, *calendar.harmonics[:, :2].T, _progress(calendar, self.years)]
         bends = [_hinges(today, knots), _hinges((today + recent[0]) / 2, knots)]
+        rise, next_rise = today - recent[0], recent[1] - today
+        swings = np.column_stack([abs(rise), abs(next_rise), rise * next_rise])
         columns = (
             np.hstack([today[:, None], coarse[0]]),
             np.hstack(bends),
             np.hstack(coarse[1:]),
+            np.hstack([swings, np.column_stack([swings[:, :2], rise, next_rise]) * today[:, None]]),
             np.hstack([heating_and_cooling * modifier[:, None] for modifier in modifiers]),
         )
         return dict(zip(WEATHER, columns, strict=True))

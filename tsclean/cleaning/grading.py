@@ -1,79 +1,118 @@
 """From statistics to verdicts: replace when sure, mark when doubtful, and keep what really happened."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
 
 from tsclean.cleaning.assessment import Anomaly, Grade
+from tsclean.cleaning.events import WILD, Episode, witnesses
 from tsclean.cleaning.load_model import SHIFT_T, LoadModel
 from tsclean.cleaning.neighbours import Link, Signal
 from tsclean.cleaning.search import BLOCK, Candidate
 from tsclean.methods.extremes import extremum_probability
 from tsclean.vocabulary import Kind
 
-SURE = 5.5
+SURE = 6.0
 DOUBTFUL = 4.0
-LEEWAY = 0.008
-"""Added in quadrature to a day's relative uncertainty: real load wanders by this much, however well it is predicted."""
+DOUBLING_DAYS = 15
+"""`SURE` grows with the square of a run's length, and would double at this one: real load often strays for weeks."""
+PEAK_CAUTION = 2.0
+"""Multiplies `SURE` for a high reading on a day that was bound to be high. Peaks are what a utility plans for."""
+LEEWAY = 0.01
+"""Added in quadrature to an effect's relative uncertainty: load wanders this much, however well it is predicted."""
+EDGE = 1.7
+"""A fault starts and ends abruptly. A run's statistic is at most this many times that of its fainter end."""
+USUAL_TAIL = 2.4
+"""The 95% point of the standardised deviations, in a well-behaved real series."""
 TAIL_FREEDOM = 7
 """Degrees of freedom of the Student's t behind the p-values. Real residuals have tails about this heavy."""
 
 
-def grade(link: Link, signals: Mapping[str, Signal], tails: float) -> list[Anomaly]:
-    model = link.model
-    strictness = tails / model.series.readings.settings.sensitivity
-    sure, doubtful = SURE * strictness, DOUBTFUL * strictness
-    anomalies = []
-    for candidate in link.found.candidates:
-        size = model.relative(candidate.effect, candidate.start)
-        statistic = size / float(np.hypot(size / candidate.statistic, LEEWAY))
-        witnesses = link.witnesses(candidate, signals)
-        if abs(statistic) < doubtful:
+class Temper(NamedTuple):
+    """What the whole history says about how readily to change a series."""
+
+    tail_weight: float
+    """How much wider than usual its deviations range. Where big swings are routine, a fault must be bigger."""
+    high_demand: float
+    """The weather and the calendar ask for more than this on one day in ten."""
+
+    @classmethod
+    def of(cls, link: Link) -> "Temper":
+        deviation = np.abs(np.divide(*link.deviation))
+        tail = float(np.quantile(deviation[np.isfinite(deviation)], 0.95))
+        return cls(max(1.0, tail / USUAL_TAIL), float(np.quantile(link.model.demand, 0.9)))
+
+
+def grade(link: Link, signals: Mapping[str, Signal], temper: Temper) -> Iterator[Anomaly]:
+    strictness = temper.tail_weight / link.model.series.readings.settings.sensitivity
+    for episode in _episodes(link):
+        tested = [_tested(candidate, link) for candidate in episode.candidates]
+        strongest = max((statistic for _, _, statistic in tested), key=abs)
+        doubtful = DOUBTFUL * strictness
+        if abs(strongest) < doubtful:
             continue
-        kind = Kind.SPIKE if candidate.stop - candidate.start == 1 else Kind.OFFSET
-        verdict = Grade.FAULT if abs(statistic) >= sure else Grade.DOUBTFUL
-        if witnesses:
-            kind, verdict = Kind.EVENT, Grade.REAL
-        elif candidate.shape != BLOCK and candidate.stop - candidate.start > 2:
-            kind, verdict = Kind.TEMPORARY_CHANGE, Grade.DOUBTFUL
-        elif _open_ended(candidate, link):
-            verdict = Grade.DOUBTFUL
-        threshold = sure if verdict is Grade.FAULT else doubtful
-        anomalies.append(
-            Anomaly(candidate.start, candidate.stop, kind, verdict, statistic, threshold, _p_value(statistic),
-                    witnesses=witnesses)
-        )  # fmt: skip
-    return anomalies
+        shared = witnesses(episode, link, signals)
+        if shared or episode.fades:
+            kind, verdict = (Kind.EVENT, Grade.REAL) if shared else (Kind.TEMPORARY_CHANGE, Grade.DOUBTFUL)
+            yield Anomaly(*episode.span, kind, verdict, strongest, doubtful, _p_value(strongest), witnesses=shared)
+            continue
+        for start, stop, statistic in tested:
+            sure = SURE * (1 + ((stop - start - 1) / DOUBLING_DAYS) ** 2) * strictness
+            if statistic > 0 and link.model.demand[start:stop].mean() > temper.high_demand:
+                sure *= PEAK_CAUTION
+            kind = Kind.SPIKE if stop - start == 1 else Kind.OFFSET
+            if abs(statistic) >= sure and not _open_ended(start, stop, link):
+                yield Anomaly(start, stop, kind, Grade.FAULT, statistic, sure, _p_value(statistic))
+            elif abs(statistic) >= doubtful:
+                yield Anomaly(start, stop, kind, Grade.DOUBTFUL, statistic, doubtful, _p_value(statistic))
 
 
-def level_shifts(model: LoadModel) -> list[Anomaly]:
-    shifts = []
+def level_shifts(model: LoadModel) -> Iterator[Anomaly]:
     for index, day in enumerate(model.shifts):
         size = float(model.regression.parameters.coefficients["shifts"][index])
         statistic = size / float(model.regression.errors["shifts"][index])
         after, before = model.scale.back(model.regression.mean[day] - np.array([0, size]))
-        ratio = float(after / before) if model.scale.log else np.nan
-        shifts.append(
-            Anomaly(day, day + 1, Kind.LEVEL_SHIFT, Grade.REAL, statistic, SHIFT_T, _p_value(statistic),
-                    effect=float(after - before), ratio=ratio)
+        yield Anomaly(
+            day, day + 1, Kind.LEVEL_SHIFT, Grade.REAL, statistic, SHIFT_T, _p_value(statistic),
+            effect=float(after - before), ratio=float(after / before) if model.scale.log else np.nan,
         )  # fmt: skip
-    return shifts
 
 
-def tail_weight(link: Link) -> float:
-    """How much wider than a normal's the series' 95% range is. Where big swings are routine, a fault must be bigger."""
-    mean, variance = link.found.observed.leave_one_out(link.residuals)
-    deviation = np.abs(link.residuals - mean) / np.sqrt(variance)
-    return max(1.0, float(np.nanquantile(deviation, 0.95)) / 2.4)
+def _episodes(link: Link) -> Sequence[Episode]:
+    """Candidates that touch and point the same way are one happening."""
+    groups: list[list[Candidate]] = []
+    for candidate in link.found.candidates:
+        if groups and any(candidate.start <= c.stop and candidate.effect * c.effect > 0 for c in groups[-1]):
+            groups[-1].append(candidate)
+        else:
+            groups.append([candidate])
+    return [Episode(group, *link.deviation) for group in groups]
 
 
-def _open_ended(candidate: Candidate, link: Link) -> bool:
-    """Several days at either end of the series may as well be a level shift."""
+def _tested(candidate: Candidate, link: Link) -> tuple[int, int, float]:
+    """The days that a candidate would change, and its statistic once leeway and its edges have had their say."""
+    deviation, sd = link.deviation
+    t = np.sign(candidate.effect) * deviation[candidate.days] / sd[candidate.days]
+    if candidate.shape != BLOCK:
+        t = t[: max(1, int(np.append(t > 3, False).argmin()))]
+    known = t[np.isfinite(t)]
+    statistic = abs(candidate.statistic)
+    if len(known) > 1:
+        statistic = min(statistic, max(EDGE * min(known[0], known[-1]), 1e-3))
+    size = link.model.relative(candidate.effect, candidate.start)
+    return candidate.start, candidate.start + len(t), size / float(np.hypot(size / statistic, LEEWAY))
+
+
+def _open_ended(start: int, stop: int, link: Link) -> bool:
+    """Several days at either end of the series may as well be a level shift, unless they are wildly out."""
     known = np.flatnonzero(np.isfinite(link.model.values))
-    return candidate.stop - candidate.start > 2 and (candidate.start <= known[0] or candidate.stop > known[-1])
+    wild = np.nanmin(np.abs(link.deviation[0][start:stop])) > WILD
+    return stop - start > 2 and (start <= known[0] or stop > known[-1]) and not wild
 
 
 def _p_value(statistic: float) -> float:
     """Akouemo and Povinelli's test: the chance that the most extreme day of a sound year goes this far."""
-    return float(extremum_probability(2 * stdtr(TAIL_FREEDOM, -abs(statistic) * np.sqrt(7 / 5)), 365))
+    t = abs(statistic) * np.sqrt(TAIL_FREEDOM / (TAIL_FREEDOM - 2))
+    return float(extremum_probability(2 * stdtr(TAIL_FREEDOM, -t), 365))

@@ -9,7 +9,7 @@ from tsclean.arima.banded import LONGEST_BLOCK, innovations
 from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.design import Design, calendar_of
 from tsclean.cleaning.noise import Noise
-from tsclean.cleaning.regression import Parameters, Regression, Terms, refine
+from tsclean.cleaning.regression import LOCAL_GROUPS, Parameters, Regression, Terms, refine
 from tsclean.cleaning.runs import runs
 from tsclean.cleaning.screens import running_median
 from tsclean.cleaning.search import SHORTEST_LEVEL, Candidate, Found, covered, search
@@ -19,12 +19,15 @@ from tsclean.methods.extremes import mad_scale
 
 SET_ASIDE = 4.0
 """Days past this t statistic are kept out of the fit. Whether they are faults is decided later, and more strictly."""
+ESSENTIALS = ("level", "weekday", "days off", "temperature", "recent temperature")
 SHIFT_T = 6.0
 SMALLEST_SHIFT = 0.05
 MOST_SHIFTS = 20
 GROSS = 6.0
 LEVEL_MARGIN = 0.02
 """Log-likelihood per day by which the level must beat the logarithm, in which faults and shifts are simpler."""
+NARROW = 0.2
+"""Log load that varies less than this is so nearly linear in load that the choice does not matter."""
 WRONG_TEMPERATURE = 25.0
 ABSURD_TEMPERATURE = 9.0
 
@@ -68,6 +71,12 @@ class LoadModel:
     def residuals(self) -> Floats:
         return self.values - self.regression.mean
 
+    @cached_property
+    def demand(self) -> Floats:
+        """The part of the mean that the weather and the calendar explain."""
+        explained = tuple(name for name in self.terms.groups if name not in LOCAL_GROUPS)
+        return self.terms.effect(self.regression.parameters.coefficients, explained)
+
     @property
     def threshold(self) -> float:
         return SET_ASIDE / max(1, self.series.readings.settings.sensitivity)
@@ -81,10 +90,11 @@ def fit(series: Screened, weather: Weather | None) -> LoadModel:
     """Alternate fitting and searching. As Bui and Jun advise, each search starts afresh from the readings."""
     scale, design = Scale(float(np.nanmedian(np.abs(series.load))), series.positive), Design.learn(series)
     guess = Parameters(Noise.guess(mad_scale(np.diff(scale.forward(series.load[np.isfinite(series.load)])))))
-    model = _search(_refit(_refit(_begin(series, scale, design, guess, learning=True))))
+    model = _begin(series, scale, design, guess, learning=True)
+    sketch = _refit(replace(model, terms=model.terms.only(ESSENTIALS)))
+    model = _search(_refit(replace(model, regression=sketch.regression)))
     model = _learn_recurring_days(_check_temperature(model, weather))
-    model = _search(_choose_scale(_refit(model)))
-    return _settle(model)
+    return _settle(_choose_scale(_search(_refit(model))))
 
 
 def apply(
@@ -168,7 +178,7 @@ def _rebuilt(model: LoadModel) -> LoadModel:
 
 def _choose_scale(model: LoadModel) -> LoadModel:
     """Keep the logarithm unless the level is clearly more likely."""
-    if not model.scale.log:
+    if not model.scale.log or np.std(model.regression.mean) < NARROW:
         return model
     in_levels = replace(model.regression, scale=model.regression.scale * np.exp(model.regression.mean))
     level = replace(model, scale=replace(model.scale, log=False), regression=in_levels)
@@ -185,8 +195,7 @@ def _likelihood(regression: Regression) -> Floats:
 
 def _learn_recurring_days(model: LoadModel) -> LoadModel:
     assert model.found is not None
-    mean, variance = model.found.observed.leave_one_out(model.residuals)
-    deviation = (model.residuals - mean) / np.sqrt(variance)
+    deviation = np.divide(*model.found.observed.deviations(model.residuals))
     known = np.isfinite(deviation) & ~covered(model.gross, len(deviation))
     codes = calendar_of(model.series).unusual_every_year(deviation, known)
     if not codes:

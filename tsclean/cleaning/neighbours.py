@@ -14,16 +14,12 @@ from tsclean.arima.banded import Observed
 from tsclean.cleaning.load_model import LoadModel
 from tsclean.cleaning.regression import Parameters, Regression, Terms, refine
 from tsclean.cleaning.runs import lagged
-from tsclean.cleaning.search import Candidate, Found, search
+from tsclean.cleaning.search import Found, search
 from tsclean.cleaning.series import Floats, Mask
 
 MOST_NEIGHBOURS = 8
 WEAKEST_CORRELATION = 0.12
-COPY_CORRELATION = 0.99
-"""A copy repeats its original's faults, so it is no witness to an event."""
 SHORTEST_OVERLAP = 60
-WITNESS_T = 3.0
-WITNESS_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -39,9 +35,7 @@ class Signal:
 
     @cached_property
     def deviation(self) -> tuple[Floats, Floats]:
-        """Each reading less its expectation, doubtful ones too, and the standard deviation of that."""
-        mean, variance = self.observed.leave_one_out(self.model.residuals)
-        return self.model.residuals - mean, np.sqrt(variance)
+        return self.observed.deviations(self.model.residuals)
 
     def on_days_of(self, other: LoadModel, values: Floats, elsewhere: float) -> Floats:
         shift = (self.model.series.readings.start - other.series.readings.start).days
@@ -83,6 +77,10 @@ class Link:
         return self.model.residuals - self.regression.mean
 
     @cached_property
+    def deviation(self) -> tuple[Floats, Floats]:
+        return self.found.observed.deviations(self.residuals)
+
+    @cached_property
     def signal(self) -> Signal:
         assert self.model.found is not None
         own, missing = self.model.found.observed, self.found.observed.missing
@@ -99,27 +97,11 @@ class Link:
         """Fit to the neighbours' latest signals, and search afresh."""
         if not self.neighbours:
             return self
-        link = self.refit(signals).refit(signals)
+        link = self.refit(signals)
         return replace(link, found=search(link.regression.process, link.residuals, self.model.threshold, self.model.gross))
 
     def observing(self, missing: Mask) -> Observed:
         return self.regression.process.given(missing)
-
-    def witnesses(self, candidate: Candidate, signals: Mapping[str, Signal]) -> tuple[str, ...]:
-        """The neighbours that moved the same way on the same days, if enough of them did to call it an event."""
-        weights = {name: r**2 for name, r in self.neighbours.items() if r < COPY_CORRELATION and name in signals}
-        sharing, total = [], 0.0
-        for name, weight in weights.items():
-            signal = signals[name]
-            deviation, sd = (signal.on_days_of(self.model, values, np.nan)[candidate.days] for values in signal.deviation)
-            if np.isnan(deviation).all():
-                continue
-            total += weight
-            deviation = deviation / candidate.effect
-            if np.mean((deviation * abs(candidate.effect) > WITNESS_T * sd) & (deviation > 0.2)) >= 1 / 3:
-                sharing.append(name)
-        enough = len(sharing) >= min(2, len(weights)) and sum(weights[name] for name in sharing) >= WITNESS_SHARE * total
-        return tuple(sharing) if enough else ()
 
     def _terms(self, signals: Mapping[str, Signal]) -> Terms:
         days = len(self.model.aside)

@@ -10,6 +10,7 @@ import numpy as np
 from tsclean.arima.banded import innovations
 from tsclean.cleaning.runs import lagged
 from tsclean.cleaning.series import Floats, Mask
+from tsclean.methods.extremes import MAD_TO_SIGMA
 
 LAGS = np.array([1, 2, 3, 4, 5, 6, 7, 8, 14])
 SMALLEST_SCALE = 1e-4
@@ -26,14 +27,17 @@ class Volatility:
     """The circumstances that make one day harder to predict than another."""
 
     def __init__(self, calendar: Floats, driven: Floats, unknown: Floats, ar: Floats) -> None:
-        self.calendar = calendar
+        self._calendar, self._driven, self._ar = calendar, driven - driven[0], ar
         self.unknown = np.maximum(unknown, 0.5 * lagged(unknown))
-        self.news = np.abs(innovations(driven - driven[0], np.array([0.9])))
-        self.news = (self.news + 0.5 * lagged(self.news) + 0.5 * lagged(self.news, -1)) / 2
-        self.news_variance = float(np.var(innovations(driven - driven[0], ar)))
+        self._news = np.convolve(np.abs(driven - lagged(driven)), (0.25, 0.5, 0.25), "same")
+
+    @property
+    def news_variance(self) -> float:
+        return float(np.var(innovations(self._driven, self._ar)))
 
     def features(self, typical: float) -> Floats:
-        return np.column_stack([np.ones(len(self.news)), np.log1p(self.news / typical), self.calendar])
+        """A row for each circumstance."""
+        return np.vstack([np.ones(len(self._news)), np.log1p(self._news / typical), self._calendar])
 
 
 @dataclass(frozen=True)
@@ -60,30 +64,26 @@ class Noise:
         shrinkage = np.where(LAGS == 1, 1.0, np.where(LAGS % 7 == 0, 30.0, 30.0 * LAGS))
         ar = np.zeros(LAGS[-1])
         ar[LAGS - 1] = np.linalg.solve(gram + np.diag(shrinkage), past @ (residuals * weights))
-        radius = np.abs(np.roots(np.concatenate(([1.0], -ar)))).max() if np.abs(ar).sum() > MOST_PERSISTENCE else 0
-        if radius > 0.995:
-            ar *= (0.995 / radius) ** np.arange(1, len(ar) + 1)
-        return replace(self, ar=ar)
+        return replace(self, ar=ar * MOST_PERSISTENCE / max(ar.sum(), MOST_PERSISTENCE))
 
     def refit_scale(self, shocks: Floats, usable: Mask, volatility: Volatility) -> "Noise":
         """A gamma regression of the clipped sizes on the day's circumstances, by Fisher scoring."""
-        if not usable.any():
-            return replace(self, spread=np.zeros(volatility.features(self.typical).shape[1]))
-        size = np.abs(shocks[usable])
-        typical = max(1.4826 * float(np.median(size)), SMALLEST_SCALE)
+        size = np.abs(shocks)
+        typical = max(MAD_TO_SIGMA * float(np.median(size[usable])), SMALLEST_SCALE) if usable.any() else self.typical
         noise = replace(self, typical=typical, news=volatility.news_variance / typical**2)
-        size /= (typical * noise._unknown_factor(volatility))[usable]
-        features = volatility.features(typical)[usable]
-        ridge = np.diag([1e-6, *[3.0] * (features.shape[1] - 1)])
-        step = np.linalg.inv(features.T @ features + ridge)
-        spread = self.spread if len(self.spread) else np.zeros(features.shape[1])
+        size /= typical * noise._unknown_factor(volatility)
+        features = volatility.features(typical) * usable
+        ridge = np.diag([1e-6, *[3.0] * (len(features) - 1)])
+        step = np.linalg.inv(features @ features.T + ridge)
+        spread = self.spread if len(self.spread) else np.zeros(len(features))
         for _ in range(3):
-            excess = np.minimum(size / np.exp(features @ spread), CLIP) / MEAN_SIZE - 1
-            spread = spread + np.clip(step @ (features.T @ excess - ridge @ spread), -1, 1)
+            excess = np.minimum(size / np.exp(spread @ features), CLIP) / MEAN_SIZE - 1
+            change = step @ (features @ excess - ridge @ spread)
+            spread = spread + change / max(1, np.abs(change).max())
         return replace(noise, spread=spread)
 
     def scale(self, shocks: Floats, usable: Mask, volatility: Volatility) -> Floats:
-        structural = self.typical * np.exp(volatility.features(self.typical) @ self.spread)
+        structural = self.typical * np.exp(self.spread @ volatility.features(self.typical))
         structural *= self._unknown_factor(volatility)
         size = np.where(usable, np.minimum(np.abs(shocks) / structural, 2 * CLIP) / MEAN_SIZE, 0)
         local = (_smoothed(size) + LOCAL_PRIOR_DAYS) / (_smoothed(usable * 1.0) + LOCAL_PRIOR_DAYS)

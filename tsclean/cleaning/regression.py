@@ -8,8 +8,10 @@ scale in turn. Columns come in named groups. A group's coefficients share a prio
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from tsclean.arima.banded import Autoregression, innovations
 from tsclean.cleaning.noise import Noise, Volatility
@@ -20,7 +22,9 @@ FREE_GROUPS = ("level", "shifts")
 LOCAL_GROUPS = (*FREE_GROUPS, "drift")
 """These belong to the days at hand, and are estimated afresh even under a saved model."""
 FREE_VARIANCE = 1e4
-FIRST_VARIANCE = 0.05**2
+FIRST_VARIANCE = 0.03**2
+ROUNDING = 1e-11
+"""Of the diagonal, added to it, so that rounding cannot make collinear columns indefinite."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,14 @@ class Terms:
     unknown: Floats
     """How much of that news is only estimated on each day, from 0 to 1."""
     calendar: Floats
-    """Columns that explain the logarithm of the errors' scale."""
+    """Rows that explain the logarithm of the errors' scale."""
 
     def with_group(self, name: str, columns: Floats) -> "Terms":
         return replace(self, groups={**self.groups, name: columns})
+
+    def only(self, names: tuple[str, ...]) -> "Terms":
+        groups = {name: columns for name, columns in self.groups.items() if name in names}
+        return replace(self, groups=groups, drivers=tuple(name for name in self.drivers if name in names))
 
     def effect(self, coefficients: Mapping[str, Floats], names: tuple[str, ...]) -> Floats:
         return sum((self.groups[name] @ coefficients[name] for name in names), np.zeros(len(self.unknown)))
@@ -79,8 +87,9 @@ def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, lea
     fitted = tuple(name for name in terms.groups if learn or name in LOCAL_GROUPS)
     fixed = terms.effect(known.coefficients, tuple(name for name in terms.groups if name not in fitted))
     observed = Autoregression(known.noise.ar, last.scale / last.weights).given(missing)
-    whitened = observed.whiten(np.column_stack([*(terms.groups[name] for name in fitted), values - fixed]))
-    coefficients, errors, prior = _ridge(whitened, {name: terms.groups[name].shape[1] for name in fitted}, known.prior)
+    whitened = observed.whiten([*(terms.groups[name] for name in fitted), (values - fixed)[:, None]])
+    sizes = {name: terms.groups[name].shape[1] for name in fitted}
+    coefficients, errors, prior = _ridge(whitened, sizes, known.prior, rounds=2 if learn else 1)
 
     mean = fixed + terms.effect(coefficients, fitted)
     coefficients = {**known.coefficients, **coefficients}
@@ -97,22 +106,24 @@ def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, lea
 
 
 def _ridge(
-    whitened: Floats, sizes: Mapping[str, int], prior: Mapping[str, float]
+    whitened: Floats, sizes: Mapping[str, int], prior: Mapping[str, float], rounds: int
 ) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, float]]:
     """Regress the last column on the others. Return each group's coefficients, their errors, and its prior variance."""
     gram = whitened.T @ whitened
+    information, score = gram[:-1, :-1], gram[:-1, -1]
     group = np.repeat(np.arange(len(sizes)), list(sizes.values()))
     free = np.array([name in FREE_GROUPS for name in sizes])
-    variance = np.where(free, FREE_VARIANCE, [prior.get(name, FIRST_VARIANCE) for name in sizes])
-    covariance = np.linalg.inv(gram[:-1, :-1] + np.diag(1 / variance[group]))
-    estimate, uncertainty = covariance @ gram[:-1, -1], np.abs(np.diag(covariance))
-    freedom = np.bincount(group, 1 - uncertainty / variance[group], len(sizes))
-    energy = np.bincount(group, estimate**2, len(sizes))
-    updated = np.clip((energy + 0.1 * variance) / (freedom + 0.1), 1e-10, FREE_VARIANCE)
-    bounds = np.cumsum([0, *sizes.values()])
-    parts = {name: slice(bounds[i], bounds[i + 1]) for i, name in enumerate(sizes)}
+    variance = np.array([prior.get(name, FIRST_VARIANCE) for name in sizes])
+    for _ in range(rounds):
+        precision = 1 / np.where(free, FREE_VARIANCE, variance)[group] + ROUNDING * information.diagonal()
+        root = dtrtri(np.linalg.cholesky(information + np.diag(precision)), lower=1)[0]
+        estimate, uncertainty = root.T @ (root @ score), np.einsum("ij,ij->j", root, root)
+        freedom = np.bincount(group, 1 - uncertainty * precision, len(sizes))
+        variance = np.maximum((np.bincount(group, estimate**2, len(sizes)) + 0.1 * variance) / (freedom + 0.1), 1e-10)
+    parts = dict(zip(sizes, map(slice, accumulate(sizes.values(), initial=0), accumulate(sizes.values())), strict=False))
+    errors = np.sqrt(uncertainty)
     return (
         {name: estimate[part] for name, part in parts.items()},
-        {name: np.sqrt(uncertainty[part]) for name, part in parts.items()},
-        dict(zip(sizes, updated.tolist(), strict=True)),
+        {name: errors[part] for name, part in parts.items()},
+        dict(zip(sizes, variance.tolist(), strict=True)),
     )

@@ -13,4 +13,4 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
 
 def lagged(values: Floats, days: int = 1) -> Floats:
     """The value `days` earlier (later, if negative), repeating the ends."""
-    return values[np.clip(np.arange(len(values)) - days, 0, len(values) - 1)]
+    return values.take(np.arange(-days, len(values) - days), axis=0, mode="clip")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tsclean.cleaning.design import Design
+from tsclean.cleaning.grading import Temper
 from tsclean.cleaning.load_model import Scale
 from tsclean.cleaning.noise import Noise
 from tsclean.cleaning.regression import LOCAL_GROUPS, Parameters
@@ -27,7 +28,7 @@ class Saved:
     shifts: tuple[date, ...]
     neighbours: Mapping[str, float]
     link: Parameters
-    tail_weight: float
+    temper: Temper
 
     def write(self) -> SavedModel:
         return {
@@ -46,7 +47,7 @@ class Saved:
             "shifts": [day.isoformat() for day in self.shifts],
             "neighbours": [list(pair) for pair in self.neighbours.items()],
             "link": _write_parameters(self.link) if self.neighbours else None,
-            "tail_weight": self.tail_weight,
+            "temper": self.temper._asdict(),
         }
 
     @classmethod
@@ -69,7 +70,7 @@ class Saved:
             tuple(map(date.fromisoformat, data["shifts"])),
             dict(data["neighbours"]),
             _read_parameters(data["link"] or data["own"]),
-            data["tail_weight"],
+            Temper(**data["temper"]),
         )
 
 

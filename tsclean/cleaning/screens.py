@@ -139,7 +139,9 @@ def stuck(load: Floats) -> Mask:
     levels = np.unique(load[np.isfinite(load)])
     steps = np.diff(levels)
     resolution = steps[steps > 1e-9 * np.abs(levels).max()].min(initial=np.inf)
-    chance = min(0.5, resolution / (2 * np.median(moves)))
+    distinct = load[(change > 0) & (load != 0)]
+    ties = sum(np.sum(distinct[lag:] == distinct[:-lag]) for lag in (2, 3, 4)) / (1.5 * len(moves))
+    chance = min(0.5, max(resolution / (2 * np.median(moves)), ties))
     repeated = runs(repeats)
     if len(repeated) > max(3, 0.03 * len(load)):
         chance = max(chance, repeats.sum() / (repeats.sum() + len(moves)))

@@ -115,10 +115,10 @@ def _prune(
     """Test each candidate with all others set aside. Give back sound days and the weakest, until all pass."""
     missing = np.isnan(residuals)
     while candidates:
-        deviation = residuals - observed.interpolate(residuals)
+        deviation, sd = observed.deviations(residuals)
         owner = _owners(candidates, missing)
         tested = [
-            _test(candidate, np.flatnonzero(owner[candidate.days] == i) + candidate.start, deviation, observed)
+            _test(candidate, np.flatnonzero(owner[candidate.days] == i) + candidate.start, deviation, sd, observed)
             for i, candidate in enumerate(candidates)
         ]
         weak = [candidate for candidate, _ in tested if abs(candidate.statistic) < threshold]
@@ -145,19 +145,16 @@ def _weaker_nearby(other: Candidate, candidate: Candidate) -> bool:
 
 
 def _test(
-    candidate: Candidate, days: NDArray[np.intp], deviation: Floats, observed: Observed
+    candidate: Candidate, days: NDArray[np.intp], deviation: Floats, sd: Floats, observed: Observed
 ) -> tuple[Candidate, list[Candidate]]:
     """The candidate with its joint estimate, and what remains of it once days that look sound are given back."""
     if not len(days):
         return replace(candidate, effect=0.0, statistic=0.0), []
-    covariance, shape = observed.covariance(days), candidate.shape ** (days - candidate.start)
-    weights = np.linalg.solve(covariance, shape) if len(days) > 1 else shape / covariance[0]
-    information = float(weights @ shape)
-    effect = float(weights @ deviation[days]) / information
-    tested = Candidate(candidate.start, candidate.stop, candidate.shape, effect, effect * information**0.5)
+    effect, variance, _ = observed.fit_shape(days, candidate.shape ** (days - candidate.start), deviation[days])
+    tested = Candidate(candidate.start, candidate.stop, candidate.shape, effect, effect / variance**0.5)
     if len(days) == 1 or candidate.shape != BLOCK:
         return tested, [tested]
-    sound = (deviation[days] / effect < 0.4) & (np.abs(deviation[days]) < 3 * np.sqrt(np.diag(covariance)))
+    sound = (deviation[days] / effect < 0.4) & (np.abs(deviation[days]) < 3 * sd[days])
     if not sound.any():
         return tested, [tested]
     rest = days[~sound]

@@ -10,6 +10,7 @@ import typer
 from tsclean import __version__
 from tsclean.cli import commands
 from tsclean.cli.terminal import say
+from tsclean.compiled import announce_compilation
 from tsclean.errors import TscleanError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -32,6 +33,7 @@ def _tsclean(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 failed or refused by the gate, 2 bad input or usage."""
+    announce_compilation(lambda text: say(text, err=True))
     try:
         app(arguments, prog_name="tsclean")
     except (TscleanError, OSError) as error:
