@@ -1,0 +1,105 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from scripts.local_airflow import DAGS, LocalAirflow
+from tests.pipeline.job import FIRST_NIGHT, Job
+from tsclean.store import Store
+
+PROGRAM = Path(__file__).with_name("nights_in_airflow.py")
+
+
+def python(airflow, *arguments):
+    done = subprocess.run([sys.executable, *arguments], env=airflow.environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    return Job(tmp_path_factory.mktemp("job"))
+
+
+@pytest.fixture(scope="module")
+def nights(job, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("airflow")
+    (folder / "dags").mkdir()
+    program = folder / "dags" / PROGRAM.name
+    program.write_bytes(PROGRAM.read_bytes())
+    with LocalAirflow(folder, job.write(), settings={"AIRFLOW__CORE__DAGS_FOLDER": str(program.parent)}) as airflow:
+        airflow.run("db", "migrate")
+        python(airflow, program, folder / "nights.json")
+    return json.loads((folder / "nights.json").read_text())
+
+
+def test_the_dag_publishes_what_tsclean_run_does(nights, job, tmp_path):
+    direct = Job(tmp_path)
+    direct.run(FIRST_NIGHT)
+    assert nights["first"]["tasks"] == dict.fromkeys(["plan", "clean", "validate", "publish"], "success")
+    ours = Store.open(job.location).snapshot(nights["first"]["feed_run"])
+    pd.testing.assert_frame_equal(
+        ours.cleaned().to_pandas(), direct.store.snapshot().cleaned().to_pandas(), check_exact=True
+    )
+
+
+def test_a_passing_fault_is_retried(nights):
+    assert nights["first"]["tries"] == {"plan": 1, "clean": 2, "validate": 1, "publish": 1}
+
+
+def test_only_references_pass_between_tasks(nights):
+    assert 0 < nights["first"]["xcom_bytes"] < 500
+
+
+def test_the_asset_event_points_at_the_feed(nights, job):
+    assert nights["first"]["events"] == [
+        {"path": f"{job.location}/feed/cleaned.parquet", "night": "2022-12-27", "run_id": "000001-2022-12-27"}
+    ]
+    assert nights["first"]["notice"] == ""
+
+
+def test_a_repeated_night_succeeds_and_wakes_no_consumer(nights):
+    repeated = nights["repeated"]
+    assert (repeated["state"], repeated["tasks"]["publish"], repeated["events"]) == ("success", "skipped", [])
+    assert repeated["record"] == nights["first"]["record"]
+
+
+def test_parameters_choose_the_date_the_series_and_a_full_run(nights):
+    record = nights["chosen"]["record"]
+    assert (record["night"], record["only"], record["full"]) == ("2022-12-28", ["north-0001"], True)
+
+
+def test_the_night_is_the_date_in_the_dags_zone(nights):
+    assert nights["held"]["record"]["night"] == "2022-12-29"
+
+
+def test_held_back_series_reach_the_notifier_whose_failure_stops_nothing(nights):
+    held = nights["held"]
+    assert (held["state"], held["notice"], len(held["events"])) == ("success", "published: north-0002", 1)
+
+
+def test_a_refusal_fails_the_run_at_once_and_is_notified(nights):
+    refused = nights["refused"]
+    assert (refused["state"], refused["tasks"]["validate"], refused["tries"]["validate"]) == ("failed", "failed", 1)
+    assert refused["notice"] == "refused: north-0000 north-0001 north-0002"
+    assert (refused["events"], refused["feed_run"]) == ([], nights["held"]["feed_run"])
+
+
+def test_a_bad_config_fails_the_run_at_once(nights):
+    misspelt = nights["misspelt"]
+    assert (misspelt["state"], misspelt["tasks"]["plan"], misspelt["tries"]["plan"]) == ("failed", "failed", 1)
+
+
+def test_the_dag_files_parse_without_numerics_or_a_config(tmp_path):
+    code = f"""
+import runpy, sys
+runpy.run_path({str(DAGS / "example_forecast.py")!r})
+dag = runpy.run_path({str(DAGS / "nightly.py")!r})["dag"]
+print([task.task_id for task in dag.topological_sort()])
+print(sorted({{"numpy", "pandas", "pyarrow", "numba", "scipy", "great_expectations", "deltalake"}} & set(sys.modules)))
+"""
+    printed = python(LocalAirflow(tmp_path, tmp_path / "absent.toml"), "-c", code)
+    assert printed.splitlines()[-2:] == ["['plan', 'clean', 'validate', 'publish']", "[]"]

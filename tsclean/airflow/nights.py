@@ -1,0 +1,20 @@
+"""Which night a DAG run is about."""
+
+from contextlib import suppress
+from datetime import date, tzinfo
+
+from airflow.sdk.types import DagRunProtocol
+
+
+def night_of(run: DagRunProtocol, asked: str | None, zone: tzinfo) -> date:
+    """The first that a run has of: the `date` parameter, a dated partition, a logical date, the time it was due.
+
+    Asset-triggered, partitioned and undated manual runs have no logical date. None of the four changes when a run is
+    cleared or retried days later, as the clock would.
+    """
+    if asked:
+        return date.fromisoformat(asked)
+    with suppress(ValueError):
+        return date.fromisoformat((run.partition_key or "")[:10])
+    moment = getattr(run, "partition_date", None) or run.logical_date or run.run_after
+    return moment.astimezone(zone).date()
