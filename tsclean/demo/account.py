@@ -1,0 +1,85 @@
+"""What the demo tells its user: the published load beside the truth that it was generated from."""
+
+import os
+import shlex
+from pathlib import Path
+
+import pandas as pd
+
+from tsclean.config import load_config
+from tsclean.demo.fleet import Fleet
+from tsclean.demo.sample import CONFIG
+from tsclean.store import Store
+from tsclean.store.store import report_of
+from tsclean.tables import KEY
+from tsclean.vocabulary import Action, Kind, Quality
+
+_EXAMPLES = (Kind.SPIKE, Kind.STUCK, Kind.UNIT_SLIP)
+
+
+def introduction(fleet: Fleet, folder: Path) -> str:
+    return (
+        f"{folder} holds {len(fleet.ids)} generated series from {fleet.dates[0]:%Y-%m-%d} to "
+        f"{fleet.dates[-1]:%Y-%m-%d}, with {len(fleet.faults):,} faulty days, a heat wave and a level shift."
+    )
+
+
+def account(fleet: Fleet, folder: Path, command: str = "tsclean") -> list[str]:
+    """Lines on what was repaired, what was kept, and where the results are."""
+    store = Store.open(load_config(folder / CONFIG).store)
+    published = store.snapshot()
+    days = _beside_truth(fleet, published.cleaned().to_pandas(date_as_object=False))
+    findings = published.findings().to_pandas()
+    repairs = findings[(findings["action"] == Action.REPLACED) & findings["kind"].isin(_EXAMPLES)]
+    examples = repairs.dropna(subset="value").drop_duplicates("kind", keep="last")
+    location = _as_typed(store.location)
+    explain = [f"{row.series_id} {row.date}" for row in examples.head(1).itertuples()]
+    return [
+        "", *_score_table(days), "", _kept(days), "",
+        *(["From the audit log:"] if len(examples) else []),
+        *(f"  {row.series_id} on {row.date}: {row.raw_value:,.1f} became {row.value:,.1f}. {row.reason}"
+          for row in examples.itertuples()),
+        "",
+        f"Cleaned load  {location}/feed/cleaned.parquet",
+        f"Audit log     {location}/feed/audit.parquet",
+        f"Report        {location}/{report_of(str(published.run_id))}",
+        "",
+        "Next:",
+        f"  {command} review {shlex.quote(location)}",
+        *(f"  {command} explain {shlex.quote(location)} {day}" for day in explain),
+    ]  # fmt: skip
+
+
+def _beside_truth(fleet: Fleet, cleaned: pd.DataFrame) -> pd.DataFrame:
+    truth = fleet.load_table()[KEY].assign(truth=fleet.truth.ravel())
+    days = cleaned.merge(truth, on=KEY).merge(fleet.faults[[*KEY, "kind"]], on=KEY, how="left")
+    waves = fleet.events[fleet.events["kind"] == "heat_wave"].set_index("series_id").reindex(days["series_id"])
+    return days.assign(
+        estimated=days["quality"] == Quality.ESTIMATED,
+        error=(days["load"] / days["truth"] - 1).abs(),
+        heat_wave=days["date"].between(waves["first_date"].to_numpy(), waves["last_date"].to_numpy()),
+    )
+
+
+def _score_table(days: pd.DataFrame) -> list[str]:
+    lines = [f"{'Planted fault':<14}{'Days':>6}{'Repaired':>10}{'Mean error':>12}"]
+    faulty = days.dropna(subset="kind")
+    for kind, rows in [*faulty.groupby("kind"), ("all", faulty)]:
+        repaired = rows[rows["estimated"]]
+        error = f"{repaired['error'].mean():.1%}" if len(repaired) else "-"
+        lines.append(f"{str(kind).replace('_', ' '):<14}{len(rows):>6}{len(repaired):>10}{error:>12}")
+    return lines
+
+
+def _kept(days: pd.DataFrame) -> str:
+    sound = days[days["kind"].isna()]
+    wave = sound[sound["heat_wave"]]
+    return (
+        f"Left as read: {(~sound['estimated']).sum():,} of {len(sound):,} sound days, "
+        f"among them {(~wave['estimated']).sum()} of the heat wave's {len(wave)}."
+    )
+
+
+def _as_typed(location: str) -> str:
+    """A path below the working folder, without the part that the user never typed."""
+    return location.removeprefix(f"{Path.cwd()}{os.sep}")

@@ -1,0 +1,33 @@
+"""The demo's folder: sample sources and a config, written without touching anything that is already there."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from tsclean.demo.fleet import Fleet, generate_fleet
+from tsclean.errors import InputError
+
+CONFIG = "tsclean.toml"
+STORE = "published"
+FAULTS = "planted_faults.csv"
+_SAMPLE = (CONFIG, "load", "temperature", FAULTS)
+_MARK = ".tsclean-demo"
+
+
+def write_sample(folder: Path) -> Fleet:
+    """Write whatever part of the sample `folder` lacks. What a user has since changed in an earlier demo stays."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder for the demo.")
+    present = [name for name in (*_SAMPLE, STORE) if (folder / name).exists() or (folder / name).is_symlink()]
+    if present and not (folder / _MARK).exists():
+        raise InputError(f"{folder} already holds {', '.join(present)}, which no demo wrote. Name another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / _MARK).touch()
+    fleet = generate_fleet()
+    # Each part is moved in whole, so that an interrupted demo can be run again.
+    with TemporaryDirectory(dir=folder, prefix=_MARK) as scratch:
+        fleet.write(Path(scratch))
+        fleet.faults.to_csv(Path(scratch, FAULTS), index=False)
+        for name in _SAMPLE:
+            if name not in present:
+                Path(scratch, name).rename(folder / name)
+    return fleet
