@@ -28,7 +28,8 @@ def test_every_past_night_comes_back_exactly_until_its_retention_ends(job, cli, 
     for night in range(N + 1, N + 5):
         job.load[A, day(100)] *= 1.1
         job.load[C, day(night)] *= night % 2 * 2 + 1
-        nights[job.run(night).run_id] = published(job)
+        run_id = job.run(night).run_id
+        nights[run_id] = published(job)
     out = tmp_path / "out.parquet"
     for record in job.store.runs():
         for as_of, table in [(record.run_id, "cleaned"), (record.number, "audit"), (record.finished_at, "series")]:
@@ -58,7 +59,7 @@ def test_every_past_night_comes_back_exactly_until_its_retention_ends(job, cli, 
 def test_a_date_means_its_end_and_spreadsheets_hold_the_same_rows(job, cli, tmp_path):
     today = datetime.now(UTC).date()
     assert cli("export", job.location, "--as-of", today, "--series", A, "--out", tmp_path / "a.csv").code == 0
-    exported = pd.read_csv(tmp_path / "a.csv", float_precision="round_trip")
+    exported = pd.read_csv(tmp_path / "a.csv")
     assert exported["load"].tolist() == job.cleaned().loc[A, "load"].tolist()
     job.decide(A, 100, "accept")
     for table, rows in [("audit", len(job.audit())), ("decisions", 1)]:

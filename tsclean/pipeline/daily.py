@@ -51,6 +51,18 @@ def rows_by_series(table: pa.Table | None) -> dict[str, Rows]:
     }
 
 
+def overlaid(earlier: Mapping[str, Rows], later: Mapping[str, Rows]) -> dict[str, Rows]:
+    """The rows of both, in which a later row replaces an earlier one of the same series and day."""
+    rows = {**earlier, **later}
+    for name in earlier.keys() & later.keys():
+        new, old = later[name], earlier[name]
+        days, first = np.unique(np.append(new.days, old.days), return_index=True)
+        rows[name] = Rows(
+            days, {key: np.append(values, old.columns[key])[first] for key, values in new.columns.items()}
+        )
+    return rows
+
+
 def tables_by_series(table: pa.Table) -> dict[str, pa.Table]:
     return {name: table[span] for name, span in _spans(table).items()}
 

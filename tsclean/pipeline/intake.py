@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from tsclean.errors import InputError
 from tsclean.reading import SHARED, Daily, MissingSourceError, Scan, match_stations, read_series_table, scan
-from tsclean.sources import DatedSource, LoadSource, RegressorSource, SeriesSource, TemperatureSource
+from tsclean.sources import LoadSource, RegressorSource, SeriesSource, TemperatureSource
 
 _NOTHING = pa.schema([("series_id", pa.string()), ("date", pa.date32())]).empty_table()
 _MAX_WARNINGS = 20
@@ -42,8 +42,8 @@ class Intake:
                 self._absence = error
             else:
                 self._warn(*self._scans[source.section].warnings)
-        if load and not temperature and self._scans["load"].has_temperature:
-            self._temperature_beside(stack, load)
+        if load and not temperature and (beside := self._scans["load"].temperature_source):
+            self._temperature_beside(stack, beside)
 
     @property
     def series(self) -> list[str]:
@@ -87,9 +87,8 @@ class Intake:
         tables = {"load": load.table, "temperature": temperature.table, "regressors": regressors.table}
         return tables, {**regressors.problems, **load.problems}
 
-    def _temperature_beside(self, stack: ExitStack, load: LoadSource) -> None:
+    def _temperature_beside(self, stack: ExitStack, source: TemperatureSource) -> None:
         """As in `tsclean clean`, a column of temperature in the load's own table is used if it can be."""
-        source = TemperatureSource(**load.model_dump(include=set(DatedSource.model_fields)))
         try:
             self._scans["temperature"] = stack.enter_context(scan(source))
         except InputError as error:

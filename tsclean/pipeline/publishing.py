@@ -69,9 +69,7 @@ def release(work: Work) -> RunRecord:
                 append(writers[name], rows)
                 written[name] += len(rows)
                 if name == AUDIT.name:
-                    written.update(
-                        {each["values"]: each["counts"] for each in pc.value_counts(rows["action"]).to_pylist()}
-                    )
+                    written.update(rows["action"].filter(pc.equal(rows["variable"], "load")).to_pylist())
         if any(clearance.digests[name] != digest for name, digest in work.digests.items() if name in clearance.digests):
             raise TscleanError(f"Run {plan.run_id} has changed since the gate passed it. Validate it again.")
     record = record_of(work, plan, base, _notes(work), clearance, written)

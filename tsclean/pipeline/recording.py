@@ -22,7 +22,7 @@ _NAMED = 10
 def record_of(
     work: Work, plan: Plan, base: Snapshot, notes: Sequence[ShardNote], clearance: Clearance, written: Counter[str]
 ) -> RunRecord:
-    """`written` counts the new rows of each table, and the new audit rows by action."""
+    """`written` counts the new rows of each table, and the new audit rows about load by action."""
     held_back = dict(sorted(clearance.verdict.held_back.items()))
     passed = [counts for note in notes for name, counts in note.counts.items() if name not in held_back]
     vanished = {name: days for note in notes for name, days in note.vanished.items()}

@@ -28,6 +28,7 @@ class Store:
         self.files = files
         self.location = files.location
         self.decisions = DecisionLog(files.path("decisions"), files.delta_options)
+        self._commits: list[Commit] = []
 
     @classmethod
     def open(cls, location: str | os.PathLike[str], *, create: bool = False) -> Self:
@@ -54,8 +55,11 @@ class Store:
         """Every run in short, oldest first."""
         with storage_errors(self.location):
             ledger = Ledger(self.files, RUNS)
-            rows = ledger.read(ledger.added, columns=Commit._fields).sort_by("run")
-        return [Commit(**row) for row in rows.to_pylist()]
+            commits = self._commits
+            if len(commits) != ledger.added:
+                rows = ledger.read(ledger.added, columns=Commit._fields).sort_by("run")
+                commits = self._commits = [Commit(**row) for row in rows.to_pylist()]
+        return list(commits)
 
     def runs(self, limit: int | None = None) -> list[RunRecord]:
         """The runs' records, newest first."""
