@@ -37,8 +37,7 @@ def account(fleet: Fleet, folder: Path, command: str = "tsclean") -> list[str]:
     return [
         "", *_score_table(days), "", _kept(days), "",
         *(["From the audit log:"] if len(examples) else []),
-        *(f"  {row.series_id} on {row.date}: {row.raw_value:,.1f} became {row.value:,.1f}. {row.reason}"
-          for row in examples.itertuples()),
+        *(f"  {row.series_id} on {row.date}: {row.reason}" for row in examples.itertuples()),
         "",
         f"Cleaned load  {location}/feed/cleaned.parquet",
         f"Audit log     {location}/feed/audit.parquet",

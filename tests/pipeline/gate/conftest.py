@@ -9,6 +9,7 @@ from tsclean.config import GateSettings
 from tsclean.pipeline.gate import Gate
 
 START = date(2024, 1, 1)
+SOUND = [100.0 + day % 7 for day in range(200)]
 READINGS = pa.schema([tables.CLEANED.field(name) for name in ("series_id", "date", "load")])
 
 
@@ -19,6 +20,8 @@ class Batch:
     readings: list
     cleaned: list
     audit: list
+    subject: str = "b"
+    """The series that is edited unless another is named."""
 
     @staticmethod
     def date(day):
@@ -31,23 +34,30 @@ class Batch:
             self.readings.append(key | {"load": value})
             self.cleaned.append(key | {"load": value, "raw_load": value, "quality": quality, "provisional": False})
 
-    def row(self, table, day, series="b"):
-        rows = getattr(self, table)
+    def add_repaired(self, series):
+        """A series in which day 10 is a repaired spike and day 20 a filled gap."""
+        self.add(series, [{10: 900.0, 20: None}.get(day, load) for day, load in enumerate(SOUND)])
+        self.repair(10, 103.0, series)
+        self.repair(20, 104.0, series, kind="missing")
+
+    def row(self, table, day, series=None):
+        rows, series = getattr(self, table), series or self.subject
         return [row for row in rows if (row["series_id"], row["date"]) == (series, self.date(day))][-1]
 
-    def repair(self, day, value, series="b", kind="spike", quality="estimated"):
+    def repair(self, day, value, series=None, kind="spike", quality="estimated"):
         row = self.row("cleaned", day, series)
         row |= {"load": value, "quality": quality}
         self.log(day, "filled" if row["raw_load"] is None else "replaced", series, kind)
 
-    def log(self, day, action, series="b", kind="spike"):
+    def log(self, day, action, series=None, kind="spike"):
         row = self.row("cleaned", day, series)
         self.audit.append(
-            {"series_id": series, "date": row["date"], "variable": "load", "raw_value": row["raw_load"]}
+            {"series_id": row["series_id"], "date": row["date"], "variable": "load", "raw_value": row["raw_load"]}
             | {"value": row["load"], "kind": kind, "action": action, "reason": "A reason."}
         )
 
-    def publish_from(self, day, series="b"):
+    def publish_from(self, day):
+        series = self.subject
         self.cleaned = [row for row in self.cleaned if row["series_id"] != series or row["date"] >= self.date(day)]
         return {series: self.date(day)}
 
@@ -60,13 +70,19 @@ class Batch:
         )
 
 
+@pytest.fixture(scope="session")
+def new_batch():
+    def new():
+        batch = Batch([], [], [])
+        batch.add("a", SOUND)
+        batch.add_repaired("b")
+        batch.add("c", SOUND)
+        return batch
+
+    return new
+
+
 @pytest.fixture
-def batch():
-    """Series a, b and c of 200 days between 100 and 106. In b, day 10 is a repaired spike and day 20 a filled gap."""
-    batch = Batch([], [], [])
-    for series in "abc":
-        faults = {10: 900.0, 20: None} if series == "b" else {}
-        batch.add(series, [faults.get(day, 100.0 + day % 7) for day in range(200)])
-    batch.repair(10, 103.0)
-    batch.repair(20, 104.0, kind="missing")
-    return batch
+def batch(new_batch):
+    """Series a, b and c, of 200 days between 100 and 106. Only b needed repairs."""
+    return new_batch()

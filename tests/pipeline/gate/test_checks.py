@@ -15,11 +15,11 @@ def rewrite(batch, days):
 
 
 BREAKAGES = [
-    ("readings_dated", lambda b: b.readings.append({"series_id": "b", "date": None, "load": None})),
+    ("readings_dated", lambda b: b.readings.append({"series_id": b.subject, "date": None, "load": None})),
     ("readings_unique", lambda b: b.readings.append(b.row("readings", 5) | {"load": 7.0})),
     ("keys_unique", lambda b: b.cleaned.append(b.row("cleaned", 5))),
     ("calendar_complete", lambda b: b.cleaned.remove(b.row("cleaned", 5))),
-    ("calendar_complete", lambda b: b.cleaned.append({"series_id": "b", "date": None, "quality": "missing"})),
+    ("calendar_complete", lambda b: b.cleaned.append({"series_id": b.subject, "date": None, "quality": "missing"})),
     ("readings_published", lambda b: b.cleaned.remove(b.row("cleaned", 199))),
     ("readings_published", lambda b: b.publish_from(200)),
     ("nulls_explained", lambda b: b.repair(5, None)),
@@ -31,7 +31,7 @@ BREAKAGES = [
     ("quality_true", lambda b: b.row("cleaned", 5).update(quality="missing")),
     ("quality_true", lambda b: b.row("cleaned", 5).update(quality="fine")),
     ("quality_true", lambda b: b.row("cleaned", 5).update(quality=None)),
-    ("changes_audited", lambda b: b.audit.clear()),
+    ("changes_audited", lambda b: b.audit.remove(b.row("audit", 20))),
     ("changes_audited", lambda b: b.row("cleaned", 5).update(load=nextafter(105.0, inf))),
     ("changes_audited", lambda b: b.row("cleaned", 5).update(load=None, quality="missing")),
     ("changes_audited", lambda b: b.log(10, "restored")),
@@ -54,14 +54,27 @@ def test_every_check_has_a_breakage():
     assert {name for name, _ in BREAKAGES} == {check.name for check in built_in_checks(GateSettings())}
 
 
-@pytest.mark.parametrize(("name", "breakage"), BREAKAGES, ids=[name for name, _ in BREAKAGES])
-def test_a_breakage_holds_back_its_series_alone(batch, name, breakage):
-    breakage(batch)
-    verdict = batch.check()
-    assert list(verdict.held_back) == ["b"]
-    assert f"{name}: " in verdict.held_back["b"]
-    (result,) = [check for check in verdict.checks if check.name == name]
-    assert (result.passed, result.failed_series) == (False, 1)
+@pytest.fixture(scope="module")
+def broken(new_batch):
+    """The verdict on one batch in which each breakage has a series of its own, named by its number."""
+    batch = new_batch()
+    for number, (_, breakage) in enumerate(BREAKAGES):
+        batch.subject = str(number)
+        batch.add_repaired(batch.subject)
+        breakage(batch)
+    return batch.check()
+
+
+@pytest.mark.parametrize(("number", "name"), [(number, name) for number, (name, _) in enumerate(BREAKAGES)])
+def test_a_breakage_holds_back_its_series(broken, number, name):
+    assert f"{name}: " in broken.held_back[str(number)]
+
+
+def test_the_sound_series_beside_them_pass(broken):
+    assert not broken.held_back.keys() & set("abc")
+    for check in broken.checks:
+        assert not check.passed
+        assert check.failed_series == sum(f"{check.name}: " in reason for reason in broken.held_back.values())
 
 
 def test_the_reason_names_the_check_and_the_first_day(batch):

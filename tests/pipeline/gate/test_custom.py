@@ -15,27 +15,32 @@ def only(column, operator, parameter):
     return {"row_condition": condition}
 
 
-@pytest.mark.parametrize(
-    ("entry", "held"),
-    [
-        (BETWEEN, ""),
-        (ON_INPUT, "b"),
-        (BETWEEN | {"max_value": 105}, "abc"),
-        (BETWEEN | {"max_value": 105, "series": ["c", "elsewhere"]}, "c"),
-        (ON_INPUT | {"mostly": 0.995}, ""),
-        (ON_INPUT | {"mostly": 0.996}, "b"),  # the batch as a whole would reach 0.998
-        (BETWEEN | {"table": "series", "column": "estimated_days", "max_value": 1}, "b"),
-        (BETWEEN | {"column": "date", "max_value": date(2024, 7, 17)}, "abc"),
-        (BETWEEN | {"column": "date", "max_value": date(2024, 7, 18)}, ""),
-        (BETWEEN | {"max_value": 103} | only("quality", "==", "estimated"), "b"),
-        (ON_INPUT | only("date", ">", date(2024, 1, 11)), ""),
-        ({"type": "expect_column_values_to_not_be_null", "column": "raw_load"}, "b"),
-        ({"type": "expect_column_values_to_match_regex", "column": "series_id", "regex": "^[ab]$"}, "c"),
-        ({"type": "expect_column_pair_values_to_be_equal", "column_A": "load", "column_B": "raw_load"}, "b"),
-    ],
-)
-def test_an_expectation_holds_back_the_series_that_fail_it(batch, entry, held):
-    assert "".join(batch.check(expectations=[entry]).held_back) == held
+HOLDS = [
+    (BETWEEN, ""),
+    (ON_INPUT, "b"),
+    (BETWEEN | {"max_value": 105}, "abc"),
+    (BETWEEN | {"max_value": 105, "series": ["c", "elsewhere"]}, "c"),
+    (ON_INPUT | {"mostly": 0.995}, ""),
+    (ON_INPUT | {"mostly": 0.996}, "b"),  # the batch as a whole would reach 0.998
+    (BETWEEN | {"table": "series", "column": "estimated_days", "max_value": 1}, "b"),
+    (BETWEEN | {"column": "date", "max_value": date(2024, 7, 17)}, "abc"),
+    (BETWEEN | {"column": "date", "max_value": date(2024, 7, 18)}, ""),
+    (BETWEEN | {"max_value": 103} | only("quality", "==", "estimated"), "b"),
+    (ON_INPUT | only("date", ">", date(2024, 1, 11)), ""),
+    ({"type": "expect_column_values_to_not_be_null", "column": "raw_load"}, "b"),
+    ({"type": "expect_column_values_to_match_regex", "column": "series_id", "regex": "^[ab]$"}, "c"),
+    ({"type": "expect_column_pair_values_to_be_equal", "column_A": "load", "column_B": "raw_load"}, "b"),
+]
+
+
+@pytest.fixture(scope="module")
+def held_back(new_batch):
+    return new_batch().check(expectations=[entry for entry, _ in HOLDS]).held_back
+
+
+@pytest.mark.parametrize(("number", "held"), [(number, held) for number, (_, held) in enumerate(HOLDS, 1)])
+def test_an_expectation_holds_back_the_series_that_fail_it(held_back, number, held):
+    assert "".join(series for series, why in held_back.items() if f"expectation_{number}: " in why) == held
 
 
 def test_the_reason_uses_the_given_name_and_description(batch):
