@@ -71,7 +71,7 @@ def audit(keys, run, run_id):
         AUDIT, run, keys, FINDINGS_A_RUN, date=np.datetime64(START) + days, variable="load", raw_value=raw,
         value=random.normal(1200, 100, length), kind=random.choice(["spike", "stuck", "zero_run", "offset"], length),
         action="replaced", method="auto", statistic=statistic, threshold=5.0, run_id=run_id,
-        reason=[f"The reading of {reading:,.0f} is far from what the weather and neighbours suggest." for reading in raw],
+        reason=[f"The reading of {reading:,.0f} is far from what weather and neighbours suggest." for reading in raw],
     )  # fmt: skip
 
 

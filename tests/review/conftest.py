@@ -43,6 +43,9 @@ class Utility:
         )
         self.run(0)
 
+    def copy(self, folder):
+        return Utility(shutil.copytree(self.folder, folder))
+
     def run(self, nights_later=1, **options):
         return run_night(self.config, date=self.NIGHT + timedelta(nights_later), **options)
 
@@ -73,4 +76,4 @@ def first_night(tmp_path_factory):
 
 @pytest.fixture
 def utility(first_night, tmp_path):
-    return Utility(shutil.copytree(first_night.folder, tmp_path / "utility"))
+    return first_night.copy(tmp_path / "utility")

@@ -91,6 +91,7 @@ def test_the_queue_ranks_by_energy_and_filters_and_pages(utility, ada, monkeypat
     assert (len(dead.rows), "5 days" in dead.text) == (1, True)
     (gap,) = ada.get("queue", kind="missing", first="", last="").rows
     assert f"date={utility.GAP}" in gap
+    assert ada.get("queue", action="filled").rows[0].partition("&queue")[0] == gap.partition("&queue")[0]
     assert "No finding matches" in ada.get("queue", status="accepted").text
 
     monkeypatch.setattr(Paging, "SIZE", 4)
@@ -120,7 +121,7 @@ def test_an_overruled_finding_stays_in_view_and_reopens_with_its_reading(utility
     sound = utility.fed("north", utility.SPIKE).load
     page = ada.decide(ada.get("day", series="north", date=utility.SPIKE), "keep_raw")
     assert "Not in the feed yet" in page.text
-    assert "Decisions published" in ada.post("publish").text
+    assert "Reviewers’ decisions Published" in ada.post("publish").text
     assert "In the feed" in ada.get("day", series="north", date=utility.SPIKE).text
     assert (listed("open"), listed("overruled"), listed("reopened")) == (0, 1, 0)
     assert f"Night of {utility.NIGHT} Published Finished" in ada.get("").text
@@ -129,6 +130,23 @@ def test_an_overruled_finding_stays_in_view_and_reopens_with_its_reading(utility
     utility.run()
     assert (listed("open"), listed("overruled"), listed("reopened")) == (1, 0, 1)
     assert "no longer holds" in ada.get("day", series="north", date=utility.SPIKE).text
+
+
+def test_the_overview_leads_with_what_the_night_found(utility, ada):
+    assert "New this night" not in ada.get("").text
+    newest = utility.NIGHT + timedelta(1)
+    utility.correct("north", newest, -5.0)
+    run = utility.run()
+    overview = ada.get("")
+    assert "New this night" in overview.text
+    assert f"date={newest}" in overview.rows[0]
+    assert not [row for row in ada.get("queue", run=run.number).rows if "date=2023" in row]
+
+
+def test_a_run_of_other_series_leaves_a_decision_waiting(utility, ada):
+    ada.decide(ada.get("day", series="north", date=utility.SPIKE), "keep_raw")
+    utility.run(series=["a/b"])
+    assert "1 decision will reach the feed" in ada.get("").text
 
 
 def test_a_range_is_marked_as_an_event_from_the_series_page(utility, ada):
@@ -163,6 +181,8 @@ def test_the_overview_names_what_the_gate_held_back_and_refused(utility, ada):
     utility.run()
     assert "Held back 1 series The feed keeps the last good data of these series. a/b" in ada.get("").text
     assert "The gate holds this series back" in ada.get("series", id="a/b").text
+    ada.decide(ada.get("day", series="a/b", date=utility.QUIET), "value", value="777")
+    assert "1 decision will reach the feed" in ada.post("publish").text
 
     expect_other_than(*utility.NAMES[:6])
     with pytest.raises(Exception, match="refused"):

@@ -104,7 +104,7 @@ def test_a_morning_at_the_keyboard(utility, page):
     expect(page.get_by_text("Nothing to review")).to_be_visible()
 
     page.get_by_role("button", name="Publish now").click()
-    expect(page.get_by_role("heading", level=1)).to_contain_text("Decisions published")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Reviewers’ decisions Published")
     (kept,) = [row for row in utility.decisions() if row["choice"] == "keep_raw"]
     assert (kept["reason"], utility.fed(kept["series_id"], kept["date"]).load) == (
         "The plant did run.",

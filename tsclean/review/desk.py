@@ -11,11 +11,12 @@ import pyarrow.compute as pc
 
 from tsclean.errors import InputError
 from tsclean.review.queue import ModelFindings, Queue
-from tsclean.store import Store
-from tsclean.store.decisions import latest
+from tsclean.store import RunRecord, Store
+from tsclean.store.decisions import holds, latest
 from tsclean.store.errors import storage_errors
 from tsclean.store.layout import AUDIT
 from tsclean.store.snapshot import Commit
+from tsclean.tables import KEY
 
 Row = dict[str, Any]
 _QUEUED = ["date", "variable", "raw_value", "value", "kind", "action", "statistic"]
@@ -96,9 +97,24 @@ class View:
 
     @cached_property
     def waiting(self) -> frozenset[str]:
-        """The ids of the decisions that no published run has taken up."""
-        applied = self.night.record.decisions_version if self.night.record else -1
-        return self.decided_after(applied)
+        """The ids of the decisions that the feed does not show yet."""
+        record = self.night.record
+        if record is None or not len(self.decisions):
+            return self.decided_after(-1)
+        return self.decided_after(record.decisions_version) | self._passed_over(record)
+
+    def _passed_over(self, record: RunRecord) -> set[str]:
+        """Decisions that the last run knew of, in series that it held back or was not asked to clean."""
+        names = self.standing["series_id"]
+        held = self.night.series.filter(pc.field("held_back").is_valid())["series_id"]
+        left_out = pc.is_in(names, held.combine_chunks())
+        if record.only is not None:
+            left_out = pc.or_(left_out, pc.invert(pc.is_in(names, pa.array(record.only, pa.string()))))
+        decisions = self.standing.filter(left_out)
+        days = self.night.snapshot.cleaned(pc.unique(decisions["series_id"]).to_pylist())
+        both = decisions.join(days.select([*KEY, "load", "raw_load"]), KEY, right_suffix="_now", join_type="inner")
+        due = both.filter(holds(both, both["raw_load_now"].to_numpy())).to_pylist()
+        return {row["decision_id"] for row in due if row["value"] != row["load"]}
 
     def _of_series(self, series_id: str) -> SeriesView:
         audit = self.night.snapshot.audit([series_id])

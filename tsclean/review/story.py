@@ -70,8 +70,6 @@ def tell(view: View, series_id: str, when: date) -> Story:
     if decision:
         in_force = holds(latest(decided), [day["raw_load"]])[0]
         status = STATUS_OF_CHOICE[Choice(decision["choice"])] if in_force else Status.REOPENED
-    # A run takes a decision up without publishing it when the gate holds the series back.
-    held = decision is not None and status is not Status.REOPENED and decision["value"] != day["load"]
     neighbours = (
         snapshot.cleaned(series["neighbours"], start=when, end=when).to_pylist() if series["neighbours"] else []
     )
@@ -83,7 +81,7 @@ def tell(view: View, series_id: str, when: date) -> Story:
         run=run,
         decision=decision,
         status=status,
-        waiting=held or (last is not None and last["decision_id"] in view.waiting),
+        waiting=last is not None and last["decision_id"] in view.waiting,
         neighbours=[row | {"deviation": deviation(row)} for row in neighbours],
         steps=sorted([*_runs(view, day, rows), *map(_decision, decided.to_pylist())], key=lambda step: step.at),
     )

@@ -43,7 +43,9 @@ def decide(
     opened = Store.open(store)
     count = deciding.decide(Desk(opened).view(), decision)
     when = days.first if until is None else f"{words.count(count, 'day')} from {days.first} to {days.last}"
-    say(f"Recorded for {series}, {when}: {decision.reviewer} {DID[choice]}{'' if value is None else f', {value!r}'}.")
+    say(
+        f"Recorded for {series}, {when}: {decision.reviewer} {DID[choice]}{'' if value is None else f', {value:.15g}'}."
+    )
     if not publish:
         say("It reaches the feed with the next run. --publish sends it at once.")
         return

@@ -53,4 +53,4 @@ def one_run(visit: Visit, run_id: Annotated[str, Query(alias="id")]) -> Response
     if run is None:
         raise NotFoundError(f"The store has no run '{run_id}'.")
     has_report = visit.view.store.report(run_id) is not None
-    return visit.page("run.html", run=run, held_back=run.held_back, has_report=has_report)
+    return visit.page("run.html", run=run, has_report=has_report)
