@@ -13,6 +13,7 @@ import pyarrow as pa
 from tsclean.cleaning import Tables
 from tsclean.errors import InputError
 from tsclean.pipeline.batch import clean_inputs
+from tsclean.pipeline.frames import as_frame
 from tsclean.reading import read_inputs
 from tsclean.reading.remarks import counted, listed, quoted
 from tsclean.sources import from_keywords
@@ -39,17 +40,17 @@ class CleaningResult:
     @cached_property
     def cleaned(self) -> pd.DataFrame:
         """A row for each series and calendar day. `load` is the value to use."""
-        return _frame(self._tables.cleaned)
+        return as_frame(self._tables.cleaned)
 
     @cached_property
     def audit(self) -> pd.DataFrame:
         """A row for each day that was changed or flagged, with the reason."""
-        return _frame(self._tables.audit)
+        return as_frame(self._tables.audit)
 
     @cached_property
     def series(self) -> pd.DataFrame:
         """A row for each series: its outcome, its model and its counts."""
-        return _frame(self._tables.series)
+        return as_frame(self._tables.series)
 
     def plot(self, *series_ids: str) -> "Figure":
         """Draw the readings and the cleaned load of these series, or of the few with the most changed days."""
@@ -92,15 +93,14 @@ def clean(
         raise InputError(f"workers must be at least 1, not {workers}")
     given = {"load": load, "temperature": temperature, "series": series, "regressors": regressors}
     paths = {name: data for name, data in given.items() if isinstance(data, str | os.PathLike)}
-    frames = {name: _as_pandas(data, name) for name, data in given.items() if name not in paths and data is not None}
-    sources, settings = from_keywords(
-        options | paths | {name: name for name in frames} | {"load": paths.get("load", "load")}
-    )
-    if load is None:
-        raise InputError("load is None: give a Series, a table or a path")
-    for name, source in sources:  # a column option alone means that the load's own table holds that source
-        if source is not None and given[name] is None and "load" in frames:
-            frames[name] = frames["load"]
+    frames = {
+        name: _as_pandas(data, name)
+        for name, data in given.items()
+        if name not in paths and (data is not None or name == "load")
+    }
+    sources, settings = from_keywords(options | paths | {name: name for name in frames})
+    if "load" in frames:  # a column option alone means that the load's own table holds that source
+        frames |= {name: frames["load"] for name, source in sources if source and given[name] is None}
     inputs = read_inputs(sources, frames)
     for warning in inputs.warnings:
         warnings.warn(warning, stacklevel=2)
@@ -138,13 +138,6 @@ def _as_pandas(data: Any, name: str) -> pd.DataFrame | pd.Series:
         frame: pd.DataFrame = pa.table(data).to_pandas(types_mapper=pd.ArrowDtype)
         return frame
     raise InputError(f"{name} must be a Series with dates as its index, a table or a path, not {type(data).__name__}")
-
-
-def _frame(table: pa.Table) -> pd.DataFrame:
-    """With dates of pandas' usual type, so that they join with the user's own."""
-    days = [pa.field(each.name, pa.timestamp("us")) if each.type == pa.date32() else each for each in table.schema]
-    frame: pd.DataFrame = table.cast(pa.schema(days)).to_pandas()
-    return frame
 
 
 def _draw(panel: "Axes", name: str, days: pd.DataFrame) -> None:

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from tsclean.errors import InputError
 from tsclean.settings import CleaningSettings, Section
@@ -111,6 +111,13 @@ class LoadSource(DatedSource):
         default=None, ge=1, le=720, description="The length of a reading shorter than a day."
     )
 
+    _claimed: tuple[str, ...] = PrivateAttr(default=())
+
+    @property
+    def claimed(self) -> tuple[str, ...]:
+        """The columns of this table that another source reads, which are therefore no load."""
+        return self._claimed
+
 
 class TemperatureSource(DatedSource):
     """Temperature for each series, for each weather station, or one for all."""
@@ -166,6 +173,16 @@ class Sources(Section):
                 shared = DatedSource.model_fields if same_table else ("timezone",)
                 completed[name] = {key: load[key] for key in shared if key in load} | dict(own)
         return completed
+
+    @model_validator(mode="after")
+    def _claim_columns(self) -> Self:
+        def beside_load(source: Source) -> bool:
+            return (source.path, source.sheet) == (self.load.path, self.load.sheet)
+
+        weather = self.temperature.temperature_column if self.temperature and beside_load(self.temperature) else ()
+        others = self.regressors.columns if self.regressors and beside_load(self.regressors) else ()
+        self.load._claimed = (*weather, *others)
+        return self
 
     def relative_to(self, folder: Path) -> Self:
         """The same sources, with relative local paths taken from `folder`."""

@@ -85,7 +85,7 @@ class Columns:
         if not len(values) or (values % 1).any():
             return False
         if key in names.CALENDAR:
-            return bool(values.min() >= 0 and values.max() <= (9999 if key in names.YEAR | names.TIME else 366))
+            return bool(values.min() >= 0 and values.max() <= (9999 if key in names.YEAR else 366))
         if key in names.SAVED_INDEX and self.names[-1] != f"column {len(self.names)}":
             return True
         return key in names.COUNTER and len(values) > 2 and bool((np.diff(np.sort(values)) == 1).all())

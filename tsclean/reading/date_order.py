@@ -28,7 +28,7 @@ def date_order(
     if not differing:
         return None
     _refuse_half_converted(table, column, readings)
-    orders = [source.date_order] if source.date_order else _possible_orders(readings)
+    orders = [source.date_order] if source.date_order else _possible_orders(readings, differing)
     if len(orders) > 1 and usual in orders:
         orders = [usual]
     if len(orders) > 1:
@@ -41,7 +41,7 @@ def date_order(
     return orders[0]
 
 
-def _possible_orders(readings: dict[Order, dict[str, int]]) -> list[Order]:
+def _possible_orders(readings: dict[Order, dict[str, int]], differing: list[str]) -> list[Order]:
     most = max(map(len, readings.values()))
     orders = [order for order in ORDERS if len(readings[order]) == most]
     if "year-first" in orders and len(orders) > 1:
@@ -51,7 +51,7 @@ def _possible_orders(readings: dict[Order, dict[str, int]]) -> list[Order]:
             return ["year-first"]
         if 2 * min(others) < year_first:
             orders.remove("year-first")
-    if orders[:2] == ["day-first", "month-first"] and all("." in text for text in readings["day-first"]):
+    if orders[:2] == ["day-first", "month-first"] and all("." in text for text in differing):
         orders.remove("month-first")  # no country writes the month first with dots
     return [order for n, order in enumerate(orders) if all(readings[order] != readings[other] for other in orders[:n])]
 

@@ -1,10 +1,13 @@
 """The files of a source, on disk or in an object store."""
 
+import io
 import os
 import re
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 from urllib.parse import unquote
@@ -15,6 +18,8 @@ from tsclean.reading.remarks import Remarks, listed
 PARQUET_SUFFIXES = {".parquet", ".parq", ".pq"}
 _TABLE_SUFFIXES = PARQUET_SUFFIXES | {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".gz", ".zip", ""}
 _PROSE = re.compile(r"(readme|licen[cs]e|notes?)(\.txt)?", re.IGNORECASE)
+_SMALL_FILE_BYTES = 4 << 20
+_FILES_AHEAD = 16
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -36,7 +41,7 @@ class SourceFile(NamedTuple):
         return {unquote(key): None if value == _NULL_PARTITION else unquote(value) for key, value in pairs}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Location:
     """The folder that holds a source's files."""
 
@@ -44,6 +49,7 @@ class Location:
     root: str
     shown_root: str
     filesystem: Any = None
+    _fetched: dict[SourceFile, Future[bytes]] = field(default_factory=dict)
 
     def name(self, file: SourceFile) -> str:
         """The file as messages name it."""
@@ -51,13 +57,27 @@ class Location:
 
     @contextmanager
     def open(self, file: SourceFile) -> Iterator[IO[bytes]]:
-        with _named_failure(self.name(file)):
-            if self.filesystem is None:
-                stream = Path(self.root, file.path).open("rb")  # noqa: SIM115
-            else:
-                stream = self.filesystem.open(f"{self.root}/{file.path}", "rb")
-            with stream:
-                yield stream
+        with _named_failure(self.name(file)), self._stream(file) as stream:
+            yield stream
+
+    def _stream(self, file: SourceFile) -> IO[bytes]:
+        """An object store is slow to answer, so small files are fetched several at once."""
+        if self.filesystem is None:
+            return Path(self.root, file.path).open("rb")
+        if file.size > _SMALL_FILE_BYTES:
+            stream: IO[bytes] = self.filesystem.open(f"{self.root}/{file.path}", "rb")
+            return stream
+        if file not in self._fetched:
+            ahead = [
+                each
+                for each in self.files[bisect_left(self.files, file) :][:_FILES_AHEAD]
+                if each.size <= _SMALL_FILE_BYTES
+            ]
+            with ThreadPoolExecutor(_FILES_AHEAD) as pool:
+                self._fetched = {
+                    each: pool.submit(self.filesystem.cat_file, f"{self.root}/{each.path}") for each in ahead
+                }
+        return io.BytesIO(self._fetched[file].result())
 
 
 def without_secrets(text: str) -> str:

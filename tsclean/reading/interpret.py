@@ -14,7 +14,7 @@ from tsclean.reading.columns import Columns
 from tsclean.reading.dates import NO_STAMP, Integers, day_text
 from tsclean.reading.layout import Layout
 from tsclean.reading.limits import FIRST_YEAR, LAST_YEAR
-from tsclean.reading.numbers import decimal_mark, not_a_number, parse_numbers, units_in
+from tsclean.reading.numbers import decimal_mark, not_a_number, parse_numbers, units_in, with_flags_as_digits
 from tsclean.reading.raw import Batch, distinct, is_text, plain
 from tsclean.reading.remarks import Remarks, listed, quoted
 from tsclean.reading.rows import Floats, Mask, Rows
@@ -80,7 +80,9 @@ class Interpreter:
     def _values(self, columns: list[pa.Array]) -> tuple[Floats, Mask]:
         if len(columns) > 1 and all(is_text(column.type) for column in columns):  # a pattern is costly to start
             columns = [pa.concat_arrays(list(map(plain, columns)))]
-        if self._layout.across != "regressors":
+        if self._layout.across == "regressors":
+            columns = list(map(with_flags_as_digits, columns))
+        else:
             self._cell_units.update(*map(units_in, columns))
         if len(self._cell_units) > 1:
             raise InputError(f"{self._table.name} mixes the units {listed(sorted(self._cell_units))}. Use one.")

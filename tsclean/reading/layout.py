@@ -13,7 +13,7 @@ from tsclean.reading.columns import Columns
 from tsclean.reading.dates import DAY, NO_STAMP, looks_like_date, parse_stamps
 from tsclean.reading.quantities import quantity_columns
 from tsclean.reading.remarks import listed
-from tsclean.sources import DatedSource
+from tsclean.sources import DatedSource, LoadSource
 
 Across = Literal["series", "times", "dates", "regressors", "extremes"]
 _TIME_HEADER = re.compile(r"(?i)(?:h|he|hh|hr|hour|hour ending|sp|p|period|interval)?[ _]?(\d\d?\d?|\d\d?:\d\d.*)")
@@ -58,7 +58,8 @@ def find_layout(columns: Columns, source: DatedSource) -> Layout:
     revision, series, time = (
         columns.named(name) if name else None for name in (source.revision_column, source.id_column, source.time_column)
     )
-    free = _without(columns.names, [revision, series, time])
+    claimed = columns.matching(source.claimed, columns.holding("number")) if isinstance(source, LoadSource) else []
+    free = _without(columns.names, [revision, series, time, *claimed])
     may_spread = source.section != "regressors" and not getattr(source, f"{source.section}_column")
 
     spread = [name for name in free if looks_like_date(name)] if may_spread and not source.date_column else []
@@ -72,7 +73,7 @@ def find_layout(columns: Columns, source: DatedSource) -> Layout:
     series = series or _series_column(columns, free, [*date, *filter(None, [time])], source)
     free = _without(free, [series])
     if time and not source.time_column and _is_one_a_day(columns, date, time, series):
-        time = None
+        free, time = [*free, time], None
 
     across: Across = "times" if date else "dates"
     values = spread

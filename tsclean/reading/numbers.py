@@ -64,7 +64,15 @@ def parse_numbers(column: pa.Array, mark: Mark) -> tuple[NDArray[np.float64], ND
 
 
 def not_a_number(cell: object, column: str, mark: Mark) -> str:
+    if str(cell).startswith("="):
+        return f"{quoted(cell)} in {quoted(column)} is a formula without a result. Open and save the file in Excel."
     return f"{quoted(cell)} in {quoted(column)} is not a number with a decimal {mark}. Correct it, or leave it blank."
+
+
+def with_flags_as_digits(column: pa.Array) -> pa.Array:
+    if not is_text(column.type):
+        return column
+    return pc.replace_substring_regex(pc.replace_substring_regex(plain(column), "(?i)^true$", "1"), "(?i)^false$", "0")
 
 
 def units_in(column: pa.Array) -> set[str]:

@@ -24,7 +24,7 @@ from tsclean.reading.raw import RawTable
 from tsclean.reading.rows import Rows, sort_key
 from tsclean.reading.spill import Spill
 from tsclean.reading.temperature import Scale
-from tsclean.reading.timing import Survey, decide_timing
+from tsclean.reading.timing import Survey, decide_timing, refuse_sparse
 from tsclean.sources import DatedSource, LoadSource, TemperatureSource
 
 
@@ -42,10 +42,13 @@ class Daily:
 
 
 @contextmanager
-def scan(source: DatedSource, frame: Frame | None = None) -> Iterator["Scan"]:
-    """Read a source once, or a pandas object in its place. The rows wait in a temporary file until the block ends."""
+def scan(source: DatedSource, frame: Frame | None = None, *, scattered: bool = False) -> Iterator["Scan"]:
+    """Read a source once, or a pandas object in its place. The rows wait in a temporary file until the block ends.
+
+    `scattered` readings, such as a few corrections, may lie far apart without being taken for weekly or monthly ones.
+    """
     with ExitStack() as cleanup:
-        yield Scan(source, open_source(source, frame), cleanup)
+        yield Scan(source, open_source(source, frame), cleanup, scattered=scattered)
 
 
 class Scan:
@@ -55,7 +58,7 @@ class Scan:
     depend on which others are fetched with it.
     """
 
-    def __init__(self, source: DatedSource, opened: Opened, cleanup: ExitStack) -> None:
+    def __init__(self, source: DatedSource, opened: Opened, cleanup: ExitStack, *, scattered: bool) -> None:
         self.name = opened.name
         self.files: list[SourceFile] = opened.files
         self.notes, self.warnings = opened.remarks.notes, opened.remarks.warnings
@@ -75,6 +78,8 @@ class Scan:
         layouts = self._layouts(opened.tables)
         for columns, layout in layouts:
             self._read(columns, layout)
+        if not scattered and source.section != "regressors":
+            refuse_sparse(self._survey, self.name)
         self._timing = decide_timing(self._survey, source, self.name, self._remarks)
         if self._scale:
             self._scale.settle(self.name)
@@ -85,10 +90,6 @@ class Scan:
     @property
     def series(self) -> list[str]:
         return sorted(self._codes.keys() | self._problems.keys())
-
-    @property
-    def has_temperature(self) -> bool:
-        return self.temperature_source is not None
 
     def daily(self, series: Collection[str] | None = None, last: date | None = None) -> Daily:
         """The days of these series, or of all, up to `last`."""

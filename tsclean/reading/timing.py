@@ -53,6 +53,10 @@ class Survey:
     readings: set[Literal["power", "energy"] | None] = field(default_factory=set)
     _unmerged: list[Integers] = field(default_factory=list)
 
+    @property
+    def usual_gap(self) -> int:
+        return max(sorted(self.gaps), key=self.gaps.__getitem__, default=DAY)
+
     def see_table(self, table: RawTable, layout: Layout, shown: set[Side], labels: set[str]) -> None:
         """Take what the headers say, and the ends of intervals that the cells have `shown`."""
         self.sides |= shown or ({layout.side} if layout.side else set())
@@ -87,7 +91,7 @@ def decide_timing(survey: Survey, source: DatedSource, name: str, remarks: Remar
     if not len(survey.merge()):
         return Timing(DAY)
     zone = source.timezone or (min(survey.zones) if len(survey.zones) == 1 else None)
-    step = _step(survey, source, name)
+    step = _step(survey, source)
     if step >= DAY:
         return _daily(survey, source, zone, name, remarks)
     if survey.periods:
@@ -127,18 +131,20 @@ def _readings(
     return readings
 
 
-def _step(survey: Survey, source: DatedSource, name: str) -> int:
+def _step(survey: Survey, source: DatedSource) -> int:
     if isinstance(source, LoadSource) and source.interval_minutes:
         return source.interval_minutes * MINUTE
     if survey.periods:
         usual = max(period for period, count in survey.periods.items() if 4 * count >= max(survey.periods.values()))
         return next((minutes for most, minutes in _PERIOD_MINUTES if usual <= most), 1) * MINUTE
-    step = max(sorted(survey.gaps), key=survey.gaps.__getitem__, default=DAY)
-    close = sum(count for gap, count in survey.gaps.items() if gap < 5 * DAY)
-    if step >= 7 * DAY and survey.gaps.total() > max(1, 10 * close) and source.section != "regressors":
-        spacing = "weekly" if step == 7 * DAY else "monthly" if 28 <= step // DAY <= 31 else f"{step // DAY} days apart"
+    return survey.usual_gap
+
+
+def refuse_sparse(survey: Survey, name: str) -> None:
+    days, close = survey.usual_gap // DAY, sum(count for gap, count in survey.gaps.items() if gap < 5 * DAY)
+    if days >= 7 and survey.gaps.total() > max(1, 10 * close):
+        spacing = "weekly" if days == 7 else "monthly" if 28 <= days <= 31 else f"{days} days apart"
         raise InputError(f"{name}: the readings are {spacing}, and cleaning needs one for each day. {DETECT_POINTER}")
-    return step
 
 
 def _side(survey: Survey, step: int, source: DatedSource, name: str) -> Side:

@@ -17,6 +17,7 @@ from tsclean.reading.remarks import Remarks, listed, quoted
 from tsclean.sources import Source
 
 _SHEET_ROWS = 1 << 20
+_NO_RESULT = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*(</f>)?(<v ?/>|<v></v>)?</c>')
 
 
 class _Sheet(NamedTuple):
@@ -30,10 +31,13 @@ def workbook_tables(data: bytes, name: str, source: Source, remarks: Remarks) ->
     """The sheets that the source names, or else the one that holds a table. A formula gives its saved result."""
     import openpyxl
 
-    if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_TEXT_BYTES:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if sum(member.file_size for member in archive.infolist()) > MAX_TEXT_BYTES:
         raise InputError(f"{name} unpacks to more than {MAX_TEXT_BYTES:,} bytes, the limit. Save it as Parquet.")
+    # A formula that was never calculated would look blank. Its text is reported instead, if its column is read.
+    calculated = not any(_NO_RESULT.search(archive.read(part)) for part in archive.namelist() if "/worksheets/" in part)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles and extensions
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=calculated, keep_links=False)
         sheets = _named(book.worksheets, name, source) if source.sheet else _with_a_table(book.worksheets, name, source)
         if sheets:
             remarks.note(f"sheet {listed(sheet.title for sheet in sheets)}")
