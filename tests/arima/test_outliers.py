@@ -51,7 +51,7 @@ def test_removing_an_outliers_trace_leaves_it_no_effect(case):
 
 def test_joint_effects(case, precision):
     model = evaluate(case.series, case.order, case.parameters, case.regressors)
-    candidates = [(40, AO), (41, AO), (41, TC), (80, IO), (120, LS)]
+    candidates = [(40, AO), (41, AO), (42, TC), (80, IO), (120, LS)]
     shapes, inverse = (
         np.array([shape(case, kind, day) for day, kind in candidates]),
         residual_precision(case, precision),

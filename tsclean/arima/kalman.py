@@ -31,7 +31,7 @@ TINY = 1e-100
 
 @kernel
 def from_partials(partials: Floats, layout: Integers) -> Floats:
-    """Coefficients from partial autocorrelations, by Durbin-Levinson. Inside (-1, 1) all roots lie outside the circle."""
+    """Coefficients from partial autocorrelations, by Durbin-Levinson: stationary and invertible inside (-1, 1)."""
     coefficients = np.zeros(len(partials))
     first = 0
     for block in range(4):
@@ -248,20 +248,15 @@ def whiten(phi: Floats, table: Floats, row: Integers, weight: Floats, observed: 
 
 
 @kernel
-def nearby_residuals(points: Floats, layout: Integers, lost: int, observed: Mask, values: Floats) -> Floats:
-    """For each row of partial autocorrelations, W times `values`, scaled by the root of Fₜ's geometric mean.
-
-    The exact likelihood is a function of their sum of squares alone (Ansley 1979), so fitting is least squares.
-    """
-    residuals = np.empty((len(points), len(values)))
+def nearby_residuals(
+    points: Floats, layout: Integers, lost: int, observed: Mask, values: Floats
+) -> tuple[Floats, Floats]:
+    """W times `values`, and Σ ln Fₜ, for each row of partial autocorrelations in `points`."""
+    residuals, log_determinants = np.empty((len(points), len(values))), np.empty(len(points))
     for i in range(len(points)):
         stationary, phi, theta = polynomials(from_partials(points[i], layout), layout)
-        table, row, _, weight, log_determinant = gains(stationary, phi, theta, lost, observed)
+        table, row, _, weight, log_determinants[i] = gains(stationary, phi, theta, lost, observed)
         predictions = predict(phi, table, row, observed, values)
-        count = 0
         for t in range(len(values)):
-            count += weight[t] > 0.0
-        scale = np.exp(0.5 * log_determinant / count)
-        for t in range(len(values)):
-            residuals[i, t] = scale * weight[t] * (values[t] - predictions[t])
-    return residuals
+            residuals[i, t] = weight[t] * (values[t] - predictions[t])
+    return residuals, log_determinants

@@ -4,6 +4,7 @@ The regression coefficients and σ have closed forms, and are profiled out. Ever
 copies of the data, which is what makes a fit indifferent to the series' unit and level.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, isfinite, log, pi
 
@@ -22,13 +23,18 @@ VANISHED = 1e-9
 
 
 class Design:
-    """The observed days, and the regressors that they can tell apart, standardised and led by the constant."""
+    """The observed days, and the regressors that they can tell apart, standardised and led by the constant.
 
-    def __init__(self, order: Order, observed: Mask, regressors: Floats, constant: bool) -> None:
-        self.observed, self.regressors, self.constant = observed, regressors, constant
+    A day among `shocks` is known to the filter, but its innovation is left out of the likelihood.
+    """
+
+    def __init__(
+        self, order: Order, observed: Mask, regressors: Floats, constant: bool, shocks: Sequence[int] = ()
+    ) -> None:
+        self.observed, self.regressors, self.constant, self.shocks = observed, regressors, constant, list(shocks)
         self.has_intercept = constant and not order.lost
         self.level_free = constant or order.lost > 0
-        differences = Whitener(Order(0, order.d, 0, 0, order.D, 0, order.period), np.empty(0), observed)
+        differences = self.whitener(Order(0, order.d, 0, 0, order.D, 0, order.period), np.empty(0))
         self.count = int(np.count_nonzero(differences.weight))
         if not self.count:
             raise InputError(f"The series is too short for {order}: it has {observed.sum()} values.")
@@ -42,6 +48,12 @@ class Design:
         whitened *= np.einsum("ij,ij->j", whitened, whitened) > self.count * VANISHED**2
         self.kept = Projection(whitened).root.diagonal() > 0
         self.columns = columns if self.kept.all() else np.ascontiguousarray(columns[:, self.kept])
+
+    def whitener(self, order: Order, coefficients: Floats) -> Whitener:
+        whitener = Whitener(order, coefficients, self.observed)
+        if self.shocks:
+            whitener.weight[self.shocks] = 0.0
+        return whitener
 
     def standardised(self, regressors: Floats) -> Floats:
         columns = (regressors - self.centre) / self.spread
@@ -74,11 +86,12 @@ class Likelihood:
     def __init__(self, series: Floats, order: Order, design: Design) -> None:
         self.series, self.order, self.design, self.layout = series, order, design, layout(order)
         present = series[design.observed]
-        needed = sum(order.sizes) + design.columns.shape[1] + 2
-        if design.count < needed:
+        self.spare = design.count - sum(order.sizes) - design.columns.shape[1] - 2
+        """How many more observations there are than the model needs."""
+        if self.spare < 0:
             raise InputError(
                 f"The series is too short for {order} with {design.regressors.shape[1]} regressors: "
-                f"it has {len(present)} values, and needs {needed + len(present) - design.count}."
+                f"it has {len(present)} values, and needs {len(present) - self.spare}."
             )
         self.centre = float(np.partition(present, len(present) // 2)[len(present) // 2]) * design.level_free
         self.spread = float(np.abs(present - self.centre).max()) or abs(self.centre) or 1.0
@@ -86,7 +99,7 @@ class Likelihood:
         self.least_variance = (ROUNDING * max(1.0, abs(self.centre) / self.spread / 100)) ** 2
 
     def profile(self, coefficients: Floats) -> Profile:
-        whitener = Whitener(self.order, coefficients, self.design.observed)
+        whitener = self.design.whitener(self.order, coefficients)
         # The design has settled which columns stay. Whitening must not change that from one point to the next.
         projection = Projection(whitener.whiten(self.design.columns), COLLINEAR * 1e-4)
         whitened = whitener.whiten(self.values)
@@ -109,12 +122,17 @@ class Likelihood:
         The regression is at its optimum, so it need not be redone at those points. It enters the Hessian by
         projection, as in Kaufman's variable projection.
         """
-        count = self.design.count
-        scale = np.exp(0.5 * profile.whitener.log_determinant / count)
-        nearby = kalman.nearby_residuals(
-            points, self.layout, int(self.order.lost), self.design.observed, self.errors(profile)
+        design, lost = self.design, int(self.order.lost)
+        nearby, log_determinants = kalman.nearby_residuals(
+            points, self.layout, lost, design.observed, self.errors(profile)
         )
-        jacobian = (nearby - scale * profile.residuals) / (scale * steps[:, None])
+        # With residuals scaled by the root of the geometric mean of their variances, the likelihood is a function of
+        # their sum of squares alone (Ansley 1979).
+        nearby *= np.exp(0.5 * (log_determinants - profile.whitener.log_determinant) / design.count)[:, None]
+        nearby -= profile.residuals
+        if design.shocks:
+            nearby[:, design.shocks] = 0.0
+        jacobian = np.divide(nearby, steps[:, None], out=nearby)
         shared = jacobian @ profile.projection.columns @ profile.projection.root
         hessian = jacobian @ jacobian.T - shared @ shared.T
         return jacobian @ profile.residuals / profile.variance, hessian / profile.variance

@@ -1,5 +1,6 @@
 """Regression with seasonal ARIMA errors, yₜ = c + xₜ'β + uₜ, and what follows from a fitted one."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import isfinite, log, sqrt
@@ -17,6 +18,9 @@ from tsclean.errors import InputError
 
 ROUGH = 0.01
 """The tolerance, in log-likelihood, to which rival starts are followed before the best is refined."""
+TRANSFORMED = 0.8
+"""A refit that cuts σ to less than this share also tries the cold starts. Large outliers make a series look like white
+noise, whose fit lies on the ridge where AR and MA roots cancel, and a warm start would stay there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +95,16 @@ class Model:
         values = "; ".join(filter(None, [str(self.parameters), f"sigma {self.sigma:.4g}"]))
         return f"{name}: {values}{'' if self.converged else ' (the fit did not converge)'}"
 
-    def refit(self, series: ArrayLike) -> "Model":
-        """Fit another series of the same days and regressors, starting from this model."""
-        summit = climb(likelihood := self._likelihood_of(series), to_partials(self._arma, self.order))
-        return Model(likelihood, summit.profile, summit.converged)
+    def refit(self, series: ArrayLike, *, shocks: Sequence[int] = ()) -> "Model":
+        """Fit another series of the same days and regressors, starting from this model.
+
+        The innovations at the positions in `shocks` are left out of the likelihood.
+        """
+        likelihood = self._likelihood_of(series, shocks)
+        warm = _fitted(likelihood, [to_partials(self._arma, self.order)])
+        if not self.order.q + self.order.Q or warm.sigma > TRANSFORMED * self.sigma:
+            return warm
+        return max(warm, _fitted(likelihood, cold_starts(likelihood)), key=lambda model: model.log_likelihood)
 
     def apply(self, series: ArrayLike) -> "Model":
         """Keep the ARMA coefficients, and estimate the regression and σ on another series of the same days."""
@@ -136,10 +146,10 @@ class Model:
     def _arma(self) -> Floats:
         return self.profile.whitener.coefficients
 
-    def _likelihood_of(self, series: ArrayLike) -> Likelihood:
+    def _likelihood_of(self, series: ArrayLike, shocks: Sequence[int] = ()) -> Likelihood:
         values, design = _values(series), self.likelihood.design
-        if not np.array_equal(observed := ~np.isnan(values), design.observed):
-            design = Design(self.order, observed, _columns(design.regressors, len(values)), design.constant)
+        if not np.array_equal(observed := ~np.isnan(values), design.observed) or list(shocks) != design.shocks:
+            design = Design(self.order, observed, _columns(design.regressors, len(values)), design.constant, shocks)
         return Likelihood(values, self.order, design)
 
     def _in_units(self, errors: Floats, variance: Floats, regression: Floats) -> Estimates:
@@ -157,13 +167,7 @@ def fit(
 ) -> Model:
     """Exact maximum likelihood, with NaN for a missing day. Without a `start`, the best of several is taken."""
     likelihood = _likelihood(series, order, regressors, constant)
-    if start is not None:
-        partials = to_partials(start.vector(order), order)
-    else:
-        rivals = (climb(likelihood, partials, ROUGH) for partials in cold_starts(likelihood))
-        partials = min(rivals, key=lambda rival: rival.profile.cost).partials
-    summit = climb(likelihood, partials)
-    return Model(likelihood, summit.profile, summit.converged)
+    return _fitted(likelihood, cold_starts(likelihood) if start is None else [to_partials(start.vector(order), order)])
 
 
 def evaluate(
@@ -180,6 +184,15 @@ def evaluate(
     if not isfinite(profile.cost):
         raise InputError(f"The AR part of ({parameters}) is not stationary. Give a unit root as a difference.")
     return Model(likelihood, profile, converged=True)
+
+
+def _fitted(likelihood: Likelihood, starts: Iterable[Floats]) -> Model:
+    partials, *others = starts
+    if others:
+        rivals = (climb(likelihood, start, ROUGH) for start in (partials, *others))
+        partials = min(rivals, key=lambda rival: rival.profile.cost).partials
+    summit = climb(likelihood, partials)
+    return Model(likelihood, summit.profile, summit.converged)
 
 
 def _likelihood(series: ArrayLike, order: Order, regressors: ArrayLike | None, constant: bool) -> Likelihood:

@@ -17,12 +17,13 @@ import numpy as np
 from tsclean.arima.kalman import TINY
 from tsclean.arima.model import Model
 from tsclean.arima.order import Floats
-from tsclean.arima.regression import Projection
+from tsclean.arima.regression import Projection, inverse_root
 
 DECAY = 0.7
 """Chen and Liu's δ: the share of a temporary change that is left a day later."""
 IDENTIFIED = 1e-7
 """An outlier cannot be tested when the regressors, or the other outliers, leave less than this share of its x'x."""
+LONGEST_RUN = 7
 
 
 class OutlierType(StrEnum):
@@ -105,24 +106,29 @@ def joint_effects(
 ) -> JointEffects:
     """Regress the residuals on all outliers at once, and drop the least significant until every |t| > `threshold`.
 
-    The model's own regression is estimated again with them. An outlier that earlier ones already imply is dropped.
+    The model's own regression is estimated again with them. An outlier that earlier ones already imply is dropped,
+    and so is the weaker of two on one day.
     """
     shapes = np.zeros((len(model.series), len(candidates)))
     for column, (position, kind) in enumerate(candidates):
         shapes[:, column] = signature(model, kind, position, decay)
-    whitened = model.profile.whitener.whiten(shapes)
-    traces = model.profile.projection.residuals(whitened)
-    traces *= _squares(traces) > IDENTIFIED * np.maximum(_squares(whitened), 1.0)
+    traces = _traces(model, shapes)
     regression, residuals = Projection(traces, IDENTIFIED), model.profile.residuals
     effects, covariance = regression.coefficients(residuals), regression.root @ regression.root.T
     left = residuals - traces @ effects
     squares = max(float(left @ left), model.observations * model.likelihood.least_variance)
     kept = np.flatnonzero(regression.root.diagonal())
+    positions = np.array([position for position, _ in candidates], dtype=np.int64)
     while True:
         sigma = float(np.sqrt(squares / model.observations))
         statistics = effects[kept] / (sigma * np.sqrt(covariance[kept, kept]))
-        if not len(kept) or abs(statistics[weakest := np.abs(statistics).argmin()]) >= threshold:
+        sizes = np.abs(statistics)
+        failing = sizes < threshold
+        if not failing.any():
+            failing = np.bincount(positions[kept])[positions[kept]] > 1
+        if not failing.any():
             break
+        weakest = int(np.where(failing, sizes, np.inf).argmin())
         # Deleting one regressor is a rank-one change to all three.
         gone, kept = kept[weakest], np.delete(kept, weakest)
         share = covariance[gone] / covariance[gone, gone]
@@ -131,6 +137,42 @@ def joint_effects(
     unit = model.likelihood.spread
     adjusted = model.series - shapes[:, kept] @ (effects[kept] * unit)
     return JointEffects(tuple(candidates[i] for i in kept), effects[kept] * unit, statistics, adjusted, sigma * unit)
+
+
+def likeliest_run(model: Model, position: int, price: float) -> list[int]:
+    """The run of consecutive readings that is most likely to be behind a large residual at `position`.
+
+    A bad reading disturbs the residuals after its own, often by more, and a run shows only at its two ends. Each run
+    that starts within the model's memory is scored by the sum of squares that goes when its days get free values, less
+    `price`² a day.
+    """
+    whitener = model.profile.whitener
+    earliest = position - max(model.order.longest_lag, LONGEST_RUN)
+    observed = np.flatnonzero(whitener.observed)
+    days = observed[np.searchsorted(observed, earliest) : np.searchsorted(observed, position) + LONGEST_RUN]
+    pulses = np.zeros((len(model.series), len(days)))
+    pulses[days, np.arange(len(days))] = 1.0
+    traces = _traces(model, pulses)
+    gram, scores = traces.T @ traces, traces.T @ model.profile.residuals
+    cost, best = (price / model.likelihood.spread) ** 2, (-np.inf, [position])
+    for first in np.flatnonzero(days <= position):
+        run = slice(first, first + LONGEST_RUN)
+        root = inverse_root(gram[run, run].copy(), IDENTIFIED)
+        # Gram-Schmidt takes the days in order, so running sums score every length. They stop at a day that nothing
+        # else in the series could estimate.
+        usable = int(np.append(root.diagonal(), 0.0).argmin())
+        worth = np.cumsum((scores[run] @ root)[:usable] ** 2 - cost)
+        if usable and worth.max() > best[0]:
+            best = worth.max(), days[run][: worth.argmax() + 1].tolist()
+    return best[1]
+
+
+def _traces(model: Model, shapes: Floats) -> Floats:
+    """What each column adds to the residuals; zeros for one that the regressors or the differences account for."""
+    whitened = model.profile.whitener.whiten(shapes)
+    traces = model.profile.projection.residuals(whitened)
+    traces *= _squares(traces) > IDENTIFIED * np.maximum(_squares(whitened), 1.0)
+    return traces
 
 
 def _squares(columns: Floats) -> Floats:
