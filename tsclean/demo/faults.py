@@ -47,7 +47,8 @@ _LONGEST = max(recipe.longest for recipe in _RECIPES)
 
 def plant_faults(rng: np.random.Generator, truth: Floats, spared: slice | None) -> tuple[Floats, list[Fault]]:
     """Return the readings, with a fault in every stretch of about `DAYS_PER_FAULT` days but none on `spared` days."""
-    readings, faults = truth.copy(), []
+    readings = truth.copy()
+    faults: list[Fault] = []
     if len(truth) <= 2 * _MARGIN + _LONGEST:
         return readings, faults
     edges = np.linspace(0, len(truth), max(1, len(truth) // DAYS_PER_FAULT) + 1).astype(int)

@@ -1,4 +1,7 @@
+import re
+import tomllib
 from datetime import date
+from pathlib import Path
 
 import pytest
 
@@ -100,3 +103,12 @@ def test_a_bad_expectation_is_named_before_any_work(entry, message):
 def test_a_name_cannot_be_used_twice():
     with pytest.raises(InputError, match="'raw_kept' is taken"):
         Gate(GateSettings(expectations=[BETWEEN | {"name": "raw_kept"}]))
+
+
+def test_the_docs_list_every_check_and_their_settings_work(batch):
+    page = (Path(__file__).parents[3] / "docs/gate.md").read_text()
+    defaults, examples = (tomllib.loads(block)["gate"] for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL))
+    assert GateSettings(**defaults) == GateSettings()
+    checks = batch.check(**examples).checks
+    assert [check.passed for check in checks[-3:]] == [True] * 3
+    assert [check.name for check in checks[:-3] if f"| `{check.name}` |" not in page] == []

@@ -75,7 +75,7 @@ def _frame(table: pa.Table, names: pa.Array) -> pd.DataFrame:
     labels = [name for name in ("quality", "kind", "action") if name in table.column_names]
     rest = table.drop_columns(["series_id"])
     frame: pd.DataFrame = rest.to_pandas(date_as_object=False, categories=labels, ignore_metadata=True)
-    frame.insert(0, "series_id", pd.Categorical.from_codes(codes, names.to_pylist()))
+    frame["series_id"] = pd.Categorical.from_codes(codes, names.to_pylist())
     return frame.astype({"date": _BEGINNING.dtype})
 
 

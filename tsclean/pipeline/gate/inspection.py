@@ -63,7 +63,7 @@ def _failed_series(check: Check, failures: Failures, frame: pd.DataFrame) -> pd.
     if not len(failures.rows):
         return _NONE_FAILED
     dates = frame.reindex(columns=["series_id", "date"]).iloc[failures.rows].groupby("series_id", observed=True)["date"]
-    failed = dates.agg(rows="size", first="min")
+    failed = pd.DataFrame({"rows": dates.size(), "first": dates.min()})
     if check.series is not None:
         failed = failed[failed.index.isin(check.series)]
     if check.mostly < 1:
@@ -102,7 +102,7 @@ def _result(check: Check, rows: int, failed: pd.DataFrame) -> CheckResult:
 
 def _example_evidence(settings: GateSettings) -> dict[Table, pd.DataFrame]:
     """One day with a value in every column, on which to try users' expectations."""
-    day = dict.fromkeys(tables.CLEANED.names, 1.0)
+    day: dict[str, object] = dict.fromkeys(tables.CLEANED.names, 1.0)
     day |= {"series_id": "example", "date": date(2000, 1, 1), "quality": "actual", "provisional": False}
     cleaned = pa.Table.from_pylist([day], tables.CLEANED)
     return gather_evidence(cleaned.select([*tables.KEY, "load"]), cleaned, tables.AUDIT.empty_table(), {}, settings)
