@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from airflow.configuration import conf
 from airflow.plugins_manager import AirflowPlugin
 
-from tsclean.errors import TscleanError
+from tsclean.errors import InputError, TscleanError
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
@@ -60,8 +60,11 @@ def _open_store() -> "Store":
     path = os.environ.get("TSCLEAN_CONFIG")
     if not path:
         raise TscleanError("Set TSCLEAN_CONFIG on the api-server to the path of tsclean.toml, and restart it.")
-    config = load_config(path)
-    return Store.open(config.store)
+    location = load_config(path).store
+    try:
+        return Store.open(location)
+    except InputError as error:
+        raise TscleanError(f"There is nothing to review until the DAG has run once. {error}") from None
 
 
 def _publish(store: "Store") -> "RunRecord":
@@ -79,5 +82,5 @@ class ReviewPlugin(AirflowPlugin):
     """Whoever may read the DAG may look, and whoever may edit it may decide."""
 
     name = "tsclean"
-    fastapi_apps = [{"name": "Load review", "app": _review_app, "url_prefix": PREFIX}]  # noqa: RUF012
-    external_views = [{"name": "Load review", "href": _address(), "url_route": "tsclean", "destination": "nav"}]  # noqa: RUF012
+    fastapi_apps = [{"name": "tsclean", "app": _review_app, "url_prefix": PREFIX}]  # noqa: RUF012
+    external_views = [{"name": "tsclean", "href": _address(), "url_route": "tsclean", "destination": "nav"}]  # noqa: RUF012

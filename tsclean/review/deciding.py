@@ -73,10 +73,7 @@ def published_days(view: View, wanted: Sequence[Days]) -> list[Row]:
         if series["first_date"] is None or series["first_date"] > days.first or days.last > series["last_date"]:
             span = f"It runs from {series['first_date']} to {series['last_date']}." if series["first_date"] else ""
             raise NotFoundError(f"{_name(days)} is not published. {span}".strip())
-    rows = _read(view.night.snapshot, wanted)
-    if not rows:
-        raise NotFoundError(f"{_name(wanted[0])} is not published: the gate has held the series back so far.")
-    return rows
+    return _read(view.night.snapshot, wanted)
 
 
 def _check(decision: Decision) -> None:

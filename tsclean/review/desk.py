@@ -44,6 +44,10 @@ class Night:
         return self.snapshot.series()
 
     @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.series["series_id"].to_pylist())}
+
+    @cached_property
     def found(self) -> ModelFindings:
         """From the audit log as it lies in its files. Reading a million names and sorting them would take a second."""
         with storage_errors(self._location):
@@ -54,9 +58,9 @@ class Night:
         return ModelFindings.of(rows.append_column("series_id", names), rows["run"].to_numpy())
 
     def series_row(self, series_id: str) -> Row:
-        for row in self.series.filter(pc.equal(self.series["series_id"], series_id)).to_pylist():
-            return dict(row)
-        names = self.series["series_id"].to_pylist()
+        if (place := self._places.get(series_id)) is not None:
+            return dict(self.series.slice(place, 1).to_pylist()[0])
+        names = list(self._places)
         if not names:
             raise NotFoundError("Nothing has been published to this store yet. Run a night first: tsclean run CONFIG")
         folded = {name.casefold(): name for name in names}

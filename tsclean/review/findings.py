@@ -44,7 +44,7 @@ def day_keys(table: pa.Table, names: pa.Array) -> Integers:
 def last_rows(keys: Integers) -> Integers:
     """The last row that holds each key, in the order of the keys."""
     order = np.argsort(keys, kind="stable")
-    return order[np.diff(keys[order], append=np.iinfo(np.int64).max) != 0]
+    return np.compress(np.diff(keys[order], append=np.iinfo(np.int64).max) != 0, order)
 
 
 def look_up(sorted_keys: Integers, keys: Integers) -> tuple[Mask, Integers]:
@@ -58,7 +58,8 @@ def look_up(sorted_keys: Integers, keys: Integers) -> tuple[Mask, Integers]:
 def energy_impact(raw: Floats, value: Floats) -> Floats:
     """How much energy a row adds or takes away. No value, or an infinite one, counts as no energy."""
     with np.errstate(over="ignore"):
-        return np.abs(np.where(np.isfinite(value), value, 0) - np.where(np.isfinite(raw), raw, 0))
+        change: Floats = np.where(np.isfinite(value), value, 0) - np.where(np.isfinite(raw), raw, 0)
+    return np.abs(change)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@
   const start = Date.parse(data.date[0]);
   const config = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false, showAxisDragHandles: false };
 
+  const touching = matchMedia("(pointer: coarse)").matches; // then a drag must scroll the page
   const page = getComputedStyle(document.body);
   const colour = (name) => page.getPropertyValue(`--${name}`).trim();
   const pick = (values, days) => days.map((day) => values[day]);
@@ -45,9 +46,9 @@
 
   // The range of the load axis for some days. It takes in the readings that lie near.
   function loadRange(days) {
-    const values = [...pick(data.load, days), ...pick(data.expected, days)];
-    const [low, high] = limits(values, 0.6);
-    return limits([...values, ...pick(data.raw_load, days).filter((raw) => raw >= low && raw <= high)], 0.12);
+    const values = [...pick(data.load, days), ...pick(lower, days), ...pick(upper, days)];
+    const [low, high] = limits(values, 0.4);
+    return limits([...values, ...pick(data.raw_load, days).filter((raw) => raw >= low && raw <= high)], 0.08);
   }
 
   const clamp = (value, [low, high]) => value === null ? null : Math.min(high, Math.max(low, value));
@@ -77,7 +78,7 @@
     };
   }
 
-  const axis = (more) => ({ gridcolor: colour("rule"), zeroline: false, automargin: true, fixedrange: true, exponentformat: "SI", ticklabelstandoff: 4, ...more });
+  const axis = (more) => ({ gridcolor: colour("rule"), zeroline: false, automargin: true, fixedrange: true, exponentformat: "SI", separatethousands: true, ticklabelstandoff: 4, ...more });
 
   function drawTimeline([from, to]) {
     const days = everyDay.filter((day) => day >= from && day <= to);
@@ -93,6 +94,7 @@
       band(),
       line(data.date, everyDay.map((day) => (nearChange(day) ? clamp(data.raw_load[day], range) : null)), { color: colour("raw"), width: close ? 1.2 : 0.7, dash: "dot" }),
       line(data.date, data.load, { color: colour("load"), width: close ? 1.8 : 1.1 }),
+      marked((day) => (data.load[day - 1] ?? data.load[day + 1] ?? null) === null, data.load, { color: colour("load"), size: 4 }),
       readings(data.date, replaced.filter((day) => day >= from && day <= to), range, size),
       marked((day) => changed(day) && data.decided[day] !== data.load[day], data.load, { color: colour("estimate") }),
       marked((day) => data.marks[day]?.action === "flagged", data.load, { color: colour("flag") }),
@@ -100,9 +102,12 @@
       // Unseen, so that every day answers to the pointer, also one without a value.
       { ...line(data.date, data.load.map((load) => load ?? range[0]), { width: 0 }), text: captions, hoverinfo: "text" },
     ];
+    // Left to itself, Plotly would label the hours of a few days.
+    const room = Math.ceil(timeline.clientWidth / 90);
+    const ticks = days.length <= room ? { dtick: DAY } : { nticks: room };
     const layout = frame({
-      hovermode: "x", hoversubplots: "axis", dragmode: "zoom",
-      xaxis: axis({ type: "date", range: [stamp(from), stamp(to)], fixedrange: false, anchor: data.has_temperature ? "y2" : "y", tickangle: 0, nticks: Math.ceil(timeline.clientWidth / 90) }),
+      hovermode: "x", hoversubplots: "axis", dragmode: touching ? false : "zoom",
+      xaxis: axis({ type: "date", range: [stamp(from), stamp(to)], fixedrange: false, anchor: data.has_temperature ? "y2" : "y", tickangle: 0, ...ticks }),
       yaxis: axis({ range, domain: [data.has_temperature ? 0.27 : 0, 1] }),
     });
     if (data.has_temperature) {
@@ -114,6 +119,10 @@
     if (data.focus) {
       const shade = (first, last, opacity) => ({ type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, x0: stamp(first - 0.5), x1: stamp(last + 0.5), line: { width: 0 }, fillcolor: colour("flag"), opacity });
       layout.shapes = [shade(data.focus.first, data.focus.last, 0.08), shade(data.focus.day, data.focus.day, 0.16)];
+    }
+    if (days.every((day) => data.load[day] === null && data.raw_load[day] === null)) {
+      layout.yaxis.visible = false;
+      layout.annotations = [{ text: "No load on these days", xref: "paper", yref: "paper", x: 0.5, y: 0.6, showarrow: false, font: { size: 14 } }];
     }
     view = [from, to];
     return Plotly.react(timeline, traces, layout, config);
@@ -127,7 +136,7 @@
     const traces = [cloud(days.filter((day) => !weekend(day)), "load"), cloud(days.filter(weekend), "muted")];
     const faults = data.focus ? replaced.filter((day) => day >= data.focus.first && day <= data.focus.last) : replaced;
     traces.push({ ...readings(data.temperature, faults, range, 6), customdata: faults, text: pick(captions, faults), hoverinfo: "text" });
-    const layout = frame({ hovermode: "closest", xaxis: axis({ ticksuffix: " °C" }), yaxis: axis({ range }) });
+    const layout = frame({ hovermode: "closest", dragmode: false, xaxis: axis({ ticksuffix: " °C" }), yaxis: axis({ range }) });
     const day = data.focus?.day;
     if (data.focus && data.temperature[day] !== null && data.load[day] !== null) {
       layout.annotations = [{ x: data.temperature[day], y: data.load[day], text: "This day", ax: 0, ay: -40, arrowhead: 6, arrowwidth: 1.3, arrowcolor: colour("ink"), bgcolor: colour("card"), font: { color: colour("ink") } }];

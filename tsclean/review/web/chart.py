@@ -41,8 +41,8 @@ def chart(view: View, series_id: str, focus: tuple[date, Run | None] | None = No
     }
     if focus is None:
         return drawn
-    day, run = focus
-    first, last = (run.first, run.last) if run else (day, day)
+    day, around = focus
+    first, last = (around.first, around.last) if around else (day, day)
     return drawn | {"focus": {"day": (day - start).days, "first": (first - start).days, "last": (last - start).days}}
 
 
