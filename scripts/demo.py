@@ -18,6 +18,7 @@ def main(folder: Path = Path("demo")) -> None:
         airflow.run("db", "migrate")
         print("Running the DAG: plan, clean, validate, publish. The first run also compiles the kernels.", flush=True)
         airflow.run("dags", "test", "tsclean", "--conf", json.dumps({"date": f"{fleet.dates[-1]:%Y-%m-%d}"}))
+    print(f"The DAG run succeeded. Its log is {folder / '.airflow' / airflow.log('dags-test').name}.")
     print("\n".join(account(fleet, folder, command=".venv/bin/tsclean")))
     print("  make up")
 

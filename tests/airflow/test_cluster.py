@@ -1,4 +1,4 @@
-"""The DAG under a real scheduler, on PostgreSQL, Redis and two Celery workers. The tests share one cluster, in order."""
+"""The DAG under a real scheduler, on PostgreSQL, Redis and two Celery workers. The tests share one cluster."""
 
 import shutil
 from datetime import UTC, date, datetime

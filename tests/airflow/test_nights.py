@@ -1,16 +1,15 @@
 from datetime import UTC, date, datetime
+from pathlib import Path
+from runpy import run_path
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import pytest
 
+import tsclean
 
-@pytest.fixture
-def night_of(tmp_path, monkeypatch):
-    monkeypatch.setenv("AIRFLOW_HOME", str(tmp_path))
-    from tsclean.airflow.nights import night_of
-
-    return night_of
+# Importing the package would import Airflow, which takes over the logging of the whole test process.
+night_of = run_path(str(Path(tsclean.__file__).parent / "airflow/nights.py"))["night_of"]
 
 
 def march(day, hour=6):
@@ -31,6 +30,6 @@ def march(day, hour=6):
         pytest.param({}, None, "America/Los_Angeles", 19, id="west of Greenwich"),
     ],
 )
-def test_the_night_of_each_kind_of_run(night_of, run, asked, zone, day):
+def test_the_night_of_each_kind_of_run(run, asked, zone, day):
     undated = {"logical_date": None, "partition_key": None, "partition_date": None, "run_after": march(20)}
     assert night_of(SimpleNamespace(**undated | run), asked, ZoneInfo(zone)) == date(2024, 3, day)

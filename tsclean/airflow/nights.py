@@ -2,11 +2,13 @@
 
 from contextlib import suppress
 from datetime import date, tzinfo
+from typing import TYPE_CHECKING
 
-from airflow.sdk.types import DagRunProtocol
+if TYPE_CHECKING:
+    from airflow.sdk.types import DagRunProtocol
 
 
-def night_of(run: DagRunProtocol, asked: str | None, zone: tzinfo) -> date:
+def night_of(run: "DagRunProtocol", asked: str | None, zone: tzinfo) -> date:
     """The first that a run has of: the `date` parameter, a dated partition, a logical date, the time it was due.
 
     Asset-triggered, partitioned and undated manual runs have no logical date. None of the four changes when a run is
