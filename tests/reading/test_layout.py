@@ -109,6 +109,13 @@ def test_an_all_blank_column_is_a_series_without_readings(read):
     assert "no reading at all for 'b'" in found.warnings
 
 
+@pytest.mark.parametrize("twin", ["north", "North.", "Ｎorth"])
+def test_names_that_look_alike_are_reported(read, twin):
+    found = read(["id,date,load", "North,2024-01-30,1", f"{twin},2024-01-31,2"])
+    assert found.series == sorted(["North", twin])
+    assert "are read as different series" in found.warnings
+
+
 def test_a_register_is_reported(read):
     lines = [
         "date,load",

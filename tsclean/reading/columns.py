@@ -12,14 +12,15 @@ import pyarrow.compute as pc
 
 from tsclean.errors import InputError
 from tsclean.reading import names
-from tsclean.reading.dates import is_dated
+from tsclean.reading.dates import Stamps, is_dated, parse_stamps
 from tsclean.reading.header import kind_of
 from tsclean.reading.numbers import parse_numbers
-from tsclean.reading.raw import RawTable, as_text, is_number, is_text
+from tsclean.reading.raw import RawTable, as_text, is_number, is_text, plain
 from tsclean.reading.remarks import listed, quoted
 from tsclean.sources import Source
 
 _CELLS_TO_JUDGE = 30
+_STAMPS_TO_JUDGE = 5000
 
 
 class Columns:
@@ -70,6 +71,9 @@ class Columns:
 
     def count_distinct(self, *columns: str) -> int:
         return len(self.table.sample.select(columns).unify_dictionaries().group_by(columns).aggregate([]))
+
+    def first_stamps(self, name: str) -> Stamps:
+        return parse_stamps(plain(self.table.sample[name][:_STAMPS_TO_JUDGE]))
 
     def numbers(self, name: str) -> np.typing.NDArray[np.float64]:
         values, _ = parse_numbers(self.table.sample[name], "point")

@@ -30,7 +30,10 @@ class DayMaker:
     names: Sequence[str]
     last_day: int | None
     problems: dict[str, str]
-    remarks: Remarks = field(default_factory=Remarks)
+    _repeats: int = 0
+    _by_revision: bool = False
+    _incomplete: list[Rows] = field(default_factory=list)
+    _steps: set[int] = field(default_factory=set)
 
     def days(self, rows: Rows) -> Rows:
         """Sorted rows whose stamps are midnights."""
@@ -41,6 +44,19 @@ class DayMaker:
             days = replace(days[starts], value=self._combined(placed, starts, days[starts]))
         self._check_spans(days)
         return days
+
+    def remarks(self) -> Remarks:
+        """About all the days made so far."""
+        remarks = Remarks()
+        if self._repeats:
+            rule = ", keeping the latest revision" if self._by_revision else ""
+            remarks.note(f"dropped {counted(self._repeats, 'repeated row')}{rule}")
+        if len(self._steps) > 1:
+            minutes = " and ".join(str(step // MINUTE) for step in sorted(self._steps))
+            remarks.warn(f"{self.source_name} has days of readings {minutes} minutes apart. Both count as whole.")
+        if self._incomplete:
+            remarks.warn(self._why_incomplete(Rows.joined(self._incomplete)))
+        return remarks
 
     def _within_reach(self, placed: Placed) -> Placed:
         """Without the days after the last one asked for, and the rows at times that their day does not have."""
@@ -64,9 +80,8 @@ class DayMaker:
                 conflicts = others[settle(placed.rows[others], placed.instant[others]).conflicts]
         for first, second in conflicts:
             self._blame(placed.rows.series[first], self._conflict(placed, first, second))
-        if len(repeats):
-            rule = "" if placed.rows.revision is None else ", keeping the latest revision"
-            self.remarks.note(f"dropped {counted(len(repeats), 'repeated row')}{rule}")
+        self._repeats += len(repeats)
+        self._by_revision |= placed.rows.revision is not None
         return Placed(placed.rows[kept], placed.instant[kept], placed.local[kept])
 
     def _combined(self, placed: Placed, starts: Integers, days: Rows) -> Floats:
@@ -76,18 +91,13 @@ class DayMaker:
             of_weather = self.source.section == "temperature"
             values, partial, steps = intervals.means(placed, starts, self.timing, of_weather=of_weather)
         if partial.any():
-            self._report_incomplete(days[partial])
+            self._incomplete.append(days[partial])
         if self.source.section != "load":
             return values
-        self._check_steps(np.unique(steps[~np.isnan(values)]))
+        self._steps.update(np.unique(steps[~np.isnan(values)]).tolist())
+        if self.timing.readings is None and self._steps - {HOUR}:
+            raise unknown_readings(self.source_name, min(self._steps - {HOUR}), self.source)
         return values * (steps / HOUR) if self.timing.readings == "power" else values
-
-    def _check_steps(self, steps: Integers) -> None:
-        if self.timing.readings is None and (steps != HOUR).any():
-            raise unknown_readings(self.source_name, int(steps[steps != HOUR][0]), self.source)
-        if len(steps) > 1:
-            minutes = " and ".join(str(step // MINUTE) for step in steps)
-            self.remarks.warn(f"{self.source_name} has days of readings {minutes} minutes apart. Both count as whole.")
 
     def _check_spans(self, days: Rows) -> None:
         starts = run_starts(days.series)
@@ -140,7 +150,7 @@ class DayMaker:
             )
         return f"{fact}. {advice}"
 
-    def _report_incomplete(self, days: Rows) -> None:
+    def _why_incomplete(self, days: Rows) -> str:
         name = self.names[days.series[0]]
         text = (
             f"{self.source_name}: no value for {counted(len(days), 'incomplete day')}, such as "
@@ -148,4 +158,4 @@ class DayMaker:
         )
         if self.timing.zone is None and could_be_clock_change(days.stamp, _SPRING).any():
             text += f" If the clocks changed, name their zone with {self.source.option('timezone', 'ZONE')}."
-        self.remarks.warn(text)
+        return text

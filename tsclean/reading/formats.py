@@ -102,7 +102,7 @@ def _with_partition(table: RawTable, partition: Mapping[str, str | None]) -> Raw
 
     def extended(part: Callable[[Sequence[str]], Iterator[Stretch]]) -> Callable[[Sequence[str]], Iterator[Stretch]]:
         def read(columns: Sequence[str]) -> Iterator[Stretch]:
-            for stretch in part([column for column in columns if column not in added] or table.schema.names[:1]):
+            for stretch in part([column for column in columns if column not in added]):
                 rows = stretch.table
                 for key in added.keys() & set(columns):
                     codes = pa.repeat(pa.scalar(None if added[key] is None else 0, pa.int32()), len(rows))

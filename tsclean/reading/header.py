@@ -18,6 +18,7 @@ from tsclean.reading.remarks import Remarks, counted, listed
 
 TOP_ROWS = 200
 """The header is sought in so many rows."""
+_TOP_CELLS = 20_000
 
 Cell = Literal["blank", "date", "number", "text"]
 _PLAIN_NUMBER = re.compile(r"-?\d+[.,]?\d*")
@@ -50,6 +51,7 @@ def find_header(top: Sequence[Sequence[str]], name: str) -> Header:
     width = max((position + 1 for row in top for position, cell in enumerate(row) if cell), default=0)
     if width > MAX_COLUMNS:
         raise InputError(f"{name} has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Save it with a row per day.")
+    top = top[: max(40, _TOP_CELLS // max(width, 1))]
     rows = [[*row[:width], *[""] * (width - len(row))] for row in top]
     known = {cell: kind_of(cell) for cell in {cell for row in rows for cell in row}}
     cells = [[known[cell] for cell in row] for row in rows]

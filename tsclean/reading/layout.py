@@ -10,7 +10,7 @@ import numpy as np
 from tsclean.errors import InputError
 from tsclean.reading import names
 from tsclean.reading.columns import Columns
-from tsclean.reading.dates import DAY, NO_STAMP, looks_like_date, parse_stamps
+from tsclean.reading.dates import DAY, NO_STAMP, looks_like_date
 from tsclean.reading.quantities import quantity_columns
 from tsclean.reading.remarks import listed
 from tsclean.sources import DatedSource, LoadSource
@@ -115,7 +115,7 @@ def _date_columns(columns: Columns, free: Sequence[str], source: DatedSource) ->
 
 
 def _holds_stamps(columns: Columns, name: str) -> bool:
-    return bool((parse_stamps(columns.table.sample[name][:100].combine_chunks()).seconds != NO_STAMP).any())
+    return bool((columns.first_stamps(name).seconds != NO_STAMP).any())
 
 
 def _without_interval_ends(candidates: list[str]) -> list[str]:
@@ -128,7 +128,7 @@ def _finest(columns: Columns, candidates: list[str]) -> list[str]:
     """A date beside a time stamp of that same day adds nothing."""
     if len(candidates) != 2:
         return candidates
-    first, second = (parse_stamps(columns.table.sample[name].combine_chunks()) for name in candidates)
+    first, second = (columns.first_stamps(name) for name in candidates)
     if (first.seconds // DAY != second.seconds // DAY).any():
         return candidates
     return [candidates[len(np.unique(second.seconds)) > len(np.unique(first.seconds))]]
@@ -147,7 +147,7 @@ def _time_column(columns: Columns, free: Sequence[str], date: Sequence[str]) -> 
     if not date:
         return None
     if len(date) == 1:
-        stamps = parse_stamps(columns.table.sample[date[0]].combine_chunks()).seconds
+        stamps = columns.first_stamps(date[0]).seconds
         if len(np.unique(stamps[stamps != NO_STAMP] % DAY)) > 2:
             return None
     usual = [name for name in columns.holding("clock", "number", among=free) if names.key(name) in names.TIME]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Literal
 
@@ -132,3 +133,11 @@ def place(name: str) -> str:
     """What is left of a series' or a station's name without its quantity and unit."""
     parts = words(re.sub(r"[(\[]\W?\w{1,4}[)\]]|°\s?\w", " ", name))
     return " ".join(part for part in parts if part not in LOAD_WORDS and part not in TEMPERATURE_WORDS)
+
+
+def look_alikes(series: Iterable[str]) -> list[str]:
+    """The first names that differ only in case, in the width of letters, or in spaces and stops around them."""
+    groups: dict[str, list[str]] = {}
+    for name in sorted(series):
+        groups.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(" \t.,;"), []).append(name)
+    return next((group for group in groups.values() if len(group) > 1), [])

@@ -20,7 +20,7 @@ BLANK = r"(?i)^(|[-–—.?*_]+|n[/.]?[aedv]\.?|<na>|nat|-?nan|null|none|nil|mis
 """Ways to write that there is no value, Excel's error cells among them."""
 
 _UNIT = r"(?i)^(.*\d) ?([kmgt]?wh?|[mgt]j|m3|therms?|°? ?[cfk])$"
-_PLAIN = r"^-?\d+(\.\d+)?$"
+_PLAIN = {"point": r"^-?\d+(\.\d+)?$", "comma": r"^-?\d+(,\d+)?$"}
 _ANYWHERE = r"(?i:[+-]?(\d(\.\d*)?e[+-]?\d+|inf|infinity))"
 """The same under either mark."""
 _LOOSE = re.compile(r"[-+−(]?\s*[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?[-)]?\s?([kMGT]?Wh?|°? ?[CFK])?")
@@ -51,8 +51,10 @@ def parse_numbers(column: pa.Array, mark: Mark) -> tuple[NDArray[np.float64], ND
     if is_number(column.type) or pa.types.is_boolean(column.type):
         return _floats(column), np.zeros(len(column), dtype=bool)
     cells = as_text(column)
-    simple = pc.match_substring_regex(cells, _PLAIN if mark == "point" else r"^-?\d+$").fill_null(True)
-    values, unreadable = _floats(pc.if_else(simple, cells, None)).copy(), np.zeros(len(cells), dtype=bool)
+    simple = pc.match_substring_regex(cells, _PLAIN[mark]).fill_null(True)
+    digits = pc.if_else(simple, cells, None)
+    values = _floats(digits if mark == "point" else pc.replace_substring(digits, ",", ".")).copy()
+    unreadable = np.zeros(len(cells), dtype=bool)
     others = np.flatnonzero(~simple.to_numpy(zero_copy_only=False))
     text = _tidied(cells.take(others))
     valid = pc.match_substring_regex(text, _pattern(mark))
@@ -80,7 +82,7 @@ def units_in(column: pa.Array) -> set[str]:
     if not is_text(column.type):
         return set()
     cells = plain(column)
-    worded = _normalised(cells.filter(pc.match_substring_regex(cells, r"\d.*[^\d.]$")))
+    worded = _normalised(cells.filter(pc.match_substring_regex(cells, r"[^\d.]$|m3$")))
     found = pc.replace_substring_regex(worded.filter(pc.match_substring_regex(worded, _UNIT)), _UNIT, r"\2")
     return {unit.casefold() for unit in found.unique().to_pylist()}
 

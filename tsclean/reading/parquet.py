@@ -19,13 +19,16 @@ def parquet_table(location: Location, file: SourceFile, stream: IO[bytes]) -> Ra
         footer = pq.ParquetFile(stream)
         stored = footer.schema_arrow
         instants = {column.name for column in footer.schema if column.physical_type == "INT96"}
-    if not footer.metadata.num_rows:
+    if (row_count := footer.metadata.num_rows) <= 0:
         return None
     if unique_names(stored.names) != [each or f"column {n}" for n, each in enumerate(stored.names, start=1)]:
         raise InputError(f"{name} has two columns of the same name. Rename one.")
     schema = pa.schema([(each.name, _type_to_read(each, each.name in instants, name)) for each in stored])
 
     def read(columns: Sequence[str]) -> Iterator[Stretch]:
+        if not columns:  # only the columns of its Hive folders are wanted
+            yield Stretch(name, 1, pa.table({"rows": pa.nulls(row_count)}).select([]))
+            return
         wanted = pa.schema([schema.field(column) for column in columns])
         coded = [column for column in columns if is_text(stored.field(column).type)]
         with location.open(file) as again, _intact(name):
@@ -36,7 +39,7 @@ def parquet_table(location: Location, file: SourceFile, stream: IO[bytes]) -> Ra
             for batch in reader.iter_batches(batch_rows(columns), columns=columns, use_threads=False):
                 batch.validate(full=True)
                 arrays = [_converted(batch[each.name], each.type) for each in wanted]
-                yield Stretch(name, row, pa.table(arrays, schema=wanted) if arrays else pa.table(batch))
+                yield Stretch(name, row, pa.table(arrays, schema=wanted))
                 row += len(batch)
 
     return RawTable(name, schema, [read])

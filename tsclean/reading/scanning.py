@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from tsclean.errors import InputError
+from tsclean.reading import names
 from tsclean.reading.columns import Columns
 from tsclean.reading.dates import DAY
 from tsclean.reading.days import DayMaker
@@ -21,11 +22,15 @@ from tsclean.reading.layout import Layout, find_layout
 from tsclean.reading.limits import MAX_SERIES
 from tsclean.reading.quantities import remark_on_unused, temperature_beside
 from tsclean.reading.raw import RawTable
+from tsclean.reading.remarks import listed
 from tsclean.reading.rows import Rows, sort_key
 from tsclean.reading.spill import Spill
 from tsclean.reading.temperature import Scale
 from tsclean.reading.timing import Survey, decide_timing, refuse_sparse
 from tsclean.sources import DatedSource, LoadSource, TemperatureSource
+
+_ROWS_AT_ONCE = 1 << 19
+"""Days are made from so many rows at a time, which bounds the working memory."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,7 @@ class Scan:
         self._problems: dict[str, str] = {}
         self._spills: dict[str, Spill] = {}
         self._unused: Sequence[str] = ()
+        self._row_count = 0
         self._survey = Survey()
         self._scale = Scale(source, opened.remarks) if isinstance(source, TemperatureSource) else None
 
@@ -83,6 +89,10 @@ class Scan:
         self._timing = decide_timing(self._survey, source, self.name, self._remarks)
         if self._scale:
             self._scale.settle(self.name)
+        if twins := names.look_alikes(self._codes):
+            self._remarks.warn(
+                f"{self.name}: {listed(twins, 4)} are read as different series. If they are one, spell them alike."
+            )
         if "" in self._problems and any(layout.series for _, layout in layouts):
             self.unnamed_rows = self._problems.pop("")
             self._remarks.warn(f"{self.unnamed_rows} Such rows were left out.")
@@ -94,22 +104,29 @@ class Scan:
     def daily(self, series: Collection[str] | None = None, last: date | None = None) -> Daily:
         """The days of these series, or of all, up to `last`."""
         wanted = self.series if series is None else sorted(set(series))
-        positions = np.full(len(self._codes), -1)
-        for position, name in enumerate(wanted):
-            if name in self._codes:
-                positions[self._codes[name]] = position
         last_day = None if last is None else (last - date(1970, 1, 1)).days
         problems = {name: self._problems[name] for name in wanted if name in self._problems}
         maker = DayMaker(self._source, self.name, self._timing, self._unused, wanted, last_day, problems)
+        step = max(1, _ROWS_AT_ONCE * len(self._codes) // max(1, self._row_count))
+        parts = [
+            self._days(maker, range(len(wanted))[start : start + step]) for start in range(0, len(wanted) or 1, step)
+        ]
+        remarks = maker.remarks()
+        return Daily(pa.concat_tables(parts), problems, tuple(remarks.notes), tuple(remarks.warnings))
+
+    def _days(self, maker: DayMaker, part: range) -> pa.Table:
+        positions = np.full(len(self._codes), -1)
+        for position in part:
+            if (code := self._codes.get(maker.names[position])) is not None:
+                positions[code] = position
         days = {quantity: maker.days(spill.fetch(positions)) for quantity, spill in self._spills.items()}
-        if problems:
-            sound = np.array([name not in problems for name in wanted])
-            days = {quantity: rows[sound[rows.series]] for quantity, rows in days.items()}
+        if faulty := [position for position in part if maker.names[position] in maker.problems]:
+            days = {quantity: rows[~np.isin(rows.series, faulty)] for quantity, rows in days.items()}
         if self._scale:
             days = {quantity: replace(rows, value=self._scale.finish(rows.value)) for quantity, rows in days.items()}
         if not days and self._source.section != "regressors":
             days = {self._source.section: Rows.joined([])}
-        return Daily(_table(days, wanted), problems, tuple(maker.remarks.notes), tuple(maker.remarks.warnings))
+        return _table(days, maker.names[part.start : part.stop], part.start)
 
     def _layouts(self, tables: Sequence[RawTable]) -> list[tuple[Columns, Layout]]:
         described = [Columns(table, self._source) for table in tables if len(table.sample)]
@@ -137,8 +154,9 @@ class Scan:
         rows = piece.rows
         if not len(rows):
             return
-        codes = np.zeros(len(piece.names), dtype=np.int64)
-        for position in sorted(np.flatnonzero(np.bincount(rows.series)).tolist(), key=piece.names.__getitem__):
+        codes = np.array([self._codes.get(name, -1) for name in piece.names])
+        new = np.flatnonzero((codes < 0) & (np.bincount(rows.series, minlength=len(codes)) > 0))
+        for position in sorted(new.tolist(), key=piece.names.__getitem__):
             codes[position] = self._codes.setdefault(piece.names[position], len(self._codes))
         if len(self._codes) > MAX_SERIES:
             raise InputError(
@@ -148,13 +166,14 @@ class Scan:
         rows = replace(rows, series=codes[rows.series])
         rows = rows[np.argsort(sort_key(rows.series, rows.stamp), kind="stable")]
         self._survey.see_rows(rows)
+        self._row_count += len(rows)
         if piece.quantity not in self._spills:
             self._spills[piece.quantity] = Spill()
             self._cleanup.callback(self._spills[piece.quantity].close)
         self._spills[piece.quantity].add(rows)
 
 
-def _table(days: Mapping[str, Rows], wanted: Sequence[str]) -> pa.Table:
+def _table(days: Mapping[str, Rows], series: Sequence[str], first_position: int) -> pa.Table:
     """The quantities side by side, over the days that any of them has."""
     keys = Rows.joined(list(days.values()))
     values = {name: rows.value for name, rows in days.items()}
@@ -165,7 +184,7 @@ def _table(days: Mapping[str, Rows], wanted: Sequence[str]) -> pa.Table:
             values[name] = np.full(len(key), np.nan)
             values[name][np.searchsorted(key, sort_key(rows.series, rows.stamp))] = rows.value
     columns = {
-        "series_id": pa.array(wanted, pa.string()).take(keys.series),
+        "series_id": pa.array(series, pa.string()).take(keys.series - first_position),
         "date": pa.array((keys.stamp // DAY).astype(np.int32), pa.date32()),
     }
     return pa.table(columns | {name: pa.array(each, pa.float64(), from_pandas=True) for name, each in values.items()})

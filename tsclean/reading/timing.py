@@ -83,7 +83,7 @@ class Survey:
             self.periods.update(pd.Series(rows.period[rows.period >= 0]).value_counts().to_dict())
 
     def merge(self) -> Integers:
-        self.stamps, self._unmerged = np.unique(np.concatenate([self.stamps, *self._unmerged])), []
+        self.stamps, self._unmerged = np.sort(pd.unique(np.concatenate([self.stamps, *self._unmerged]))), []
         return self.stamps
 
 
