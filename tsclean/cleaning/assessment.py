@@ -6,8 +6,13 @@ from enum import Enum, auto
 from math import nan
 from typing import NamedTuple
 
+import numpy as np
+from scipy.special import chdtrc
+
 from tsclean.cleaning.series import FitSummary, Floats, Mask, Readings, SavedModel
 from tsclean.vocabulary import Kind
+
+LJUNG_BOX_LAGS = 21
 
 
 @dataclass(frozen=True)
@@ -67,3 +72,14 @@ class Assessment:
     refit_reason: str = ""
     bad_temperature: Mask | None = None
     """Temperature readings that the method found wrong. It worked with estimates for them."""
+
+
+def ljung_box(surprise: Floats, parameters: int) -> float:
+    """The p-value for autocorrelation left in standardised innovations, which are 0 where unknown."""
+    known = np.clip(surprise[surprise != 0], -4, 4)
+    if len(known) <= 2 * LJUNG_BOX_LAGS:
+        return nan
+    known -= known.mean()
+    n, lags = len(known), np.arange(1, LJUNG_BOX_LAGS + 1)
+    correlations = np.correlate(np.append(known[1:], np.zeros(LJUNG_BOX_LAGS)), known) / (known @ known)
+    return float(chdtrc(max(1, LJUNG_BOX_LAGS - parameters), n * (n + 2) * np.sum(correlations**2 / (n - lags))))

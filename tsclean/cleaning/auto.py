@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from tsclean.cleaning import load_model, neighbours
-from tsclean.cleaning.assessment import Assessment, Estimates
+from tsclean.cleaning.assessment import Assessment, Estimates, ljung_box
 from tsclean.cleaning.grading import Temper, grade, level_shifts
 from tsclean.cleaning.load_model import LoadModel
 from tsclean.cleaning.neighbours import Link, Signal
@@ -17,14 +17,16 @@ from tsclean.cleaning.prepare import Prepared
 from tsclean.cleaning.saved import Saved
 from tsclean.cleaning.series import FitSummary, Floats
 
-INTERVAL = 2.05
-"""Standard deviations to either end of a 95% interval: 1.96, and a little for the error in the coefficients."""
+INTERVAL = 2.1
+"""Standard deviations to either end of a 95% interval, for tails a little heavier than the normal's."""
+DEPTH_INFLATION = 0.38
+"""Deep in a gap the regression's own error counts too, so a variance grows by this power of its ratio to that of a
+lone day. `tsclean evaluate` measures the coverage that results."""
 STEADY = 0.05
 """The level of the test that a run is out by one factor throughout."""
 DRIFT_DAYS = 14
 DRIFT_SURPRISE = 1.5
 """A saved model has drifted when the median surprise of its latest days is this large. It is 0.67 when all is well."""
-LJUNG_BOX_LAGS = 21
 
 
 def assess(cohort: Sequence[Prepared]) -> list[Assessment]:
@@ -92,6 +94,7 @@ def _estimate(link: Link, load: Floats) -> Estimates:
     missing = np.isnan(residuals) | (link.found.observed.missing & (load == model.series.load))
     observed = link.observing(missing)
     expected, variance = observed.leave_one_out(residuals)
+    variance *= (variance * observed.process.precision[:, 0]) ** DEPTH_INFLATION
     as_read = link.residuals
     for candidate in link.found.candidates:
         days = np.arange(candidate.start, candidate.stop)
@@ -148,16 +151,6 @@ def _summary(link: Link) -> FitSummary:
         f"{'log load' if model.scale.log else 'load'} on {regressors}, with AR({LAGS[-1]}) errors",
         tuple(link.neighbours),
         link.regression.parameters.noise.typical,
-        _ljung_box(link.regression.surprise),
+        ljung_box(link.regression.surprise, len(LAGS)),
         converged=not link.found.capped,
     )
-
-
-def _ljung_box(surprise: Floats) -> float:
-    known = np.clip(surprise[surprise != 0], -4, 4)
-    if len(known) <= 2 * LJUNG_BOX_LAGS:
-        return np.nan
-    known -= known.mean()
-    n, lags = len(known), np.arange(1, LJUNG_BOX_LAGS + 1)
-    correlations = np.correlate(np.append(known[1:], np.zeros(LJUNG_BOX_LAGS)), known) / (known @ known)
-    return float(chdtrc(LJUNG_BOX_LAGS - len(LAGS), n * (n + 2) * np.sum(correlations**2 / (n - lags))))

@@ -11,21 +11,24 @@ from tsclean.cleaning.events import WILD, Episode, witnesses
 from tsclean.cleaning.load_model import SHIFT_T, LoadModel
 from tsclean.cleaning.neighbours import Link, Signal
 from tsclean.cleaning.search import BLOCK, Candidate
+from tsclean.cleaning.series import Floats
 from tsclean.methods.extremes import extremum_probability
 from tsclean.vocabulary import Kind
 
-SURE = 6.0
+SURE = 5.0
 DOUBTFUL = 4.0
-DOUBLING_DAYS = 15
-"""`SURE` grows with the square of a run's length, and would double at this one: real load often strays for weeks."""
-PEAK_CAUTION = 2.0
+DOUBLING_DAYS = 12
+"""`SURE` grows with the cube of a run's length, and would double at this one: real load often strays for weeks."""
+DIP_CAUTION = 1.3
+"""Multiplies `SURE` for a low reading, which a real outage can explain."""
+PEAK_CAUTION = 1.8
 """Multiplies `SURE` for a high reading on a day that was bound to be high. Peaks are what a utility plans for."""
 LEEWAY = 0.01
 """Added in quadrature to an effect's relative uncertainty: load wanders this much, however well it is predicted."""
 EDGE = 1.7
 """A fault starts and ends abruptly. A run's statistic is at most this many times that of its fainter end."""
-USUAL_TAIL = 2.4
-"""The 95% point of the standardised deviations, in a well-behaved real series."""
+USUAL_TAIL = 2.3
+"""The 95% point of the standardised deviations stays below this in an ordinary real series."""
 TAIL_FREEDOM = 7
 """Degrees of freedom of the Student's t behind the p-values. Real residuals have tails about this heavy."""
 
@@ -36,13 +39,13 @@ class Temper(NamedTuple):
     tail_weight: float
     """How much wider than usual its deviations range. Where big swings are routine, a fault must be bigger."""
     high_demand: float
-    """The weather and the calendar ask for more than this on one day in ten."""
+    """One day in ten is expected to be further than this above the level."""
 
     @classmethod
     def of(cls, link: Link) -> "Temper":
         deviation = np.abs(np.divide(*link.deviation))
         tail = float(np.quantile(deviation[np.isfinite(deviation)], 0.95))
-        return cls(max(1.0, tail / USUAL_TAIL), float(np.quantile(link.model.demand, 0.9)))
+        return cls(max(1.0, tail / USUAL_TAIL), float(np.nanquantile(_demand(link), 0.9)))
 
 
 def grade(link: Link, signals: Mapping[str, Signal], temper: Temper) -> Iterator[Anomaly]:
@@ -59,8 +62,10 @@ def grade(link: Link, signals: Mapping[str, Signal], temper: Temper) -> Iterator
             yield Anomaly(*episode.span, kind, verdict, strongest, doubtful, _p_value(strongest), witnesses=shared)
             continue
         for start, stop, statistic in tested:
-            sure = SURE * (1 + ((stop - start - 1) / DOUBLING_DAYS) ** 2) * strictness
-            if statistic > 0 and link.model.demand[start:stop].mean() > temper.high_demand:
+            sure = SURE * (1 + ((stop - start - 1) / DOUBLING_DAYS) ** 3) * strictness
+            if statistic < 0:
+                sure *= DIP_CAUTION
+            elif np.nanmean(_demand(link)[start:stop]) > temper.high_demand:
                 sure *= PEAK_CAUTION
             kind = Kind.SPIKE if stop - start == 1 else Kind.OFFSET
             if abs(statistic) >= sure and not _open_ended(start, stop, link):
@@ -78,6 +83,11 @@ def level_shifts(model: LoadModel) -> Iterator[Anomaly]:
             day, day + 1, Kind.LEVEL_SHIFT, Grade.REAL, statistic, SHIFT_T, _p_value(statistic),
             effect=float(after - before), ratio=float(after / before) if model.scale.log else np.nan,
         )  # fmt: skip
+
+
+def _demand(link: Link) -> Floats:
+    """How far above the series' level each day was expected to be."""
+    return link.model.values - link.deviation[0] - link.model.level
 
 
 def _episodes(link: Link) -> Sequence[Episode]:

@@ -72,10 +72,10 @@ class LoadModel:
         return self.values - self.regression.mean
 
     @cached_property
-    def demand(self) -> Floats:
-        """The part of the mean that the weather and the calendar explain."""
-        explained = tuple(name for name in self.terms.groups if name not in LOCAL_GROUPS)
-        return self.terms.effect(self.regression.parameters.coefficients, explained)
+    def level(self) -> Floats:
+        """The part of the mean that is neither weather nor calendar."""
+        local = tuple(name for name in self.terms.groups if name in LOCAL_GROUPS)
+        return self.terms.effect(self.regression.parameters.coefficients, local)
 
     @property
     def threshold(self) -> float:

@@ -59,6 +59,8 @@ class Link:
     regression: Regression
     found: Found
     learning: bool
+    seen: tuple[bytes, ...] = ()
+    """The days that were hidden at the last fit. A saved link has nothing to do until they change."""
 
     @classmethod
     def alone(cls, model: LoadModel) -> "Link":
@@ -87,17 +89,18 @@ class Link:
         return Signal(self.model, own if np.array_equal(own.missing, missing) else own.process.given(missing))
 
     def refit(self, signals: Mapping[str, Signal]) -> "Link":
-        if not self.neighbours:
-            return self
         missing = self.found.observed.missing
+        hidden = [missing, *(signals[name].observed.missing for name in self.neighbours if name in signals)]
+        seen = tuple(days.tobytes() for days in hidden)
+        if not self.neighbours or (seen == self.seen and not self.learning):
+            return self
         regression = refine(self.regression, self.model.residuals, self._terms(signals), missing, learn=self.learning)
-        return replace(self, regression=regression)
+        return replace(self, regression=regression, seen=seen)
 
     def review(self, signals: Mapping[str, Signal]) -> "Link":
         """Fit to the neighbours' latest signals, and search afresh."""
-        if not self.neighbours:
+        if (link := self.refit(signals)) is self:
             return self
-        link = self.refit(signals)
         return replace(link, found=search(link.regression.process, link.residuals, self.model.threshold, self.model.gross))
 
     def observing(self, missing: Mask) -> Observed:

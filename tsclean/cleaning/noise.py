@@ -19,8 +19,11 @@ MOST_PERSISTENCE = 0.97
 CLIP = 3.5
 MEAN_SIZE = 0.798
 """E min(|e|, CLIP) for a standard normal e."""
-LOCAL_WINDOW = np.exp(-np.abs(np.arange(-45, 46)) / 15)
+_DISTANCE = np.abs(np.arange(-45, 46))
+LOCAL_WINDOW = 1.5 * np.exp(-_DISTANCE / 3) + 0.5 * np.exp(-_DISTANCE / 25)
+"""Noise comes in bursts of days and in spells of weeks."""
 LOCAL_PRIOR_DAYS = 10.0
+LOCAL_CLIP = 3.0
 
 
 class Volatility:
@@ -82,10 +85,11 @@ class Noise:
             spread = spread + change / max(1, np.abs(change).max())
         return replace(noise, spread=spread)
 
-    def scale(self, shocks: Floats, usable: Mask, volatility: Volatility) -> Floats:
+    def scale(self, shocks: Floats, usable: Mask, volatility: Volatility, last: Floats) -> Floats:
+        """Shocks are clipped by the `last` scale, so that a fault not yet found cannot hide in noise of its making."""
         structural = self.typical * np.exp(self.spread @ volatility.features(self.typical))
         structural *= self._unknown_factor(volatility)
-        size = np.where(usable, np.minimum(np.abs(shocks) / structural, 2 * CLIP) / MEAN_SIZE, 0)
+        size = np.where(usable, np.minimum(np.abs(shocks), LOCAL_CLIP * np.maximum(last, structural)) / structural / MEAN_SIZE, 0)
         local = (_smoothed(size) + LOCAL_PRIOR_DAYS) / (_smoothed(usable * 1.0) + LOCAL_PRIOR_DAYS)
         scale = np.maximum(structural * local, SMALLEST_SCALE)
         scale[0] *= 2  # the first day has no past to be predicted from

@@ -100,7 +100,7 @@ def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, lea
     volatility = Volatility(terms.calendar, terms.effect(coefficients, terms.drivers), terms.unknown, noise.ar)
     if learn:
         noise = noise.refit_scale(shocks, usable, volatility)
-    scale = noise.scale(shocks, usable, volatility)
+    scale = noise.scale(shocks, usable, volatility, last.scale)
     parameters = Parameters(noise, coefficients, prior if learn else known.prior)
     return Regression(parameters, mean, scale, np.where(usable, shocks / scale, 0), errors)
 

@@ -7,7 +7,8 @@ from tsclean.cleaning.series import Floats, Mask
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
     """The (start, stop) of each run of true days."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.concatenate(([False], mask, [False]))
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 

@@ -42,7 +42,7 @@ class Weather:
     def odd(self) -> list[Candidate]:
         """Runs that leave and rejoin the days around them abruptly. Real weather does that too, now and then."""
         found = search(self._process, np.where(self.possible, self.readings - self._normal, np.nan), ODD)
-        return [candidate for candidate in found.candidates if candidate.shape == BLOCK or candidate.stop - candidate.start <= 2]
+        return [odd for odd in found.candidates if odd.shape == BLOCK or odd.stop - odd.start <= 2]
 
     @cached_property
     def _normal(self) -> Floats:

@@ -1,0 +1,19 @@
+"""The rule that utilities use by hand, as the yardstick for `evaluate`."""
+
+import numpy as np
+import pandas as pd
+
+from tsclean.cleaning.series import Floats
+
+LIMIT = 1.5
+MONTH = 29
+
+
+def like_day(load: Floats) -> Floats:
+    """Refuse a reading beyond `LIMIT` times its month's median either way, and average the nearby same weekdays."""
+    readings = pd.Series(load)
+    ratio = readings / readings.rolling(MONTH, center=True, min_periods=1).median()
+    accepted = readings.mask(~((ratio >= 1 / LIMIT) & (ratio <= LIMIT)))
+    like_days = pd.DataFrame({days: accepted.shift(days) for days in (-14, -7, 7, 14)})
+    estimated = accepted.combine_first(like_days.mean(axis="columns"))
+    return estimated.interpolate(limit_direction="both").to_numpy(np.float64)
