@@ -107,3 +107,13 @@ def test_bad_input_leaves_the_stream_as_it_was():
         Stream.from_state(before | {"format": 2})
     with pytest.raises(InputError, match="not a state"):
         Stream.from_state({"format": 1})
+
+
+def test_an_outage_longer_than_the_settling_window_is_filled_when_it_ends(tmp_path):
+    truth = Job(tmp_path, series=1).truth[A]
+    load, stream = truth.copy(), Stream()
+    load.iloc[N : N + 25] = np.nan
+    during = stream.update(load[: N + 25]).cleaned
+    assert during["provisional"][N:].all()
+    after = stream.update(load[N + 25 : N + 26]).cleaned.set_index("date")
+    assert after.loc[str(day(N)), ["quality", "provisional"]].tolist() == ["estimated", False]

@@ -43,7 +43,7 @@ def revise(arrival: Arrival, result: CleanedSeries, settling_days: int, *, full:
     judged = np.ones_like(arrival.open) if full else arrival.open.copy()
     reread = judged | arrival.temperature_corrected
     days = _with_verdicts(arrival, result, offset, judged, reread)
-    recent = np.arange(len(judged)) >= len(judged) - settling_days
+    recent = _unsettled(arrival, days, settling_days)
     days["provisional"] = recent if full else recent & (~arrival.known | arrival.before["provisional"])
 
     judged[list(arrival.decisions)] = False
@@ -66,6 +66,15 @@ def revise(arrival: Arrival, result: CleanedSeries, settling_days: int, *, full:
     return Revision(
         arrival, result, Standing(arrival.first, days, _log(arrival, findings), model, memory), changed, findings
     )
+
+
+def _unsettled(arrival: Arrival, days: Days, settling_days: int) -> Mask:
+    """The newest days, and the days without a value in an outage that goes on and may yet be short enough to fill."""
+    load = arrival.readings.load
+    age = np.arange(len(load))[::-1]
+    outage = int(age[~np.isnan(load)].min(initial=len(load)))
+    awaited = (age < outage) & np.isnan(days["load"]) & (outage <= arrival.readings.settings.max_gap_days)
+    return np.asarray((age < settling_days) | awaited)
 
 
 def _with_verdicts(arrival: Arrival, result: CleanedSeries, offset: int, judged: Mask, reread: Mask) -> Days:

@@ -111,7 +111,7 @@ def _read(source: DatedSource, frame: Frame | None) -> dict[str, Rows]:
         raise InputError(f"{source.section} must be a pandas table or Series, not {type(frame).__name__}")
     if frame.empty:
         return {}
-    with scan(source, frame) as readings:
+    with scan(source, frame, scattered=True) as readings:
         daily = readings.daily()
     for problem in filter(None, [readings.unnamed_rows, *daily.problems.values()]):
         raise InputError(problem)
