@@ -47,7 +47,7 @@ def _case(model, gaps):
     for step in [1] * order.d + [order.period] * order.D:
         differences = np.convolve(differences, _polynomial([-1], step))
     random, n = np.random.default_rng(5), 160
-    regressors = random.normal(size=(n, 2)) + [0, 3]
+    regressors = random.normal(size=(n, 2)) + np.array([0, 3])
     series = 10 + regressors @ [2, -1] + lfilter(ma, np.convolve(ar, differences), 1.5 * random.normal(size=n))
     series[GAPS[gaps]] = np.nan
     psi = lfilter(ma, np.convolve(ar, differences), np.eye(1, n)[0])

@@ -36,7 +36,7 @@ def select(
     (Hyndman and Khandakar 2008). Each fit starts from the model that it is a neighbour of.
     """
     if d is None:
-        d = _differences(series, regressors, seasonal)
+        d = differences(series, regressors, seasonal)
     best = fit(series, Order.of((0, d, 0), seasonal), regressors, constant=constant)
     most_terms = max(1, best.observations // OBSERVATIONS_PER_TERM)
     tried, proposals = {(0, 0)}, {(1, 0), (0, 1), (1, 1), (2, 2)}
@@ -62,8 +62,8 @@ def _neighbour(model: Model, p: int, q: int) -> Model:
     return Model(likelihood, summit.profile, summit.converged)
 
 
-def _differences(series: ArrayLike, regressors: ArrayLike | None, seasonal: Sequence[int] | None) -> int:
-    """Difference until the regression's residuals pass the KPSS test, twice at most."""
+def differences(series: ArrayLike, regressors: ArrayLike | None = None, seasonal: Sequence[int] | None = None) -> int:
+    """d: how often the regression's residuals must be differenced to pass the KPSS test, twice at most."""
     white = replace(Order.of((0, 0, 0), seasonal), P=0, Q=0)
     most = 1 if white.D else 2
     for d in range(most):

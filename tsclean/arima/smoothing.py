@@ -30,7 +30,7 @@ def scores(
 ) -> Floats:
     """s' W' x for a shape s that starts on each day: shape (decays + 2, n).
 
-    A row for each s = (1, δ, δ², …), then one for s = ψ, then kₜ' ρₜ on missing days: the smoother's correction over Fₜ.
+    A row for each s = (1, δ, δ², …), one for s = ψ, and last kₜ' ρₜ on missing days: the smoother's correction over Fₜ.
     """
     n, r, shapes = len(whitened), len(phi) - 1, len(decays)
     rho, running, out = np.zeros(r + 1), np.zeros(shapes), np.zeros((shapes + 2, n))

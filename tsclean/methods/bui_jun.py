@@ -25,6 +25,7 @@ def bui_jun(
     decay: float = DECAY,
     start: Parameters | None = None,
     max_outliers: int | None = None,
+    as_printed: bool = False,
     lower_bound: float | None = 2.0,
     redetect: bool = True,
     minimum_error: bool = True,
@@ -47,6 +48,7 @@ def bui_jun(
         scale=scale,
         decay=decay,
         max_outliers=max_outliers,
+        as_printed=as_printed,
         lower_bound=lower_bound,
     )
     initial = stages.estimate_parameters(order, seasonal, constant, start)  # I.1

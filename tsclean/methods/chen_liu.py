@@ -25,6 +25,7 @@ def chen_liu(
     decay: float = DECAY,
     start: Parameters | None = None,
     max_outliers: int | None = None,
+    as_printed: bool = False,
 ) -> Detection[Model]:
     """Find and type outliers, estimating their effects together with the model.
 
@@ -44,6 +45,7 @@ def chen_liu(
         decay: δ.
         start: ARMA coefficients for the first search, in place of a fit that the outliers distort.
         max_outliers: The cap on outliers: by default a fifth of the values, and 500 at most.
+        as_printed: Switch off the safeguards that go beyond the paper, to study the procedure as it was published.
     """
     stages = Stages(
         checked_sample(series, regressors),
@@ -52,6 +54,7 @@ def chen_liu(
         scale=scale,
         decay=decay,
         max_outliers=max_outliers,
+        as_printed=as_printed,
     )
     initial = stages.estimate_parameters(order, seasonal, constant, start)  # stage I
     final = stages.estimate_jointly(initial)  # stage II

@@ -102,11 +102,11 @@ def detect_and_impute(
         model = model.refit(_naively_imputed(imputed, days))
         imputed = _imputed(sample.values, model.apply(trusted), list(found), imputation)
         model = model.refit(imputed)
-    outliers = tuple(
+    outliers = (
         Outlier(day, "AO", float(sample.values[day] - imputed[day]), test.statistic, test.threshold, test.g)
         for day, test in found.items()
     )
-    return Detection("hypothesis", sample.values, imputed, outliers, model, capped, None, sample.labels, sample.names)
+    return sample.detection("hypothesis", imputed, outliers, model, capped)
 
 
 def extreme_residual(

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tsclean.errors import InputError
+from tsclean.methods.result import Detection, Outlier
 
 Floats = NDArray[np.float64]
 Choice = TypeVar("Choice", bound=str)
+Fitted = TypeVar("Fitted")
 
 FEWEST_OBSERVATIONS = 12
 """With fewer, no studentized residual can reach the critical values in use: it is at most √(n - 1)."""
@@ -40,6 +42,18 @@ class Sample:
     def resolution(self) -> float:
         """Residuals below this are rounding error, so no scale is taken to be smaller."""
         return ROUNDING * float(np.nanmax(np.abs(self.values)))
+
+    def detection(
+        self,
+        method: str,
+        adjusted: Floats,
+        outliers: Iterable[Outlier],
+        model: Fitted,
+        capped: bool,
+        tests: int | None = None,
+    ) -> Detection[Fitted]:
+        """A result for this input, with its labels and names."""
+        return Detection(method, self.values, adjusted, tuple(outliers), model, capped, tests, self.labels, self.names)
 
 
 def checked_sample(

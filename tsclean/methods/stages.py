@@ -1,8 +1,11 @@
-"""The steps that `chen_liu` and `bui_jun` are both made of. Step numbers are those of Bui and Jun's section 3."""
+"""The steps that `chen_liu` and `bui_jun` are both made of. Step numbers are those of Bui and Jun's section 3.
 
-from collections.abc import Sequence
+Four safeguards go beyond the papers. Each is explained where it acts, and `as_printed` switches them off.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from math import erfc, sqrt
+from math import erfc, exp, sqrt
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from tsclean.arima import JointEffects, Model, Order, OutlierScan, OutlierType, 
 from tsclean.arima.outliers import Candidate
 from tsclean.errors import InputError
 from tsclean.methods.extremes import extremum_probability, normal_critical_value
+from tsclean.methods.orders import select_despite_shift
 from tsclean.methods.result import Detection, Outlier
 from tsclean.methods.sample import Floats, Sample, checked_cap, checked_choice
 from tsclean.methods.scales import SCALES, Scale
@@ -45,54 +49,43 @@ class Stages:
         scale: Scale,
         decay: float,
         max_outliers: int | None,
+        as_printed: bool,
         lower_bound: float | None = None,
     ) -> None:
-        self.sample, self.types, self.decay, self.lower_bound = sample, _checked_types(types), decay, lower_bound
-        self.scale = SCALES[checked_choice("scale", scale, SCALES)]
-        self.max_outliers = checked_cap(max_outliers, sample)
-        self.statistics_per_pass = sample.count * len(self.types)
-        self.critical_value = (
-            normal_critical_value(self.statistics_per_pass) if critical_value is None else critical_value
-        )
-        if not self.critical_value > 0:
+        if critical_value is not None and not critical_value > 0:
             raise InputError(f"critical_value must be above 0, not {critical_value}.")
         if not 0 < decay < 1:
             raise InputError(f"decay must lie between 0 and 1, not {decay}.")
         if lower_bound is not None and not lower_bound >= 0:
             raise InputError(f"lower_bound must be 0 or more, or None for no normal list, not {lower_bound}.")
+        self.sample, self.decay, self.lower_bound, self.as_printed = sample, decay, lower_bound, as_printed
+        self.types = _checked_types(types)
+        self.scale = SCALES[checked_choice("scale", scale, SCALES)]
+        self.max_outliers = checked_cap(max_outliers, sample)
+        self.critical_value = critical_value or normal_critical_value(sample.count * len(self.types))
         self.tests, self.capped = 0, False
-        self.fitted: list[Model] = []
+        self.record: list[Estimate] = []
 
     def estimate_parameters(
         self, order: Sequence[int] | None, seasonal: Sequence[int] | None, constant: bool, start: Parameters | None
     ) -> Estimate:
-        """I.1. An order that outliers have had a say in is chosen again without them, until it stands."""
+        """I.1: search and refit in turn, until a search finds nothing more."""
         values, regressors = self.sample.values, self.sample.regressors
-        if order is not None:
-            shape = Order.of(order, seasonal)
-            if start is None:
-                return self._alternate(arima.fit(values, shape, regressors, constant=constant), is_fitted=True)
-            return self._alternate(arima.evaluate(values, shape, start, regressors, constant=constant), is_fitted=False)
-        if start is not None:
-            raise InputError("Starting parameters need an order to go with them.")
-        estimate = self._alternate(
-            arima.select(values, regressors, seasonal=seasonal, constant=constant), is_fitted=True
-        )
-        for _ in range(MOST_ORDERS if estimate.outliers else 0):
-            chosen = arima.select(estimate.model.series, regressors, seasonal=seasonal, constant=constant)
-            if chosen.order == estimate.model.order:
-                break
-            estimate = self._alternate(chosen.apply(values), is_fitted=False)
-        return estimate
+        if order is None:
+            if start is not None:
+                raise InputError("Starting parameters need an order to go with them.")
+            return self._alternate_with_orders(seasonal, constant)
+        shape = Order.of(order, seasonal)
+        if start is None:
+            return self._alternate(arima.fit(values, shape, regressors, constant=constant), is_fitted=True)
+        return self._alternate(arima.evaluate(values, shape, start, regressors, constant=constant), is_fitted=False)
 
     def detect(self, estimate: Estimate) -> Estimate:
-        """I.2 and III.1: search the original series with the ARMA coefficients held fixed.
-
-        The outliers of the step before stay candidates. Between two large ones a few days apart, the search can pick
-        a chain of wrong days, and the joint regression then prefers the two.
-        """
-        found = self._inner_loop(estimate.model.apply(self.sample.values), ())[0]
-        return Estimate(tuple(dict.fromkeys(found + estimate.outliers))[: self._room(estimate.model)], estimate.model)
+        """I.2 and III.1: search the original series with the ARMA coefficients held fixed."""
+        found, _ = self._inner_loop(estimate.model.apply(self.sample.values), ())
+        # Safeguard: between two large outliers a few days apart, the search can pick a chain of wrong days. The
+        # outliers of the step before stay candidates, and the joint regression prefers the two.
+        return self._with_rivals(Estimate(found, estimate.model), estimate.outliers)
 
     def estimate_effects(self, estimate: Estimate) -> JointEffects:
         """II.1 and III.2: all effects in one regression, deleting the least significant until all are significant."""
@@ -101,60 +94,55 @@ class Stages:
 
     def estimate_jointly(self, estimate: Estimate, *, minimum_error: bool = False) -> Estimate:
         """II: effects and parameters in turn, until the residual standard error settles."""
-        smallest = min(model.sigma for model in self.fitted)
+        smallest = min(map(self._error, self.record))
+        if OutlierType.AO in self.types:
+            # Safeguard: an AO so large that it washes out the autocorrelation looks like an IO. Both are offered.
+            estimate = self._with_rivals(estimate, ((position, OutlierType.AO) for position, _ in estimate.outliers))
         for _ in range(MOST_PASSES):
             before = estimate.model.sigma
             estimate = self._revise_parameters(estimate.model, self.estimate_effects(estimate))
-            self.fitted.append(estimate.model)
-            if minimum_error and estimate.model.sigma > smallest:
-                return Estimate(estimate.outliers, min(self.fitted, key=lambda model: model.sigma))
+            self.record.append(estimate)
+            if minimum_error and self._error(estimate) > smallest:
+                return Estimate(estimate.outliers, min(self.record, key=self._error).model)
             if abs(estimate.model.sigma - before) <= SETTLED * before + self.sample.resolution:
                 return estimate
         self.capped = True
         return estimate
 
     def result(self, method: str, joint: JointEffects, model: Model) -> Detection[Model]:
-        outliers = tuple(
-            Outlier(position, kind.value, effect, statistic, self.critical_value, self._p_value(statistic))
-            for (position, kind), effect, statistic in zip(
-                joint.outliers, joint.effects.tolist(), joint.statistics.tolist(), strict=True
-            )
-        )
-        sample, final = self.sample, model.apply(joint.adjusted)
-        return Detection(
-            method, sample.values, joint.adjusted, outliers, final, self.capped, self.tests, sample.labels, sample.names
-        )
+        sample, outliers = self.sample, []
+        for (position, kind), effect, t in zip(joint.outliers, joint.effects, joint.statistics, strict=True):
+            p_value = extremum_probability(erfc(abs(t) / sqrt(2)), sample.count * len(self.types))
+            outliers.append(Outlier(position, kind.value, float(effect), float(t), self.critical_value, float(p_value)))
+        return sample.detection(method, joint.adjusted, outliers, model.apply(joint.adjusted), self.capped, self.tests)
+
+    def _alternate_with_orders(self, seasonal: Sequence[int] | None, constant: bool) -> Estimate:
+        """I.1 without a given order. Outliers have a say in the first choice, so it is made again without them."""
+        values, regressors = self.sample.values, self.sample.regressors
+        if OutlierType.LS in self.types:
+            chosen = select_despite_shift(self.sample, seasonal, constant, self.critical_value)
+        else:
+            chosen = arima.select(values, regressors, seasonal=seasonal, constant=constant)
+        estimate = self._alternate(chosen, is_fitted=False)
+        for _ in range(MOST_ORDERS if estimate.outliers else 0):
+            chosen = arima.select(estimate.model.series, regressors, seasonal=seasonal, constant=constant)
+            if chosen.order == estimate.model.order:
+                break
+            estimate = self._alternate(chosen.apply(values), is_fitted=False)
+        return estimate
 
     def _alternate(self, model: Model, *, is_fitted: bool) -> Estimate:
-        """I.1.1 to I.1.4: search and refit in turn, until a search finds nothing more."""
-        self.fitted, self.capped = [model] * is_fitted, False
-        outliers: tuple[Candidate, ...] = ()
+        """I.1.1 to I.1.4. A first model that was not fitted to the series is refitted whatever it finds."""
+        estimate = Estimate((), model)
+        self.record, self.capped = [estimate] * is_fitted, False
         for _ in range(MOST_PASSES):
-            outliers, removed = self._inner_loop(model, outliers)
-            if self.fitted and not removed.any():
-                return Estimate(outliers, model)
-            model = model.refit(model.series - removed)
-            self.fitted.append(model)
+            outliers, removed = self._inner_loop(estimate.model, estimate.outliers)
+            if self.record and not removed.any():
+                return estimate
+            estimate = Estimate(outliers, estimate.model.refit(estimate.model.series - removed))
+            self.record.append(estimate)
         self.capped = True
-        return Estimate(outliers, model)
-
-    def _revise_parameters(self, model: Model, joint: JointEffects) -> Estimate:
-        """II.2, in a way that does not pull the new parameters towards the old.
-
-        An IO's shape is ψ, so subtracting it would write the old ψ into the series: it stays, and its innovation is
-        not counted. Subtracting an AO leaves a day that fits too well, which drives MA roots to 1: it becomes a gap.
-        """
-        series, shocks = joint.adjusted.copy(), []
-        for (position, kind), effect in zip(joint.outliers, joint.effects, strict=True):
-            if kind is OutlierType.IO:
-                series += effect * arima.signature(model, kind, position)
-                shocks.append(position)
-            elif kind is OutlierType.AO:
-                series[position] = np.nan
-        revised = model.refit(series, shocks=shocks).apply(self.sample.values)
-        return Estimate(
-            joint.outliers, revised.apply(arima.joint_effects(revised, joint.outliers, self.decay).adjusted)
-        )
+        return estimate
 
     def _inner_loop(self, model: Model, known: tuple[Candidate, ...]) -> tuple[tuple[Candidate, ...], Floats]:
         """I.1.2 to I.1.4: take the largest statistic and remove its outlier from the residuals, while it is above C.
@@ -163,9 +151,8 @@ class Stages:
         """
         scan, residuals = OutlierScan(model, self.types, self.decay), model.residuals
         outliers, removed = dict.fromkeys(known), np.zeros(len(residuals))
+        untaken, normal = scan.testable.copy(), np.zeros(len(residuals), dtype=bool)
         preference = 1 - TIE * np.arange(len(self.types))[:, None]
-        untaken = scan.testable.copy()
-        normal = np.zeros(len(residuals), dtype=bool)
         while True:
             effects, statistics = scan.test(residuals, np.maximum(self.scale(residuals), self.sample.resolution))
             tested = untaken & ~normal
@@ -181,20 +168,44 @@ class Stages:
                 self.capped = True
                 break
             kind, effect = self.types[row], effects[row, position]
-            outliers[position, kind] = None
-            untaken[:, position] = False
+            outliers[position, kind], untaken[:, position] = None, False
             residuals = residuals - effect * scan.trace(kind, position)
             removed += effect * arima.signature(model, kind, position, self.decay)
             if self.lower_bound is not None:
                 normal |= sizes.max(axis=0) < self.lower_bound
         return tuple(outliers), removed
 
+    def _revise_parameters(self, model: Model, joint: JointEffects) -> Estimate:
+        """II.2: refit without the outliers' effects."""
+        if self.as_printed:
+            return Estimate(joint.outliers, model.refit(joint.adjusted))
+        # Safeguard: subtracting an IO writes the old ψ into the series, so it stays and its innovation is not counted.
+        # Subtracting an AO leaves a day that fits too well, which drives MA roots to 1, so the day becomes a gap.
+        series, shocks = joint.adjusted.copy(), []
+        for (position, kind), effect in zip(joint.outliers, joint.effects, strict=True):
+            if kind is OutlierType.IO:
+                series += effect * arima.signature(model, kind, position)
+                shocks.append(position)
+            elif kind is OutlierType.AO:
+                series[position] = np.nan
+        revised = model.refit(series, shocks=shocks).apply(self.sample.values)
+        adjusted = arima.joint_effects(revised, joint.outliers, self.decay).adjusted
+        return Estimate(joint.outliers, revised.apply(adjusted))
+
+    def _error(self, estimate: Estimate) -> float:
+        """II.3's residual standard error."""
+        # Safeguard: deleting an insignificant outlier always raises the error a little, so the smallest would belong
+        # to the most swamped fit. Each outlier is charged what one that is just significant would have saved.
+        charged = 0 if self.as_printed else len(estimate.outliers)
+        return estimate.model.sigma * exp(min(charged * self.critical_value**2 / estimate.model.observations / 2, 99))
+
+    def _with_rivals(self, estimate: Estimate, rivals: Iterable[Candidate]) -> Estimate:
+        outliers = tuple(dict.fromkeys((*estimate.outliers, *(() if self.as_printed else rivals))))
+        return Estimate(outliers[: self._room(estimate.model)], estimate.model)
+
     def _room(self, model: Model) -> int:
         """The cap on outliers, which must leave enough values to fit the model."""
         return min(self.max_outliers, model.likelihood.spare // 2)
-
-    def _p_value(self, statistic: float) -> float:
-        return float(extremum_probability(erfc(abs(statistic) / sqrt(2)), self.statistics_per_pass))
 
 
 def _checked_types(types: Sequence[str]) -> tuple[OutlierType, ...]:
