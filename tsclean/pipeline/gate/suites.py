@@ -1,5 +1,6 @@
 """Run checks as a Great Expectations suite, and get back the rows that fail."""
 
+import logging
 import os
 from collections.abc import Sequence
 from functools import cache
@@ -31,6 +32,8 @@ class Failures(NamedTuple):
 def great_expectations() -> ModuleType:
     """The library, which takes seconds to import, told to send no usage statistics."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    # Its import alone writes dozens of lines at the level that Airflow's task logs keep.
+    logging.getLogger("great_expectations").setLevel(logging.WARNING)
     import great_expectations
 
     return great_expectations
