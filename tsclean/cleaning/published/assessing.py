@@ -9,12 +9,11 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from tsclean import arima
-from tsclean.cleaning.assessment import Assessment, Estimates, Screened
-from tsclean.cleaning.auto import _ljung_box as ljung_box
+from tsclean.cleaning.assessment import Anomaly, Assessment, Estimates, Screened, ljung_box
 from tsclean.cleaning.published.groups import Share, detect_in_group, form_groups
 from tsclean.cleaning.published.neighbourhood import Neighbourhood
 from tsclean.cleaning.published.problem import LEVEL_DAYS, Problem
-from tsclean.cleaning.published.verdicts import verdicts
+from tsclean.cleaning.published.verdicts import resized, verdicts
 from tsclean.cleaning.series import FitSummary, Floats
 from tsclean.errors import InputError
 from tsclean.methods.bui_jun import bui_jun
@@ -24,7 +23,7 @@ from tsclean.methods.extremes import extremum_probability, normal_critical_value
 from tsclean.methods.hypothesis import hypothesis
 from tsclean.methods.lee_choi import lee_choi
 from tsclean.methods.result import Detection, Outlier
-from tsclean.vocabulary import Method
+from tsclean.vocabulary import Kind, Method
 
 Result = TypeVar("Result")
 Z95 = NormalDist().inv_cdf(0.975)
@@ -33,11 +32,14 @@ Z95 = NormalDist().inv_cdf(0.975)
 class _Found(NamedTuple):
     """What a method found in one series, and the model that estimates its days."""
 
+    problem: Problem
     outliers: Sequence[Outlier]
     model: arima.Model
     description: str
     capped: bool
     neighbours: tuple[str, ...] = ()
+    steps: Sequence[Anomaly] = ()
+    """Level shifts that are among the problem's regressors."""
 
 
 def assess(method: Method, cohort: Sequence[Screened]) -> list[Assessment | str]:
@@ -51,8 +53,8 @@ def assess(method: Method, cohort: Sequence[Screened]) -> list[Assessment | str]
     else:
         found = [_or_reason(method, _alone, method, problem) for problem in usable]
     results = (
-        each if isinstance(each, str) else _assessment(problem, each, partial(neighbourhood.witnesses, column))
-        for column, (problem, each) in enumerate(zip(usable, found, strict=True))
+        each if isinstance(each, str) else _assessment(each, partial(neighbourhood.witnesses, column))
+        for column, each in enumerate(found)
     )
     return [problem if isinstance(problem, str) else next(results) for problem in problems]
 
@@ -65,8 +67,16 @@ def _or_reason(method: Method, step: Callable[..., Result], *arguments: object) 
 
 
 def _alone(method: Method, problem: Problem) -> _Found:
-    found = _detect(method, problem)
-    return _Found(found.outliers, found.model, f"with {found.model.order} errors", found.capped)
+    """A method that knows no level shift blames the days after one. It is run again with the shifts as regressors."""
+    found, steps = _detect(method, problem), []
+    if method not in (Method.CHEN_LIU, Method.BUI_JUN):
+        anomalies, _ = verdicts(problem, found.outliers, found.model.sigma, witnesses=lambda day: ())
+        if steps := [anomaly for anomaly in anomalies if anomaly.kind is Kind.LEVEL_SHIFT]:
+            problem = problem.with_steps([step.start for step in steps])
+            found = _detect(method, problem)
+            sizes = found.model.coefficients[-len(steps) :].tolist()
+            steps = [resized(problem, step, size) for step, size in zip(steps, sizes, strict=True) if size]
+    return _Found(problem, found.outliers, found.model, f"with {found.model.order} errors", found.capped, steps=steps)
 
 
 def _detect(method: Method, problem: Problem) -> Detection[arima.Model]:
@@ -127,20 +137,21 @@ def _from_share(problem: Problem, share: Share) -> _Found:
     """The group finds the faults. A model of the series alone estimates them, as it does for the other methods."""
     model = arima.select(problem.without_gross(problem.values) - share.effects, problem.regressors)
     description = f"with {model.order} errors; tested by {share.model}"
-    return _Found(share.outliers, model, description, share.capped, share.neighbours)
+    return _Found(problem, share.outliers, model, description, share.capped, share.neighbours)
 
 
-def _assessment(problem: Problem, found: _Found, witnesses: Callable[[int], tuple[str, ...]]) -> Assessment:
-    model, outliers = found.model, [*found.outliers, *_gross_outliers(problem, found.model)]
+def _assessment(found: _Found, witnesses: Callable[[int], tuple[str, ...]]) -> Assessment:
+    problem, model = found.problem, found.model
+    outliers = [*found.outliers, *_gross_outliers(problem, model)]
     anomalies, shifts = verdicts(problem, outliers, model.sigma, witnesses)
     fit = FitSummary(
         f"{problem}, {found.description}{'; the search ended on its cap' * found.capped}",
         found.neighbours,
         model.sigma,
-        ljung_box(np.nan_to_num(model.residuals / model.sigma)),
+        ljung_box(np.nan_to_num(model.residuals / model.sigma), model.order.p + model.order.q),
         converged=model.converged and not found.capped,
     )
-    return Assessment(tuple(anomalies), partial(_estimate, problem, model, shifts), fit)
+    return Assessment((*found.steps, *anomalies), partial(_estimate, problem, model, shifts), fit)
 
 
 def _estimate(problem: Problem, model: arima.Model, shifts: Floats, load: Floats) -> Estimates:

@@ -5,13 +5,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from tsclean.cleaning.published.problem import Problem
+from tsclean.cleaning.runs import runs
 from tsclean.cleaning.series import Floats
 from tsclean.methods.extremes import mad_scale
 
 CORRELATED = 0.2
 COPY = 0.99
 """A copy repeats its original's faults, so it is no witness."""
+ASTRAY = 2.0
 WITNESS_DEPARTURE = 3.0
+"""Both in robust σ about the running median."""
 WITNESS_SHARE = 0.15
 """A witness departs by at least this share of what it vouches for, both in their own σ."""
 FEWEST_WITNESSES = 2
@@ -34,8 +37,14 @@ class Neighbourhood:
         return self.problems[column].series.readings.series_id
 
     def witnesses(self, column: int, day: int) -> tuple[str, ...]:
-        """The correlated series that departed the same way on the series' `day`, if there are enough of them."""
-        departures = self._departures[self.days[column].start + day]
+        """The correlated series that departed the same way, if there are enough of them.
+
+        The days on which an event builds and fades belong to it, so a day is judged by the deepest of its stretch,
+        which a gap does not end.
+        """
+        own = self.problems[column].departures * np.sign(self.problems[column].departures[day])
+        start, stop = next(((a, b) for a, b in runs(~(own <= ASTRAY)) if a <= day < b), (day, day + 1))
+        departures = self._departures[self.days[column].start + start + int(np.nanargmax(own[start:stop]))]
         least = max(WITNESS_DEPARTURE, WITNESS_SHARE * abs(departures[column]))
         moved = [column]
         for other in np.flatnonzero(np.sign(departures[column]) * departures > least).tolist():

@@ -1,7 +1,7 @@
 """A load series as a paper's method takes it: values, and a few regressors for the weather and the calendar."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -67,6 +67,12 @@ class Problem:
     def gross(self) -> Mask:
         """A run of such readings would wreck any method's first fit."""
         return np.abs(self.departures) > GROSS
+
+    def with_steps(self, days: Sequence[int]) -> "Problem":
+        """The same problem, with a regressor for a level shift on each of these days."""
+        regressors = np.hstack([self.regressors, np.greater_equal.outer(np.arange(len(self.values)), days)])
+        remainder = self.values - regression_part(self.values, regressors)
+        return replace(self, regressors=regressors, groups=(*self.groups, "level shifts"), remainder=remainder)
 
     def without_gross(self, values: Floats) -> Floats:
         return np.where(self.gross, np.nan, values)

@@ -6,6 +6,7 @@ and after it, and no reading is replaced that lies on the series' level, old or 
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from math import nan
 
 import numpy as np
@@ -39,10 +40,10 @@ def verdicts(
         level = before if np.isfinite(before) else after
         if size := _shift(outlier, remainder, before, after, sigma):
             shifts[day:] += size
-            anomalies.append(_level_shift(problem, outlier, size))
+            anomalies.append(resized(problem, _anomaly(outlier, day + 1, Kind.LEVEL_SHIFT, Grade.REAL), size))
         elif (stop := _end_of_run(outlier, remainder, level, after, sigma)) > day:
-            deviations, settled = remainder[day:stop] - level, stop
-            anomalies.append(_graded(outlier, deviations, witnesses(day + int(np.abs(deviations).argmax()))))
+            anomalies.append(_graded(outlier, remainder[day:stop] - level, witnesses(day)))
+            settled = stop
         elif day > settled or not anomalies:  # The day on which a run has ended is often found too, and is sound.
             anomalies.append(_anomaly(outlier, day + 1, Kind.SPIKE, Grade.DOUBTFUL))
     return anomalies, shifts
@@ -97,10 +98,7 @@ def _anomaly(outlier: Outlier, stop: int, kind: Kind, grade: Grade, witnesses: t
     return Anomaly(outlier.position, stop, kind, grade, *test, witnesses=witnesses)
 
 
-def _level_shift(problem: Problem, outlier: Outlier, size: float) -> Anomaly:
-    day = outlier.position
-    after, before = problem.scale.back(problem.values[day] - np.array([0, size]))
-    return Anomaly(
-        day, day + 1, Kind.LEVEL_SHIFT, Grade.REAL, outlier.statistic, outlier.threshold, outlier.p_value,
-        effect=float(after - before), ratio=float(np.exp(size)) if problem.scale.log else nan,
-    )  # fmt: skip
+def resized(problem: Problem, shift: Anomaly, size: float) -> Anomaly:
+    """The level shift with a size that is given in the problem's values, as a change in load."""
+    after, before = problem.scale.back(problem.values[shift.start] - np.array([0, size]))
+    return replace(shift, effect=float(after - before), ratio=float(np.exp(size)) if problem.scale.log else nan)
