@@ -14,6 +14,7 @@ from tsclean.cli.reviewing import publish
 from tsclean.review.web import Reviewer, create_app
 from tsclean.review.web.paging import Paging
 from tsclean.store import Store
+from tsclean.store.errors import GateRefusedError
 
 PREFIX = "/under/here"
 
@@ -185,7 +186,7 @@ def test_the_overview_names_what_the_gate_held_back_and_refused(utility, ada):
     assert "1 decision will reach the feed" in ada.post("publish").text
 
     expect_other_than(*utility.NAMES[:6])
-    with pytest.raises(Exception, match="refused"):
+    with pytest.raises(GateRefusedError):
         utility.run(2)
     assert "The gate refused this run" in ada.get("").text
     assert "The gate refused this run" in ada.get(ada.get("runs").rows[0]).text

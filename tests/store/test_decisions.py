@@ -3,6 +3,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, timedelta
 from math import inf, nan
+from threading import Barrier
 
 import pytest
 from deltalake import DeltaTable
@@ -66,7 +67,7 @@ def test_delta_itself_refuses_to_delete_a_decision(log, tmp_path):
         DeltaTable(tmp_path / "decisions").delete()
 
 
-def test_reviewers_at_once_lose_nothing_from_the_first_decision_on_and_across_compactions(log, tmp_path, monkeypatch):
+def test_reviewers_at_once_lose_nothing_across_compactions(log, tmp_path, monkeypatch):
     monkeypatch.setattr(decisions, "_MAX_FILES", 4)
 
     def review(name):
@@ -81,6 +82,20 @@ def test_reviewers_at_once_lose_nothing_from_the_first_decision_on_and_across_co
     assert len(DeltaTable(tmp_path / "decisions").file_uris()) <= 5
     sizes = [len(log.history(version)) for version in range(0, log.version(), 5)]
     assert sizes == sorted(sizes)
+
+
+def test_the_first_decisions_at_once_all_count(tmp_path):
+    # A faulty race to create the table shows in over half of the rounds.
+    def review(log, name):
+        together.wait()
+        log.record([day(name)], reviewer=name, reason="At once.")
+
+    together = Barrier(6)
+    for round_ in range(6):
+        log = DecisionLog(str(tmp_path / str(round_)))
+        with ThreadPoolExecutor(6) as pool:
+            list(pool.map(review, [log] * 6, "abcdef"))
+        assert len(log.history()) == 6
 
 
 def test_two_processes_at_once_lose_nothing(log, tmp_path):

@@ -121,8 +121,14 @@ class DecisionLog:
 
     def _create(self) -> DeltaTable:
         try:
+            # A retried creation would commit the table's metadata again, and so fail the winner's first append.
+            once = CommitProperties(max_commit_retries=0)
             return DeltaTable.create(
-                self._location, DECISIONS, mode="ignore", configuration=_PROPERTIES, storage_options=self._options
+                self._location,
+                DECISIONS,
+                configuration=_PROPERTIES,
+                storage_options=self._options,
+                commit_properties=once,
             )
         except DeltaError:
             # Of two first decisions at once, one creates the table and the other finds it.
