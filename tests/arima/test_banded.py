@@ -41,7 +41,9 @@ def test_shape_fitted_to_missing_days(case):
     for start in np.flatnonzero(observed.missing):
         days = np.flatnonzero(observed.missing[start : start + LONGEST_BLOCK]) + start
         shape = 0.8 ** (days - start)
-        gls = GLS(values[days], shape, sigma=conditional[np.ix_(days, days)] if len(days) > 1 else conditional[start, start])
+        gls = GLS(
+            values[days], shape, sigma=conditional[np.ix_(days, days)] if len(days) > 1 else conditional[start, start]
+        )
         fitted = gls.fit()
         expected = fitted.params[0], fitted.normalized_cov_params[0, 0], fitted.ssr
         assert_allclose(observed.fit_shape(days, shape, values[days]), expected, atol=1e-8)

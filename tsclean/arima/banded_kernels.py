@@ -101,6 +101,12 @@ def interpolate(band: Floats, upper: Floats, days: Days, columns: Floats) -> Non
                     row[c] -= upper[i - d, d] * solved[i - d, c]
         for c in range(k):
             row[c] /= upper[i, 0]
+    _back_substitute(upper, days, solved, columns)
+
+
+@kernel
+def _back_substitute(upper: Floats, days: Days, solved: Floats, columns: Floats) -> None:
+    (m, k), width = solved.shape, upper.shape[1]
     for i in range(m - 1, -1, -1):
         row = solved[i]
         for d in range(1, min(width, m - i)):

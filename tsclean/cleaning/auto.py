@@ -22,11 +22,11 @@ INTERVAL = 2.1
 DEPTH_INFLATION = 0.38
 """Deep in a gap the regression's own error counts too, so a variance grows by this power of its ratio to that of a
 lone day. `tsclean evaluate` measures the coverage that results."""
-STEADY = 0.05
+STEADY = 0.02
 """The level of the test that a run is out by one factor throughout."""
 DRIFT_DAYS = 14
-DRIFT_SURPRISE = 1.5
-"""A saved model has drifted when the median surprise of its latest days is this large. It is 0.67 when all is well."""
+DRIFT_SURPRISE = 2.0
+"""A saved model has drifted when its latest days' median innovation is this many typical ones, not 0.67."""
 
 
 def assess(cohort: Sequence[Prepared]) -> list[Assessment]:
@@ -92,16 +92,17 @@ def _estimate(link: Link, load: Floats) -> Estimates:
     mean = model.regression.mean + link.regression.mean
     residuals = model.scale.forward(load) - mean
     missing = np.isnan(residuals) | (link.found.observed.missing & (load == model.series.load))
-    observed = link.observing(missing)
+    observed = link.regression.process.given(missing)
     expected, variance = observed.leave_one_out(residuals)
     variance *= (variance * observed.process.precision[:, 0]) ** DEPTH_INFLATION
     as_read = link.residuals
     for candidate in link.found.candidates:
         days = np.arange(candidate.start, candidate.stop)
-        if len(days) > 1 and np.isnan(load[days]).all() and np.isfinite(as_read[days]).all():
-            offset = observed.fit_shape(days, np.ones(len(days)), as_read[days] - expected[days])
+        if len(days) > 1 and np.isnan(load[days]).all() and np.all(model.series.load[days] > 0):
+            shape = np.ones(len(days)) if model.scale.log else model.values[days]
+            offset = observed.fit_shape(days, shape, as_read[days] - expected[days])
             if chdtrc(len(days) - 1, offset.misfit) > STEADY:
-                expected[days], variance[days] = as_read[days] - offset.effect, offset.variance
+                expected[days], variance[days] = as_read[days] - offset.effect * shape, offset.variance * shape**2
     margin = INTERVAL * np.sqrt(variance)
     return Estimates(*(model.scale.back(mean + expected + side) for side in (0, -margin, margin)))
 
@@ -130,7 +131,8 @@ def _refit_reason(link: Link, saved: Saved | None) -> str:
     for day in map(readings.day, model.shifts):
         if day not in saved.shifts and day > saved.last_day - timedelta(days=DRIFT_DAYS):
             return f"a level shift on {day}"
-    unseen = model.regression.surprise[max(0, (saved.last_day - readings.start).days + 1) :]
+    shocks = model.regression.surprise * model.regression.scale / saved.own.noise.typical
+    unseen = shocks[max(0, (saved.last_day - readings.start).days + 1) :]
     latest = np.abs(unseen[unseen != 0][-DRIFT_DAYS:])
     return "drift" if len(latest) == DRIFT_DAYS and np.median(latest) > DRIFT_SURPRISE else ""
 

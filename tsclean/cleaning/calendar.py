@@ -51,7 +51,7 @@ class Calendar:
 
     @cached_property
     def year_end(self) -> Floats:
-        return np.equal.outer(self.yearly[0], YEAR_END) * 1.0
+        return np.array(np.equal.outer(self.yearly[0], YEAR_END), float)
 
     @cached_property
     def days_off(self) -> Floats:
@@ -72,13 +72,14 @@ class Calendar:
     def named_holidays(self, names: Sequence[str]) -> Floats:
         """Each holiday and the day after it, with half the effect on a weekend."""
         columns = np.array([self.holidays.get(name, np.zeros(self.days)) for name in names]).reshape(-1, self.days).T
-        return np.hstack([columns, 0.5 * lagged(columns)]) * (1 - 0.5 * self.weekend)[:, None]
+        weight = 1 - 0.5 * self.weekend[:, None]
+        return np.hstack([columns * weight, 0.5 * lagged(columns) * weight])
 
     @cached_property
     def yearly(self) -> NDArray[np.int64]:
         """Four ways to name each day of a year, as distinct codes.
 
-        They are the date, the nth weekday of the month, the nth weekday from the month's end, and the days since Easter.
+        They are the date, the nth weekday of the month, the nth from its end, and the days since Easter.
         """
         months = self._dates.astype("datetime64[M]")
         month = months.astype(np.int64) % 12 + 1
@@ -99,7 +100,7 @@ class Calendar:
 
     def unusual_every_year(self, deviation: Floats, known: Mask) -> list[int]:
         """The codes of the days whose standardised deviation is large, and of one sign, year after year."""
-        deviation, codes = np.clip(deviation[known], -6, 6), self.yearly[:, known]
+        deviation, codes = np.clip(deviation[known], -4.5, 4.5), self.yearly[:, known]
         found: list[int] = []
         while len(found) < MOST_RECURRING and codes.size:
             repeated = np.tile(deviation, len(codes))

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from tsclean.cleaning import auto
 from tsclean.cleaning.assessment import Assessment
 from tsclean.cleaning.interpolation import by_interpolation
 from tsclean.cleaning.prepare import Prepared, prepare
 from tsclean.cleaning.repair import repair
 from tsclean.cleaning.series import CleanedSeries, Finding, Readings, untouched
-from tsclean.cleaning import auto
 from tsclean.vocabulary import Kind, Method, Outcome
 
 MAX_COHORT = 40

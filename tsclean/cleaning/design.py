@@ -16,6 +16,8 @@ DRIFT_DAYS = 150
 MOST_DRIFT_KNOTS = 20
 """Longer series get wider steps, which keeps the cost linear in their length."""
 KNOT_QUANTILES = (0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96)
+ROUNDING = 0.2
+"""The width of a hinge's corner, in thirds of the range of temperature."""
 WEATHER = ("temperature", "temperature bends", "recent temperature", "temperature swings", "temperature by calendar")
 
 
@@ -24,7 +26,7 @@ class Design:
     """What must be remembered to build the same columns for other days."""
 
     knots: tuple[float, ...]
-    """Temperatures at which the response may bend. None without temperature."""
+    """Temperatures at which the response may bend. Empty without temperature."""
     years: tuple[float, float]
     """The first and last day of the fit, in years since 1970."""
     holidays: tuple[str, ...]
@@ -47,7 +49,7 @@ class Design:
         has_weather = series.temperature is not None or not self.knots
         return has_weather and self.regressors.keys() <= series.readings.regressors.keys()
 
-    def terms(self, series: Screened) -> Terms:
+    def terms(self, series: Screened, *, in_levels: bool = False) -> Terms:
         calendar = calendar_of(series)
         recurring = calendar.recurring(self.recurring)
         groups = {**_calendar_groups(calendar, self.holidays, self.years), "recurring days": recurring}
@@ -59,7 +61,9 @@ class Design:
         special = np.minimum(1, calendar.holiday + calendar.year_end.sum(axis=1) + recurring.sum(axis=1))
         seasons = calendar.harmonics[:, : 4 if self._span >= 1 else 0]
         volatility = np.vstack([special, lagged(special), calendar.weekday == 0, calendar.weekend, seasons.T])
-        return Terms(groups, WEATHER if self.knots else (), series.temperature_filled * 1.0, volatility)
+        return Terms(
+            groups, WEATHER if self.knots else (), series.temperature_filled.astype(float), volatility, in_levels
+        )
 
     @property
     def _span(self) -> float:
@@ -118,7 +122,8 @@ def _progress(calendar: Calendar, years: tuple[float, float]) -> Floats:
 def _hinges(values: Floats, knots: Floats) -> Floats:
     """Rounded hinges that open away from the middle, so that each tail has its own slope."""
     distance = np.subtract.outer(values, knots) * np.where(knots < 0, -1, 1)
-    return (distance + np.sqrt(distance**2 + 0.04)) / 2
+    hinges: Floats = (distance + np.sqrt(distance**2 + ROUNDING**2)) / 2
+    return hinges
 
 
 def _heating_and_cooling(values: Floats, knots: Floats) -> Floats:

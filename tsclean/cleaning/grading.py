@@ -15,16 +15,18 @@ from tsclean.cleaning.series import Floats
 from tsclean.methods.extremes import extremum_probability
 from tsclean.vocabulary import Kind
 
-SURE = 5.0
+SURE = 5.2
 DOUBTFUL = 4.0
 DOUBLING_DAYS = 12
 """`SURE` grows with the cube of a run's length, and would double at this one: real load often strays for weeks."""
-DIP_CAUTION = 1.3
+DIP_CAUTION = 1.25
 """Multiplies `SURE` for a low reading, which a real outage can explain."""
-PEAK_CAUTION = 1.8
+PEAK_CAUTION = 1.6
 """Multiplies `SURE` for a high reading on a day that was bound to be high. Peaks are what a utility plans for."""
 LEEWAY = 0.01
 """Added in quadrature to an effect's relative uncertainty: load wanders this much, however well it is predicted."""
+EXTRAPOLATION = 0.1
+"""The leeway grows by this share of the demand beyond a usual peak, where few days taught the model."""
 EDGE = 1.7
 """A fault starts and ends abruptly. A run's statistic is at most this many times that of its fainter end."""
 USUAL_TAIL = 2.3
@@ -50,8 +52,9 @@ class Temper(NamedTuple):
 
 def grade(link: Link, signals: Mapping[str, Signal], temper: Temper) -> Iterator[Anomaly]:
     strictness = temper.tail_weight / link.model.series.readings.settings.sensitivity
+    excess = np.fmax(_demand(link) - temper.high_demand, 0)
     for episode in _episodes(link):
-        tested = [_tested(candidate, link) for candidate in episode.candidates]
+        tested = [_tested(candidate, link, excess) for candidate in episode.candidates]
         strongest = max((statistic for _, _, statistic in tested), key=abs)
         doubtful = DOUBTFUL * strictness
         if abs(strongest) < doubtful:
@@ -65,7 +68,7 @@ def grade(link: Link, signals: Mapping[str, Signal], temper: Temper) -> Iterator
             sure = SURE * (1 + ((stop - start - 1) / DOUBLING_DAYS) ** 3) * strictness
             if statistic < 0:
                 sure *= DIP_CAUTION
-            elif np.nanmean(_demand(link)[start:stop]) > temper.high_demand:
+            elif np.mean(excess[start:stop] > 0) >= 0.5:
                 sure *= PEAK_CAUTION
             kind = Kind.SPIKE if stop - start == 1 else Kind.OFFSET
             if abs(statistic) >= sure and not _open_ended(start, stop, link):
@@ -101,7 +104,7 @@ def _episodes(link: Link) -> Sequence[Episode]:
     return [Episode(group, *link.deviation) for group in groups]
 
 
-def _tested(candidate: Candidate, link: Link) -> tuple[int, int, float]:
+def _tested(candidate: Candidate, link: Link, excess: Floats) -> tuple[int, int, float]:
     """The days that a candidate would change, and its statistic once leeway and its edges have had their say."""
     deviation, sd = link.deviation
     t = np.sign(candidate.effect) * deviation[candidate.days] / sd[candidate.days]
@@ -112,7 +115,8 @@ def _tested(candidate: Candidate, link: Link) -> tuple[int, int, float]:
     if len(known) > 1:
         statistic = min(statistic, max(EDGE * min(known[0], known[-1]), 1e-3))
     size = link.model.relative(candidate.effect, candidate.start)
-    return candidate.start, candidate.start + len(t), size / float(np.hypot(size / statistic, LEEWAY))
+    leeway = LEEWAY + EXTRAPOLATION * link.model.relative(float(excess[candidate.days].mean()), candidate.start)
+    return candidate.start, candidate.start + len(t), size / float(np.hypot(size / statistic, leeway))
 
 
 def _open_ended(start: int, stop: int, link: Link) -> bool:

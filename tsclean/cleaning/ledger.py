@@ -23,7 +23,13 @@ class Ledger:
         self.findings = {finding.index: finding for finding in start.findings}
 
     def change(
-        self, day: int, kind: Kind, value: float, interval: tuple[float, float], reason: str, test: Anomaly | None = None
+        self,
+        day: int,
+        kind: Kind,
+        value: float,
+        interval: tuple[float, float],
+        reason: str,
+        test: Anomaly | None = None,
     ) -> None:
         """Give the day a value, or NaN for none. One that equals the reading is no change."""
         missing = np.isnan(self.raw[day])

@@ -83,12 +83,12 @@ class LoadModel:
 
     def relative(self, effect: float, day: int) -> float:
         """An effect as a share of that day's load."""
-        return effect if self.scale.log else effect / max(abs(float(self.regression.mean[day])), 0.25)
+        return effect if self.scale.log else effect / max(abs(float(self.regression.mean[day])), 0.5)
 
 
 def fit(series: Screened, weather: Weather | None) -> LoadModel:
     """Alternate fitting and searching. As Bui and Jun advise, each search starts afresh from the readings."""
-    scale, design = Scale(float(np.nanmedian(np.abs(series.load))), series.positive), Design.learn(series)
+    scale, design = Scale(float(np.nanquantile(np.abs(series.load), 0.6)), series.positive), Design.learn(series)
     guess = Parameters(Noise.guess(mad_scale(np.diff(scale.forward(series.load[np.isfinite(series.load)])))))
     model = _begin(series, scale, design, guess, learning=True)
     sketch = _refit(replace(model, terms=model.terms.only(ESSENTIALS)))
@@ -120,12 +120,18 @@ def _begin(series: Screened, scale: Scale, design: Design, parameters: Parameter
         if np.abs(deviation[start:stop]).min() > max(2 * limit, 1)
     )
     regression = Regression.start(parameters, len(values))
-    return LoadModel(series, scale, design, design.terms(series), regression, aside, gross, learning)
+    return LoadModel(
+        series, scale, design, design.terms(series, in_levels=not scale.log), regression, aside, gross, learning
+    )
 
 
 def _refit(model: LoadModel) -> LoadModel:
     """One round of the regression, repeated without the level shifts that prove weak or small."""
     missing = np.isnan(model.values) | model.aside
+    if len(model.shifts) > len(model.regression.errors.get("shifts", ())):
+        # A shift that was not modelled has passed for persistent noise, and its first day for an outlier.
+        calm = _calmed(model.regression, list(model.shifts))
+        model = replace(model, regression=refine(calm, model.values, model.terms, missing, learn=model.learning))
     while True:
         regression = refine(model.regression, model.values, model.terms, missing, learn=model.learning)
         if not model.shifts:
@@ -173,7 +179,8 @@ def _with_shifts(model: LoadModel, days: list[int]) -> LoadModel:
 
 
 def _rebuilt(model: LoadModel) -> LoadModel:
-    return _with_shifts(replace(model, terms=model.design.terms(model.series), shifts=()), list(model.shifts))
+    terms = model.design.terms(model.series, in_levels=not model.scale.log)
+    return _with_shifts(replace(model, terms=terms, shifts=()), list(model.shifts))
 
 
 def _choose_scale(model: LoadModel) -> LoadModel:
@@ -181,8 +188,10 @@ def _choose_scale(model: LoadModel) -> LoadModel:
     if not model.scale.log or np.std(model.regression.mean) < NARROW:
         return model
     in_levels = replace(model.regression, scale=model.regression.scale * np.exp(model.regression.mean))
-    level = replace(model, scale=replace(model.scale, log=False), regression=in_levels)
-    level = replace(level, regression=refine(in_levels, level.values, level.terms, np.isnan(level.values) | level.aside))
+    level = replace(model, scale=replace(model.scale, log=False), terms=replace(model.terms, in_levels=True))
+    level = replace(
+        level, regression=refine(in_levels, level.values, level.terms, np.isnan(level.values) | level.aside)
+    )
     days = model.regression.surprise != 0
     gain = _likelihood(level.regression) - (_likelihood(model.regression) - model.values)
     return level if days.any() and gain[days].mean() > LEVEL_MARGIN else model
@@ -202,8 +211,14 @@ def _learn_recurring_days(model: LoadModel) -> LoadModel:
         return model
     model = _rebuilt(replace(model, design=replace(model.design, recurring=tuple(codes))))
     recurring = model.terms.groups["recurring days"].any(axis=1) & known
-    calm = replace(model.regression, surprise=np.where(recurring, 0, model.regression.surprise))
-    return replace(model, aside=model.aside & ~recurring, regression=calm)
+    return replace(model, aside=model.aside & ~recurring, regression=_calmed(model.regression, recurring))
+
+
+def _calmed(regression: Regression, days: Mask | list[int]) -> Regression:
+    """Give days their full weight again, now that a regressor explains them."""
+    surprise = regression.surprise.copy()
+    surprise[days] = 0
+    return replace(regression, surprise=surprise)
 
 
 def _check_temperature(model: LoadModel, weather: Weather | None) -> LoadModel:
@@ -222,7 +237,7 @@ def _check_temperature(model: LoadModel, weather: Weather | None) -> LoadModel:
     for odd in weather.odd:
         variance = np.median(model.regression.scale[max(0, odd.start - 14) : odd.stop + 14]) ** 2
         before, after = (misfit[max(0, odd.start - 1) : odd.stop + 2].sum() / variance for misfit in misfits)
-        absurd = abs(odd.statistic) > ABSURD_TEMPERATURE and after < before + 4
+        absurd = abs(odd.statistic) > ABSURD_TEMPERATURE and after < before + WRONG_TEMPERATURE / 2
         if absurd or (before - after > WRONG_TEMPERATURE and after < before / 3):
             wrong.append(odd)
     if not wrong:

@@ -15,7 +15,7 @@ from tsclean.cleaning.load_model import LoadModel
 from tsclean.cleaning.regression import Parameters, Regression, Terms, refine
 from tsclean.cleaning.runs import lagged
 from tsclean.cleaning.search import Found, search
-from tsclean.cleaning.series import Floats, Mask
+from tsclean.cleaning.series import Floats
 
 MOST_NEIGHBOURS = 8
 WEAKEST_CORRELATION = 0.12
@@ -70,7 +70,9 @@ class Link:
     def meeting(self, neighbours: Mapping[str, float], saved: Parameters | None = None) -> "Link":
         if not neighbours:
             return self
-        parameters = saved or Parameters(self.regression.parameters.noise, prior={"neighbours": 0.1, "nearby days": 0.01})
+        parameters = saved or Parameters(
+            self.regression.parameters.noise, prior={"neighbours": 0.1, "nearby days": 0.01}
+        )
         regression = replace(self.regression, parameters=parameters)
         return replace(self, neighbours=neighbours, regression=regression, learning=saved is None)
 
@@ -101,10 +103,9 @@ class Link:
         """Fit to the neighbours' latest signals, and search afresh."""
         if (link := self.refit(signals)) is self:
             return self
-        return replace(link, found=search(link.regression.process, link.residuals, self.model.threshold, self.model.gross))
-
-    def observing(self, missing: Mask) -> Observed:
-        return self.regression.process.given(missing)
+        return replace(
+            link, found=search(link.regression.process, link.residuals, self.model.threshold, self.model.gross)
+        )
 
     def _terms(self, signals: Mapping[str, Signal]) -> Terms:
         days = len(self.model.aside)
@@ -112,7 +113,7 @@ class Link:
         for column, name in enumerate(self.neighbours):
             if signal := signals.get(name):
                 today[:, column] = signal.on_days_of(self.model, signal.residuals, 0.0)
-                absent[:, column] = signal.on_days_of(self.model, signal.observed.missing * 1.0, 1.0)
+                absent[:, column] = signal.on_days_of(self.model, signal.observed.missing.astype(float), 1.0)
         coefficients = self.regression.parameters.coefficients.get("neighbours", np.array([*self.neighbours.values()]))
         weights = np.abs(coefficients) + 1e-9
         groups = {
@@ -121,7 +122,8 @@ class Link:
             "nearby days": np.hstack([lagged(today), lagged(today, -1)]),
         }
         unknown = np.minimum(1, (absent @ weights / weights.sum()) ** 1.5 + self.model.terms.unknown)
-        return Terms(groups, ("neighbours", "nearby days"), unknown, self.model.terms.calendar)
+        circumstances = self.model.terms.circumstances(self.model.regression.mean)
+        return Terms(groups, ("neighbours", "nearby days"), unknown, circumstances)
 
 
 def choose(models: Sequence[LoadModel]) -> list[dict[str, float]]:

@@ -15,6 +15,8 @@ from tsclean.methods.extremes import MAD_TO_SIGMA
 LAGS = np.array([1, 2, 3, 4, 5, 6, 7, 8, 14])
 SMALLEST_SCALE = 1e-4
 """Of the series' level. Keeps a series that the model fits exactly from dividing by zero."""
+CALMEST = 0.5
+"""Of the typical scale. A season that is fitted almost exactly would otherwise outweigh all the others."""
 MOST_PERSISTENCE = 0.97
 CLIP = 3.5
 MEAN_SIZE = 0.798
@@ -78,8 +80,8 @@ class Noise:
         features = volatility.features(typical) * usable
         ridge = np.diag([1e-6, *[3.0] * (len(features) - 1)])
         step = np.linalg.inv(features @ features.T + ridge)
-        spread = self.spread if len(self.spread) else np.zeros(len(features))
-        for _ in range(3):
+        spread = self.spread if len(self.spread) == len(features) else np.zeros(len(features))
+        for _ in range(3 if spread is self.spread else 6):
             excess = np.minimum(size / np.exp(spread @ features), CLIP) / MEAN_SIZE - 1
             change = step @ (features @ excess - ridge @ spread)
             spread = spread + change / max(1, np.abs(change).max())
@@ -87,10 +89,12 @@ class Noise:
 
     def scale(self, shocks: Floats, usable: Mask, volatility: Volatility, last: Floats) -> Floats:
         """Shocks are clipped by the `last` scale, so that a fault not yet found cannot hide in noise of its making."""
-        structural = self.typical * np.exp(self.spread @ volatility.features(self.typical))
+        structural = self.typical * np.maximum(np.exp(self.spread @ volatility.features(self.typical)), CALMEST)
         structural *= self._unknown_factor(volatility)
-        size = np.where(usable, np.minimum(np.abs(shocks), LOCAL_CLIP * np.maximum(last, structural)) / structural / MEAN_SIZE, 0)
-        local = (_smoothed(size) + LOCAL_PRIOR_DAYS) / (_smoothed(usable * 1.0) + LOCAL_PRIOR_DAYS)
+        size = np.where(
+            usable, np.minimum(np.abs(shocks), LOCAL_CLIP * np.maximum(last, structural)) / structural / MEAN_SIZE, 0
+        )
+        local = (_smoothed(size) + LOCAL_PRIOR_DAYS) / (_smoothed(usable.astype(float)) + LOCAL_PRIOR_DAYS)
         scale = np.maximum(structural * local, SMALLEST_SCALE)
         scale[0] *= 2  # the first day has no past to be predicted from
         return scale

@@ -61,8 +61,8 @@ def prepare(readings: Readings) -> Prepared:
     load[protected & unjudged] = np.nan
 
     saved = Saved.read(readings.model) if settings.method is Method.AUTO else None
-    known = {"usual": saved.scale.unit, "positive": saved.positive} if saved else {}
-    screening = screen(load, max_gap_days=settings.max_gap_days, **known)  # type: ignore[arg-type]
+    usual, positive = (saved.scale.unit, saved.positive) if saved else (None, None)
+    screening = screen(load, max_gap_days=settings.max_gap_days, usual=usual, positive=positive)
     screening.kinds[protected & (screening.kinds != Kind.INACTIVE)] = None
 
     weather = _weather(readings)

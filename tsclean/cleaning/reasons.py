@@ -43,7 +43,9 @@ def slip(raw: float, factor: float) -> str:
 
 
 def catch_up(total: float, first: date, last: date) -> str:
-    return f"The load from {first} to {last} was read late, on the last day, so its total of {number(total)} was shared."
+    return (
+        f"The load from {first} to {last} was read late, on the last day, so its total of {number(total)} was shared."
+    )
 
 
 def tested(anomaly: Anomaly, raw: float, expected: float) -> str:

@@ -36,9 +36,14 @@ class Terms:
     """How much of that news is only estimated on each day, from 0 to 1."""
     calendar: Floats
     """Rows that explain the logarithm of the errors' scale."""
+    in_levels: bool = False
+    """Whether the values are load itself, whose errors may grow with it."""
 
     def with_group(self, name: str, columns: Floats) -> "Terms":
         return replace(self, groups={**self.groups, name: columns})
+
+    def circumstances(self, mean: Floats) -> Floats:
+        return np.vstack([self.calendar, np.log(np.abs(mean) + 0.02)]) if self.in_levels else self.calendar
 
     def only(self, names: tuple[str, ...]) -> "Terms":
         groups = {name: columns for name, columns in self.groups.items() if name in names}
@@ -97,7 +102,9 @@ def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, lea
     usable = ~missing & np.concatenate(([False], ~missing[:-1]))
     noise = known.noise.refit_ar(residuals, usable * last.weights / last.scale) if learn else known.noise
     shocks = innovations(residuals, noise.ar)
-    volatility = Volatility(terms.calendar, terms.effect(coefficients, terms.drivers), terms.unknown, noise.ar)
+    volatility = Volatility(
+        terms.circumstances(mean), terms.effect(coefficients, terms.drivers), terms.unknown, noise.ar
+    )
     if learn:
         noise = noise.refit_scale(shocks, usable, volatility)
     scale = noise.scale(shocks, usable, volatility, last.scale)
@@ -120,7 +127,9 @@ def _ridge(
         estimate, uncertainty = root.T @ (root @ score), np.einsum("ij,ij->j", root, root)
         freedom = np.bincount(group, 1 - uncertainty * precision, len(sizes))
         variance = np.maximum((np.bincount(group, estimate**2, len(sizes)) + 0.1 * variance) / (freedom + 0.1), 1e-10)
-    parts = dict(zip(sizes, map(slice, accumulate(sizes.values(), initial=0), accumulate(sizes.values())), strict=False))
+    parts = dict(
+        zip(sizes, map(slice, accumulate(sizes.values(), initial=0), accumulate(sizes.values())), strict=False)
+    )
     errors = np.sqrt(uncertainty)
     return (
         {name: estimate[part] for name, part in parts.items()},

@@ -42,6 +42,7 @@ class _Repair:
     def __init__(self, prepared: Prepared, assessment: Assessment, start: CleanedSeries) -> None:
         self.readings, self.assessment, self.kinds = start.readings, assessment, prepared.screening.kinds
         self.raw, self.protected = self.readings.load, prepared.protected
+        self.idle: Mask = self.kinds == Kind.INACTIVE
         self.ledger = Ledger(start, prepared.protected)
         self.shifts = [anomaly for anomaly in assessment.anomalies if anomaly.kind is Kind.LEVEL_SHIFT]
         self.load = prepared.series.load.copy()
@@ -58,7 +59,7 @@ class _Repair:
     @property
     def unsound(self) -> Mask:
         """Days that still need a value."""
-        return np.isnan(self.load) & ~self.protected & (self.kinds != Kind.INACTIVE)
+        return np.isnan(self.load) & ~self.protected & ~self.idle
 
     def undo_slips(self) -> None:
         candidates = self.unsound & (self.kinds != Kind.STUCK) & (self.kinds != Kind.FILLER)
@@ -110,11 +111,9 @@ class _Repair:
             kept = np.flatnonzero(np.isfinite(self.raw[shift.start :]) & (self.ledger.load == self.raw)[shift.start :])
             if len(kept):
                 self.ledger.flag(shift.start + int(kept[0]), shift.kind, reasons.tested(shift, nan, nan), shift)
-        idle = self.kinds == Kind.INACTIVE
-        for start, stop in runs(idle | np.isnan(self.raw)) if idle.any() else ():
-            if idle[start:stop].any():
-                first = start + int(idle[start:stop].argmax())
-                self.ledger.flag(first, Kind.INACTIVE, reasons.inactive(self.readings.day(first)))
+        for start, stop in self._idle_spells():
+            first = start + int(self.idle[start:stop].argmax())
+            self.ledger.flag(first, Kind.INACTIVE, reasons.inactive(self.readings.day(first)))
 
     def restate(self) -> None:
         """Carry each day across every later level shift."""
@@ -143,20 +142,25 @@ class _Repair:
 
     def _live_days(self) -> Mask:
         """From the meter's first reading to its last, or to the end if that is only late, less spells out of use."""
-        idle, live = self.kinds == Kind.INACTIVE, np.zeros(len(self.raw), dtype=bool)
-        read = ~np.isnan(self.raw) & ~idle
+        live, read = np.zeros(len(self.raw), dtype=bool), ~np.isnan(self.raw) & ~self.idle
         started = np.flatnonzero(read & (self.kinds != Kind.FILLER))
         if len(started) and np.isfinite(self.load).any():
             stop = np.flatnonzero(read)[-1] + 1
             live[started[0] : None if len(live) - stop <= LATE_DAYS else stop] = True
-        for start, stop in runs(idle | np.isnan(self.raw)) if idle.any() else ():
-            live[start:stop] &= not idle[start:stop].any()
+        for start, stop in self._idle_spells():
+            live[start:stop] = False
+        if (retired := self.readings.settings.retired_on) is not None:
+            live[max(0, (retired - self.readings.start).days) :] = False
         return live
+
+    def _idle_spells(self) -> list[tuple[int, int]]:
+        """Runs of inactive days, with any blank days among and beside them."""
+        return [(start, stop) for start, stop in runs(self.idle | np.isnan(self.raw)) if self.idle[start:stop].any()]
 
     def _leave_unestimated(self, start: int, stop: int) -> None:
         first, last = self.readings.day(start), self.readings.day(stop - 1)
         reason = reasons.long_gap(first, last, self.readings.settings.max_gap_days)
-        self.ledger.flag(start, Kind.LONG_GAP, reason) if np.isnan(self.raw[start]) else None
+        self.ledger.flag(start, Kind.LONG_GAP, reason)
         for day in range(start, stop):
             if self.kinds[day] is Kind.STUCK:
                 self.ledger.flag(day, Kind.STUCK, reasons.long_stuck(self.raw[day], first, last), suspect=True)

@@ -15,7 +15,7 @@ MEDIAN_DAYS = 2 * LONGEST_BLOCK + 1
 NEAR_ZERO = 0.03
 """Of the usual load."""
 LATE_DAYS = 10
-"""A meter that has read nothing for longer than this, up to the last day, is taken to have stopped for good."""
+"""Up to this many blank or dead days at the end are late readings. After more, the meter is taken to have stopped."""
 CHANCE_REPEATS_PER_YEAR = 0.05
 FILLER_CODES = np.array([*(10.0**digits - 1 for digits in range(3, 11)), 999.9, 9999.9, 9999.99, 2**15 - 1, 2**15,
                          2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1])  # fmt: skip
@@ -33,8 +33,10 @@ class Screening:
     """Why no model should be fitted to this series, if so."""
 
 
-def screen(readings: Floats, *, max_gap_days: int, usual: float | None = None, positive: bool | None = None) -> Screening:
-    """Run every screen, each on what the last one left. A saved model knows the `usual` size, and if it is `positive`."""
+def screen(
+    readings: Floats, *, max_gap_days: int, usual: float | None = None, positive: bool | None = None
+) -> Screening:
+    """Run each screen on what the last one left. A saved model knows the `usual` size, and if it is `positive`."""
     load, kinds = readings.copy(), np.full(len(readings), None, dtype=object)
 
     def refuse(days: Mask, kind: Kind) -> None:
@@ -42,14 +44,15 @@ def screen(readings: Floats, *, max_gap_days: int, usual: float | None = None, p
 
     refuse(np.abs(load) >= ASTRONOMICAL, Kind.IMPOSSIBLE)
     refuse(fillers(load), Kind.FILLER)
-    silent = silences(load, usual)
+    faint = np.abs(load) <= NEAR_ZERO * (usual or busiest(load))
+    silent = silences(load, faint)
     refuse(inactive(load, silent, max_gap_days), Kind.INACTIVE)
     known = load[np.isfinite(load)]
     if len(known) and np.mean(known == 0) > 0.5:
         return Screening(load, kinds, False, "Most readings are zero, so a zero is no fault and the rest fit no model.")
     low = (silent | near_zero(load)) & np.isfinite(load)
     if positive is None:
-        positive = not habitual(low | (load < 0), np.isfinite(load))
+        positive = not habitual(load, faint)
     if positive:
         refuse(low, Kind.ZERO_RUN)
         refuse(load < 0, Kind.IMPOSSIBLE)
@@ -82,16 +85,19 @@ def fillers(load: Floats) -> Mask:
         return coded & (load < 0)
     low, high = np.quantile(others, [0.05, 0.95], method="nearest")
     margin = max(high - low, 0.2 * abs(high))
-    return coded & ((load < low - margin) | (load > high + margin))
+    return coded & ((load < float(low - margin)) | (load > float(high + margin)))
 
 
-def silences(load: Floats, usual: float | None) -> Mask:
+def busiest(load: Floats) -> float:
+    """The size of the load in its busiest month."""
+    size = np.abs(load)
+    return float(np.nanmax(running_median(np.where(size > 0, size, np.nan)))) if np.any(size > 0) else 0.0
+
+
+def silences(load: Floats, faint: Mask) -> Mask:
     """Long runs of zeros, or of noise around zero. A meter that merely runs low moves smoothly, and is not silent."""
-    silent, size = np.zeros(len(load), dtype=bool), np.abs(load)
-    if not np.any(size > 0):
-        return np.isfinite(load)
-    top = usual or np.nanmax(running_median(np.where(size > 0, size, np.nan)))
-    for start, stop in runs(~(size >= NEAR_ZERO * top)):
+    silent = np.zeros(len(load), dtype=bool)
+    for start, stop in runs(faint | np.isnan(load)):
         known = load[start:stop][np.isfinite(load[start:stop])]
         if len(known) > LATE_DAYS and not _alive(known):
             silent[start:stop] = np.isfinite(load[start:stop])
@@ -106,8 +112,7 @@ def _alive(readings: Floats) -> bool:
 def inactive(load: Floats, silent: Mask, max_gap_days: int) -> Mask:
     """Zeros before a meter starts, and silences after it ends, too long for a fault, or eased into like a season."""
     marked = np.zeros(len(load), dtype=bool)
-    if np.any(load != 0, where=np.isfinite(load)):
-        marked[: np.argmax(np.abs(load) > 0)] = True
+    marked[: np.append(np.abs(load) > 0, True).argmax()] = True
     for start, stop in runs(silent | np.isnan(load)) if silent.any() else ():
         if silent[start:stop].any():
             flanks = [np.abs(load[max(0, start - 3) : start]), np.abs(load[stop : stop + 3])]
@@ -120,13 +125,14 @@ def inactive(load: Floats, silent: Mask, max_gap_days: int) -> Mask:
 def near_zero(load: Floats) -> Mask:
     """Zeros, and readings that are next to nothing beside those around them."""
     size = np.abs(load)
-    return (size == 0) | (size < NEAR_ZERO * running_median(np.where(size > 0, size, np.nan)))
+    return np.less_equal(size, NEAR_ZERO * np.nan_to_num(running_median(np.where(size > 0, size, np.nan))))
 
 
-def habitual(low: Mask, known: Mask) -> bool:
-    """Whether zero or negative days are this series' way, as for a shop shut on Sundays or a site that exports."""
-    days = int(known.sum())
-    return bool(low.sum() > days / 2 or (low.sum() >= 0.08 * days and len(runs(low)) >= max(3, days / 90)))
+def habitual(load: Floats, faint: Mask) -> bool:
+    """Whether days at or below zero are this series' way, as for a shop shut on Sundays or a site that exports."""
+    known = np.isfinite(load)
+    low, days = (faint | (load < 0))[known], int(known.sum())
+    return bool(np.sum(load < 0) > days / 2 or (low.sum() >= 0.08 * days and len(runs(low)) >= max(3, days / 90)))
 
 
 def stuck(load: Floats) -> Mask:
@@ -136,18 +142,24 @@ def stuck(load: Floats) -> Mask:
     marked = np.zeros(len(load), dtype=bool)
     if not repeats.any() or not len(moves):
         return marked
-    levels = np.unique(load[np.isfinite(load)])
-    steps = np.diff(levels)
-    resolution = steps[steps > 1e-9 * np.abs(levels).max()].min(initial=np.inf)
     distinct = load[(change > 0) & (load != 0)]
     ties = sum(np.sum(distinct[lag:] == distinct[:-lag]) for lag in (2, 3, 4)) / (1.5 * len(moves))
-    chance = min(0.5, max(resolution / (2 * np.median(moves)), ties))
+    chance = min(0.5, max(_resolution(moves) / (2 * np.median(moves)), ties))
     repeated = runs(repeats)
     if len(repeated) > max(3, 0.03 * len(load)):
         chance = max(chance, repeats.sum() / (repeats.sum() + len(moves)))
     for start, stop in repeated:
         marked[start:stop] = 365 * chance ** (stop - start) < CHANCE_REPEATS_PER_YEAR
     return marked
+
+
+def _resolution(moves: Floats) -> float:
+    """The largest step that nearly all moves are multiples of: the smallest move, or a power of ten."""
+    top = np.floor(np.log10(np.median(moves)))
+    for step in sorted([moves.min(), *10 ** (top - np.arange(6))], reverse=True):
+        if np.mean(np.abs(moves / step - np.round(moves / step)) < 1e-3) > 0.9:
+            return float(step)
+    return 0.0
 
 
 def long_unit_slips(load: Floats) -> Floats:

@@ -150,7 +150,7 @@ def _test(
     """The candidate with its joint estimate, and what remains of it once days that look sound are given back."""
     if not len(days):
         return replace(candidate, effect=0.0, statistic=0.0), []
-    effect, variance, _ = observed.fit_shape(days, candidate.shape ** (days - candidate.start), deviation[days])
+    effect, variance, _ = observed.fit_shape(days, np.power(candidate.shape, days - candidate.start), deviation[days])
     tested = Candidate(candidate.start, candidate.stop, candidate.shape, effect, effect / variance**0.5)
     if len(days) == 1 or candidate.shape != BLOCK:
         return tested, [tested]

@@ -28,7 +28,12 @@ def slips(readings: Floats, faulty: Mask, estimates: Estimates) -> Floats:
         run = slice(start, stop)
         ratio = float(np.median(readings[run] / estimates.expected[run]))
         power = round(np.log10(abs(ratio))) if ratio else 0
-        if (power in POWERS if ratio > 0 else power == 0) and (stop - start == 1 or np.ptp(readings[run])):
+        vague = abs(power) == 1 and np.all(allowed[run] >= MOST_TOLERANCE * np.abs(estimates.expected[run]))
+        if (
+            (power in POWERS if ratio > 0 else power == 0)
+            and not vague
+            and (stop - start == 1 or np.ptp(readings[run]))
+        ):
             factor = 10.0**power if ratio > 0 else -1.0
             agrees = np.abs(readings[run] / factor - estimates.expected[run]) <= allowed[run]
             if agrees.mean() >= 0.66:
@@ -44,7 +49,9 @@ def catch_ups(readings: Floats, unsound: Mask, estimates: Estimates) -> list[tup
     for first, last in runs(short):
         if last < len(readings) and unsound[last] and counted[last] > expected[last] + allowed[last]:
             starts = range(first, last)
-            error = [abs((counted - expected)[start : last + 1].sum()) / allowed[start : last + 1].sum() for start in starts]
+            error = [
+                abs((counted - expected)[start : last + 1].sum()) / allowed[start : last + 1].sum() for start in starts
+            ]
             if min(error) <= 1:
                 found.append((starts[int(np.argmin(error))], last + 1))
     return found

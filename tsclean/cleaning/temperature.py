@@ -50,7 +50,8 @@ class Weather:
         seasons = np.column_stack([np.ones(len(self.readings)), harmonics])
         known = seasons[self.possible]
         ridge = np.diag([0.0, *[0.5] * harmonics.shape[1]])
-        return seasons @ np.linalg.solve(known.T @ known + ridge, known.T @ self.readings[self.possible])
+        normal: Floats = seasons @ np.linalg.solve(known.T @ known + ridge, known.T @ self.readings[self.possible])
+        return normal
 
     @cached_property
     def _process(self) -> Autoregression:

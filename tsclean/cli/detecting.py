@@ -5,13 +5,14 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from importlib import import_module
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from tsclean import methods
 from tsclean.arima import Order, Parameters
 from tsclean.cli.terminal import say
 from tsclean.errors import InputError
@@ -40,7 +41,7 @@ class Request:
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Request":
         """From the options that were given, by their names in Python."""
-        reading = {name: given.pop(name) for name in ("sheet", "encoding", "decimal") if name in given}
+        reading: dict[str, Any] = {name: given.pop(name) for name in ("sheet", "encoding", "decimal") if name in given}
         source, method = Source.parse({"path": given.pop("file"), **reading}, "detect"), _checked(given.pop("method"))
         columns, regressors, as_json = given.pop("column", ()), given.pop("regressor", ()), given.pop("as_json")
         plot = _checked_plot(given.pop("plot"), source) if "plot" in given else None
@@ -80,16 +81,13 @@ class Request:
         return replace(numbers, columns=series), np.column_stack(list(inputs.values())) if inputs else None
 
     def _detect(self, numbers: Numbers, names: list[str], regressors: Floats | None) -> Detection[object]:
-        import pandas as pd
-
         table = pd.DataFrame({name: numbers.columns[name] for name in names}, index=numbers.labels)
         result: Detection[object] = _function(self.method)(table, regressors, **self.options)
         return result
 
 
 def _function(method: str) -> Callable[..., Any]:
-    name = method.replace("-", "_")
-    function: Callable[..., Any] = getattr(import_module(f"tsclean.methods.{name}"), name)
+    function: Callable[..., Any] = getattr(methods, method.replace("-", "_"))
     return function
 
 
@@ -165,8 +163,6 @@ def _flag(name: str) -> str:
 
 def _uneven_dates(labels: list[str] | None) -> list[str]:
     """The methods count rows, not time, so a date without a row goes unnoticed."""
-    import pandas as pd
-
     times = pd.to_datetime(pd.Series(labels or [], dtype=str), format="ISO8601", errors="coerce", utc=True)
     steps = times.diff().dt.total_seconds().to_numpy()[1:]
     if not len(steps) or not (steps > 0).all() or not (long := np.flatnonzero(steps > 1.5 * np.median(steps))).size:

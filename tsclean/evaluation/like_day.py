@@ -16,4 +16,4 @@ def like_day(load: Floats) -> Floats:
     accepted = readings.mask(~((ratio >= 1 / LIMIT) & (ratio <= LIMIT)))
     like_days = pd.DataFrame({days: accepted.shift(days) for days in (-14, -7, 7, 14)})
     estimated = accepted.combine_first(like_days.mean(axis="columns"))
-    return estimated.interpolate(limit_direction="both").to_numpy(np.float64)
+    return np.array(estimated.interpolate(limit_direction="both"), np.float64)

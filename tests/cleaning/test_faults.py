@@ -1,0 +1,123 @@
+"""Each fault is found, named and repaired. The noise is 1.5% a day, so an estimate within 7% is within 4 sigma."""
+
+import numpy as np
+import pytest
+
+from tests.cleaning.series import changed, clean, flagged, qualities, sound
+
+AT = 470
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sound_load_is_left_alone(seed):
+    result = clean(*sound(seed=seed))
+    assert changed(result) == {}
+    assert len(flagged(result)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("factors", "kind"),
+    [([1.2], "spike"), ([0.8], "spike"), ([40], "spike"), ([0.75] * 5, "offset"), ([1.4] * 12, "offset"),
+     ([0] * 4, "zero_run"), ([np.nan] * 9, "missing"), ([-0.3], "impossible")],
+)  # fmt: skip
+@pytest.mark.parametrize("with_temperature", [True, False])
+def test_fault_is_named_and_estimated(factors, kind, with_temperature):
+    truth, temperature = sound()
+    load, days = truth.copy(), np.arange(AT, AT + len(factors))
+    load[days] *= np.array(factors) ** (1 if with_temperature or kind == "impossible" else 2)
+    result = clean(load, temperature if with_temperature else None)
+    elsewhere = {day: found for day, found in changed(result).items() if abs(day - AT) > 30}
+    assert changed(result) == dict.fromkeys(days, kind) | elsewhere
+    assert len(elsewhere) <= (not with_temperature)  # without it, a day of freak weather looks like a spike
+    np.testing.assert_allclose(result.load[days], truth[days], rtol=0.07 if with_temperature else 0.15)
+
+
+@pytest.mark.parametrize("factors", [[0.6, 0.3, 0.7], [1.5, 0.5], [1.4, 1, 1, 1.4], [3, 1, 0.5, 1, 2, 2.6]])
+def test_bad_days_side_by_side_spare_the_good_ones_between(factors):
+    load, temperature = sound()
+    load[AT : AT + len(factors)] *= factors
+    assert set(changed(clean(load, temperature))) == {AT + day for day, factor in enumerate(factors) if factor != 1}
+
+
+@pytest.mark.parametrize("day", [0, 1, 1094, 1095])
+def test_spike_at_either_end(day):
+    load, temperature = sound()
+    load[day] *= 1.6
+    assert changed(clean(load, temperature)) == {day: "spike"}
+
+
+@pytest.mark.parametrize("days", [1, 3, 14, 20, 100])
+@pytest.mark.parametrize("factor", [-1, 0.001, 0.1, 10, 1000])
+def test_slip_is_undone_exactly(factor, days):
+    truth, temperature = sound()
+    load = truth.copy()
+    load[AT : AT + days] *= factor
+    result = clean(load, temperature)
+    assert changed(result) == dict.fromkeys(range(AT, AT + days), "sign_slip" if factor < 0 else "unit_slip")
+    np.testing.assert_allclose(result.load, truth, rtol=1e-15)
+
+
+@pytest.mark.parametrize("unread", [0, np.nan])
+@pytest.mark.parametrize("days", [2, 5, 20])
+def test_catch_up_keeps_its_total(unread, days):
+    truth, temperature = sound()
+    load, run = truth.copy(), slice(AT, AT + days)
+    load[run] = [unread] * (days - 1) + [truth[run].sum()]
+    result = clean(load, temperature)
+    assert changed(result) == dict.fromkeys(range(AT, AT + days), "catch_up")
+    assert result.load[run].sum() == pytest.approx(truth[run].sum(), rel=1e-12)
+    np.testing.assert_allclose(result.load, truth, rtol=0.07)
+
+
+def test_stuck_meter():
+    load, temperature = sound()
+    load[AT : AT + 6] = load[AT - 1]
+    assert changed(clean(load, temperature)) == dict.fromkeys(range(AT, AT + 6), "stuck")
+
+
+def test_steady_offset_keeps_the_shape_of_its_days():
+    truth, temperature = sound()
+    load = truth.copy()
+    load[600:607] *= 0.7
+    ratio = (clean(load, temperature).load / truth)[600:607]
+    assert np.ptp(ratio) < 1e-9
+    assert ratio[0] == pytest.approx(1, abs=0.04)
+
+
+def test_sensitivity_moves_a_day_through_the_three_grades():
+    load, temperature = sound()
+    load[AT] = clean(load, temperature).expected[AT] * 0.9
+    grades = [qualities(clean(load, temperature, sensitivity=s))[AT] for s in (0.5, 1, 2)]
+    assert grades == ["actual", "suspect", "estimated"]
+
+
+def test_intervals_cover_the_truth():
+    inside = []
+    for seed in range(6):
+        truth, temperature = sound(seed=seed)
+        gaps = (np.arange(len(truth)) % 40 >= 39 - 2 * seed) & (np.arange(len(truth)) < 1080)
+        result = clean(np.where(gaps, np.nan, truth), temperature)
+        inside += list(((result.lower <= truth) & (truth <= result.upper))[gaps])
+    # Normal noise is covered more often than real load's, for whose tails the interval is cut.
+    assert 0.94 <= np.mean(inside) <= 0.995
+
+
+@pytest.mark.parametrize(("wrong", "kind"), [(22, "spike"), (-18, "spike"), (-9999, "impossible"), (np.nan, "missing")])
+@pytest.mark.parametrize("days", [1, 3])
+def test_bad_temperature_is_repaired_and_the_load_is_not_blamed(wrong, kind, days):
+    load, truth = sound()
+    temperature = truth.copy()
+    temperature[380 : 380 + days] += wrong
+    result = clean(load, temperature)
+    assert [(f.index, f.variable, f.kind) for f in result.findings] == [
+        (day, "temperature", kind) for day in range(380, 380 + days)
+    ]
+    assert np.abs(result.temperature - truth).max() < 7  # a day's own weather, 2.2 °C, three times over
+
+
+def test_extra_regressor_explains_a_day():
+    load, temperature = sound()
+    shutdown = np.isin(np.arange(len(load)), np.random.default_rng(0).choice(len(load), 15)) * 1.0
+    load *= 1 - 0.25 * shutdown
+    assert len(changed(clean(load, temperature))) > 10
+    assert changed(clean(load, temperature, regressors={"shutdown": shutdown})) == {}

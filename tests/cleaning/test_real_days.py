@@ -1,0 +1,94 @@
+"""What really happened stays."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.cleaning.series import START, changed, clean, clean_all, flagged, load_for, qualities, region, sound, weather
+
+
+@pytest.mark.parametrize(("day", "change"), [(745, -22), (1090, -25), (560, 12)])
+@pytest.mark.parametrize("seed", range(3))
+def test_record_weather_with_matching_load_is_kept(day, change, seed):
+    temperature = weather(seed=seed)
+    temperature[day : day + 3] += change
+    result = clean(load_for(temperature, seed), temperature)
+    assert [f for f in result.findings if f.action != "flagged"] == []
+
+
+def test_cold_snap_is_kept_when_load_answers_it_in_a_new_way():
+    temperature = weather()
+    temperature[745:748] = temperature.min() - 12
+    load = load_for(temperature)
+    load[745:748] *= 1.2  # back-up heating, which milder days never showed
+    assert changed(clean(load, temperature)) == {}
+
+
+@pytest.mark.parametrize("factor", [1.15, 0.7, 2.8, 12, 1000])
+@pytest.mark.parametrize("day", [40, 600, 1060])
+def test_level_shift_is_flagged_once_and_kept(factor, day):
+    load, temperature = sound()
+    load[day:] *= factor
+    result = clean(load, temperature)
+    assert changed(result) == {}
+    assert flagged(result) == {day: "level_shift"}
+
+
+@pytest.mark.parametrize("days", [3, 6, 9, 13])
+def test_level_shift_in_the_last_days_is_not_undone(days):
+    load, temperature = sound()
+    load[-days:] *= 1.5
+    result = clean(load, temperature)
+    assert changed(result) == {}
+    assert len(load) - days in flagged(result)
+
+
+def test_history_is_restated_on_request():
+    truth, temperature = sound()
+    load = truth.copy()
+    load[:600] /= 2
+    load[100] = np.nan
+    result = clean(load, temperature, level_shifts="restate")
+    assert changed(result) == dict.fromkeys(range(600), "level_shift") | {100: "missing"}
+    np.testing.assert_allclose(result.load, truth, rtol=0.06)
+
+
+def test_holidays_are_kept():
+    load, temperature = sound()
+    dates = pd.date_range(START, periods=len(load))
+    load[(dates.month == 12) & (dates.day == 25)] *= 0.7
+    assert changed(clean(load, temperature)) == {}
+
+
+@pytest.mark.parametrize("rule", ["date", "weekday", "easter"])
+def test_a_day_that_is_unusual_every_year_is_learnt(rule):
+    load, temperature = sound()
+    dates = pd.date_range(START, periods=len(load))
+    days = {
+        "date": (dates.month == 8) & (dates.day == 15),
+        "weekday": (dates.month == 3) & (dates.day_of_week == 2) & (dates.day > 24),
+        "easter": dates.isin(pd.to_datetime(["2021-02-16", "2022-03-01", "2023-02-21"])),
+    }[rule]
+    load[days] *= 0.75
+    assert changed(clean(load, temperature)) == {}
+
+
+def test_recovery_from_an_outage_is_kept_as_suspect():
+    load, temperature = sound()
+    load[500:506] *= [0.4, 0.55, 0.72, 0.85, 0.92, 0.97]
+    result = clean(load, temperature)
+    assert changed(result) == {}
+    assert flagged(result)[500] == "temporary_change"
+    assert qualities(result)[500] == "suspect"
+
+
+def test_what_neighbours_share_is_an_event():
+    loads, temperature = region()
+    for load, depth in zip(loads, (0.5, 0.6, 0.8), strict=False):
+        load[400] *= depth
+    results = clean_all(loads, temperature)
+    assert [changed(result) for result in results] == [{}] * 5
+    assert [flagged(result).get(400) for result in results] == ["event"] * 3 + [None] * 2
+    assert qualities(results[0])[400] == "actual"
+    replaced = clean_all(loads, temperature, events="replace")
+    assert [changed(result) for result in replaced] == [{400: "event"}] * 3 + [{}] * 2
