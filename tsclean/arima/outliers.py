@@ -154,7 +154,9 @@ def likeliest_run(model: Model, position: int, price: float) -> list[int]:
     pulses[days, np.arange(len(days))] = 1.0
     traces = _traces(model, pulses)
     gram, scores = traces.T @ traces, traces.T @ model.profile.residuals
-    cost, best = (price / model.likelihood.spread) ** 2, (-np.inf, [position])
+    # In a series without noise, the price alone would be less than the rounding error of the sums.
+    cost = max((price / model.likelihood.spread) ** 2, IDENTIFIED * model.observations * model.profile.variance)
+    best = -np.inf, [position]
     for first in np.flatnonzero(days <= position):
         run = slice(first, first + LONGEST_RUN)
         root = inverse_root(gram[run, run].copy(), IDENTIFIED)

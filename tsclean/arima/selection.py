@@ -16,6 +16,8 @@ from tsclean.errors import InputError
 
 KPSS_CRITICAL = 0.739
 """The 1% point for level stationarity (Kwiatkowski, Phillips, Schmidt and Shin 1992, Table 1)."""
+CLOSE = 2.0
+"""A difference in BIC below this is no evidence for either model."""
 OBSERVATIONS_PER_TERM = 10
 """A short series is not searched for more ARMA terms than this allows."""
 
@@ -32,24 +34,29 @@ def select(
 ) -> Model:
     """The fitted model with the lowest BIC that a stepwise search finds. The seasonal part is as given.
 
-    From the best of four small models, the search moves to the best neighbour in (p, q) until none is better
-    (Hyndman and Khandakar 2008). Each fit starts from the model that it is a neighbour of.
+    After four small models, the search tries the neighbours in (p, q) of the best so far, and of any close to it, until
+    none is left. Each fit starts from the model that it is a neighbour of.
     """
     if d is None:
         d = differences(series, regressors, seasonal)
-    best = fit(series, Order.of((0, d, 0), seasonal), regressors, constant=constant)
-    most_terms = max(1, best.observations // OBSERVATIONS_PER_TERM)
-    tried, proposals = {(0, 0)}, {(1, 0), (0, 1), (1, 1), (2, 2)}
+    white = fit(series, Order.of((0, d, 0), seasonal), regressors, constant=constant)
+    most_terms = max(1, white.observations // OBSERVATIONS_PER_TERM)
+    untried = {(p, q) for p in range(max_p + 1) for q in range(max_q + 1) if 0 < p + q <= most_terms}
+    models, proposals = [white], dict.fromkeys(sorted(untried & {(1, 0), (0, 1), (1, 1), (2, 2)}), white)
     while proposals:
-        rivals = [best]
-        for p, q in sorted(proposals):
-            if 0 <= p <= max_p and 0 <= q <= max_q and p + q <= most_terms:
-                with suppress(InputError):  # too long a model for the series
-                    rivals.append(_neighbour(best, p, q))
-        best = min(rivals, key=lambda model: model.bic)
-        tried |= proposals
-        proposals = {(best.order.p + i, best.order.q + j) for i in (-1, 0, 1) for j in (-1, 0, 1)} - tried
-    return best.refit(series)
+        untried -= proposals.keys()
+        for (p, q), parent in proposals.items():
+            with suppress(InputError):  # too long a model for the series
+                models.append(_neighbour(parent, p, q))
+        models.sort(key=lambda model: model.bic)
+        close = [model for model in reversed(models) if model.bic < models[0].bic + CLOSE]
+        proposals = {
+            (p, q): model
+            for model in close
+            for p, q in sorted(untried)
+            if abs(p - model.order.p) <= 1 and abs(q - model.order.q) <= 1
+        }
+    return models[0].refit(series)
 
 
 def _neighbour(model: Model, p: int, q: int) -> Model:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import copysign
 from typing import Literal
 
 import numpy as np
@@ -48,7 +49,8 @@ def hypothesis(
         yₜ = c + Σᵢ ηᵢ' bₜ₋ᵢ + uₜ,    i = 0 … n_x,    uₜ seasonal ARIMA.
 
     The null is that the extremum comes from the distribution of the other residuals. The method does not type its
-    outliers: each is reported as AO, with the reading less its imputed value as the effect.
+    outliers: each is reported as AO, with the reading less its imputed value as the effect, and the test of
+    the residual that gave it away.
 
     Args:
         series: The values, with NaN for a missing one.
@@ -102,8 +104,9 @@ def detect_and_impute(
         model = model.refit(_naively_imputed(imputed, days))
         imputed = _imputed(sample.values, model.apply(trusted), list(found), imputation)
         model = model.refit(imputed)
+    effects = (sample.values - imputed).tolist()
     outliers = (
-        Outlier(day, "AO", float(sample.values[day] - imputed[day]), test.statistic, test.threshold, test.g)
+        Outlier(day, "AO", effects[day], copysign(test.statistic, effects[day]), test.threshold, test.g)
         for day, test in found.items()
     )
     return sample.detection("hypothesis", imputed, outliers, model, capped)

@@ -128,4 +128,4 @@ def _aligned(rows: list[dict[str, str]]) -> list[str]:
     """A header and the rows as right-aligned text, without the columns that are empty."""
     columns = [[name, *(row[name] for row in rows)] for name in rows[0] if any(row[name] for row in rows)]
     widths = [max(map(len, column)) for column in columns]
-    return ["  ".join(map(str.rjust, cells, widths)) for cells in zip(*columns, strict=True)]
+    return ["  ".join(map(str.rjust, cells, widths)).rstrip() for cells in zip(*columns, strict=True)]

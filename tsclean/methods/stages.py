@@ -25,8 +25,8 @@ MOST_ORDERS = 3
 """How often the order may be chosen again on the adjusted series."""
 SETTLED = 1e-3
 """ε: stage II ends when the residual standard error changes by less than this share."""
-TIE = 1e-6
-"""Statistics this close are equal, and the type that comes first in `OutlierType` is taken."""
+TIE = 1e-3
+"""Statistics within this share of each other are equal, and the type that comes first in `OutlierType` is taken."""
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,10 @@ class Stages:
     def estimate_jointly(self, estimate: Estimate, *, minimum_error: bool = False) -> Estimate:
         """II: effects and parameters in turn, until the residual standard error settles."""
         smallest = min(map(self._error, self.record))
-        if OutlierType.AO in self.types:
-            # Safeguard: an AO so large that it washes out the autocorrelation looks like an IO. Both are offered.
-            estimate = self._with_rivals(estimate, ((position, OutlierType.AO) for position, _ in estimate.outliers))
+        # Safeguard: a large outlier bends the first fit until ψ has its shape, and so passes for an IO. The day of
+        # each IO is offered to the other types too.
+        days = [position for position, kind in estimate.outliers if kind is OutlierType.IO]
+        estimate = self._with_rivals(estimate, ((day, kind) for kind in self.types for day in days))
         for _ in range(MOST_PASSES):
             before = estimate.model.sigma
             estimate = self._revise_parameters(estimate.model, self.estimate_effects(estimate))
@@ -195,13 +196,24 @@ class Stages:
     def _error(self, estimate: Estimate) -> float:
         """II.3's residual standard error."""
         # Safeguard: deleting an insignificant outlier always raises the error a little, so the smallest would belong
-        # to the most swamped fit. Each outlier is charged what one that is just significant would have saved.
-        charged = 0 if self.as_printed else len(estimate.outliers)
-        return estimate.model.sigma * exp(min(charged * self.critical_value**2 / estimate.model.observations / 2, 99))
+        # to the most swamped fit unless outliers are charged for.
+        return self._charged(estimate.model.sigma, 0 if self.as_printed else len(estimate.outliers))
+
+    def _charged(self, sigma: float, outliers: int) -> float:
+        """σ, raised for each outlier by what one that is just significant would have saved."""
+        return sigma * exp(min(outliers * self.critical_value**2 / self.sample.count / 2, 99))
 
     def _with_rivals(self, estimate: Estimate, rivals: Iterable[Candidate]) -> Estimate:
-        outliers = tuple(dict.fromkeys((*estimate.outliers, *(() if self.as_printed else rivals))))
-        return Estimate(outliers[: self._room(estimate.model)], estimate.model)
+        """Let more candidates compete in II.1, and keep the outcome if it is better than without them."""
+        wider = tuple(dict.fromkeys((*estimate.outliers, *rivals)))[: 2 * self._room(estimate.model)]
+        if self.as_printed or wider == estimate.outliers:
+            return estimate
+        outcomes = (
+            self.estimate_effects(Estimate(outliers, estimate.model)) for outliers in (estimate.outliers, wider)
+        )
+        allowed = (joint for joint in outcomes if len(joint.outliers) <= self._room(estimate.model))
+        best = min(allowed, key=lambda joint: self._charged(joint.sigma, len(joint.outliers)))
+        return Estimate(best.outliers, estimate.model)
 
     def _room(self, model: Model) -> int:
         """The cap on outliers, which must leave enough values to fit the model."""
