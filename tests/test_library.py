@@ -102,7 +102,7 @@ def test_the_plot_marks_what_changed(result):
     figure.canvas.draw()
     lines = {line.get_label(): line for line in figure.axes[0].lines}
     pyplot.close(figure)
-    assert SPIKE in pd.DatetimeIndex(lines["replaced reading"].get_xdata())
+    assert SPIKE in pd.DatetimeIndex(lines["off the scale"].get_xdata())
     assert figure.axes[0].get_ylim()[1] < 3000
     with pytest.raises(InputError, match="no series 'south'"):
         result.plot("south")

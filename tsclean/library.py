@@ -65,7 +65,7 @@ class CleaningResult:
         )
         for name, panel in zip(shown, axes[:, 0], strict=True):
             _draw(panel, name, self.cleaned[self.cleaned["series_id"] == name])
-        figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=5, frameon=False)
+        figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=6, frameon=False)
         return figure
 
     def __repr__(self) -> str:
@@ -144,15 +144,18 @@ def _draw(panel: "Axes", name: str, days: pd.DataFrame) -> None:
     """The axis follows the cleaned load, and a reading far off the scale is marked at its edge."""
     date, load, raw = days["date"], days["load"], days["raw_load"]
     margin = 0.25 * (load.max() - load.min())
-    edges = (load.min() - margin, load.max() + margin) if margin > 0 else (None, None)
-    estimated, suspect = days["quality"] == Quality.ESTIMATED, days["quality"] == Quality.SUSPECT
-    replaced = raw.notna() & (raw != load)
+    shown = raw.clip(load.min() - margin, load.max() + margin) if margin > 0 else raw
+    estimated, replaced = days["quality"] == Quality.ESTIMATED, raw.notna() & (raw != load)
     panel.plot(date, load, color="#35618f", linewidth=0.8, label="cleaned load")
-    panel.vlines(
-        date[estimated], days["lower"][estimated], days["upper"][estimated], color="#f0b46c", label="95% interval"
-    )
-    panel.plot(date[estimated], load[estimated], "o", color="#d9770b", markersize=3, label="estimate")
-    panel.plot(date[replaced], raw[replaced].clip(*edges), "x", color="#b3261e", markersize=5, label="replaced reading")
-    panel.plot(date[suspect], load[suspect], "o", color="#6b4fa0", fillstyle="none", markersize=5, label="suspect")
+    interval = days.loc[estimated]
+    panel.vlines(interval["date"], interval["lower"], interval["upper"], color="#f0b46c", label="95% interval")
+    for label, marked, values, marker, colour in (
+        ("estimate", estimated, load, ".", "#d9770b"),
+        ("suspect", days["quality"] == Quality.SUSPECT, load, "o", "#6b4fa0"),
+        ("replaced reading", replaced & (shown == raw), shown, "x", "#b3261e"),
+        ("off the scale", replaced & (shown < raw), shown, "^", "#b3261e"),
+        ("_below the scale", replaced & (shown > raw), shown, "v", "#b3261e"),
+    ):
+        panel.plot(date[marked], values[marked], marker, color=colour, markersize=5, label=label)
     panel.set_title(name, loc="left", parse_math=False)
     panel.spines[["top", "right"]].set_visible(False)

@@ -85,6 +85,7 @@ def test_a_date_that_is_years_astray_is_reported(read):
     "lines",
     [
         table(DAYS[::7]),
+        table(DAYS[::2]),
         table(date(2024, month, 1) for month in range(1, 13)),
         table(["2024-01", "2024-02", "2024-03"]),
         table(["Jan 2024", "Feb 2024"], "month"),

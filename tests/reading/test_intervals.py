@@ -159,6 +159,12 @@ def test_a_column_for_each_hour(read, label):
     assert read(lines).load == totals(values)
 
 
+def test_a_25th_column_serves_the_long_day(read):
+    lines = ["date," + ",".join(f"HE{hour}" for hour in range(1, 26))]
+    lines += [f"2024-11-0{day}," + ",".join("1" * hours) for day, hours in ((2, 24), (3, 25), (4, 24))]
+    assert read(lines, timezone="America/Chicago").values == [24, 25, 24]
+
+
 def test_stamps_that_may_start_or_end_are_asked_about(read):
     values = readings()[:-5]
     lines = table(naive(values, "1h"), values)
@@ -196,3 +202,13 @@ def test_a_lasting_change_of_the_interval_is_followed(read):
 def test_a_stated_interval_keeps_a_lone_reading_from_passing_as_a_day(read):
     with pytest.raises(InputError, match="No day is complete"):
         read(["timestamp,kwh", "2024-01-01 00:00,5"], interval_minutes=30)
+
+
+def test_a_lone_settlement_period_is_no_day(read):
+    with pytest.raises(InputError, match="No day is complete"):
+        read(["date,settlement period,kwh", "2024-01-01,1,5"])
+
+
+def test_readings_seconds_apart_are_refused(read):
+    with pytest.raises(InputError, match="less than a minute"):
+        read(table(pd.date_range("2024-01-01", periods=100, freq="30s"), [1] * 100), readings="energy")

@@ -56,6 +56,11 @@ def test_each_column_of_a_wide_table_is_a_series(read, names):
     assert read(wide(*names)).series == sorted(names)
 
 
+def test_numbered_columns_are_series_unless_they_fill_a_day(read):
+    assert len(read(wide(*map(str, range(50)))).series) == 50
+    assert "--load-column '*'" in read(wide(*map(str, range(24)))).warnings
+
+
 def test_a_lone_series_is_called_load_or_after_its_column(read):
     assert read(wide("Demand (MWh)")).series == ["load"]
     assert read(wide("feeder")).series == ["feeder"]
@@ -114,6 +119,28 @@ def test_names_that_look_alike_are_reported(read, twin):
     found = read(["id,date,load", "North,2024-01-30,1", f"{twin},2024-01-31,2"])
     assert found.series == sorted(["North", twin])
     assert "are read as different series" in found.warnings
+
+
+def test_a_column_of_units_is_heeded(read):
+    halves = [f"2024-01-30 {hour}:{minute},2,kW" for hour in range(24) for minute in ("00", "30")]
+    assert read(["time,value,unit", *halves]).values == [48]
+    assert read(["id,date,load,unit", "a,2024-01-30,5,kWh", "b,2024-01-30,6,therms"]).values == [5, 6]
+    with pytest.raises(InputError, match="row 3: the unit changes from 'kwh' to 'mwh'"):
+        read(["date,load,unit", "2024-01-30,500,kWh", "2024-01-31,0.6,MWh"])
+
+
+@pytest.mark.parametrize(
+    ("lines", "warning"),
+    [
+        (["date,a,b", "2024-01-29,1,5*", "2024-01-30,2,6*", "2024-01-31,2,7"], "not 'b'"),
+        (
+            ["date,variable,value", "2024-01-30,load,500", "2024-01-30,temperature,5"],
+            "'temperature' is read as a series",
+        ),
+    ],
+)
+def test_a_doubtful_layout_is_reported(read, lines, warning):
+    assert warning in read(lines).warnings
 
 
 def test_a_register_is_reported(read):

@@ -153,3 +153,9 @@ def test_an_absurd_date_is_refused(read, tmp_path, day, flavor):
     stamps = [datetime(each.year, each.month, each.day) for each in (*DATES, day)]
     with pytest.raises(InputError, match=f"row 4: the date {day} is outside"):
         read(write(tmp_path / "a", {"date": stamps, "load": [1, 2, 3, 4]}, flavor=flavor))
+
+
+@pytest.mark.parametrize("ids", [[[1]] * 3, pa.array([b"\xff\xfe"] * 3, pa.binary(2))])
+def test_ids_that_are_no_text_are_refused(read, tmp_path, ids):
+    with pytest.raises(InputError, match="cannot be read as text"):
+        read(write(tmp_path / "a", {"series_id": ids, "date": DATES, "load": [1, 2, 3]}))

@@ -30,6 +30,7 @@ def zipped(*members):
         gzip.compress(PLAIN.encode()),
         zipped("load.csv"),
         PLAIN.rstrip(),
+        PLAIN.replace("2024", "\u200e2024"),
         PLAIN.replace("ü", "u\u0308"),
         PLAIN.replace("meter,date,load", " METER , Date ,Load (kWh)"),
         PLAIN.replace("load\n", "load\n,,kWh\n"),
@@ -57,6 +58,11 @@ def test_an_id_stays_as_written(read, name):
 
 def test_an_id_shielded_from_excel_is_unwrapped(read):
     assert read('id,date,load\n="007",2024-01-30,1\n="007",2024-01-31,2\n').series == ["007"]
+
+
+def test_a_named_series_among_numbered_ones_is_no_header(read):
+    found = read(["id,date,load", "", "mill,20240130,1", "7,20240130,2", "7,20240131,3", "8,20240130,4"])
+    assert found.series == ["7", "8", "mill"]
 
 
 def test_a_file_needs_no_header(read):

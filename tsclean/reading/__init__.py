@@ -1,7 +1,7 @@
 """Users' files, stores and data frames, as tidy daily tables.
 
 Bytes to cells:      files, formats, parquet, text, workbook, frames, header, raw
-What each column is: names, columns, layout, quantities, drift
+What each column is: names, columns, layout, quantities, drift, doubts
 Cells to readings:   numbers, dates, date_order, stamping, interpret, temperature, rows, spill
 Readings to days:    timing, zones, clocks, duplicates, intervals, days
 The doors:           scanning (the night), inputs (one cleaning), series_table, stations, plain_numbers (`detect`)

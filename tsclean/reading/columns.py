@@ -79,6 +79,10 @@ class Columns:
         values, _ = parse_numbers(self.table.sample[name], "point")
         return values
 
+    def has_numbers(self, name: str) -> bool:
+        """Whether it holds numbers, perhaps among many cells such as `12.5*`."""
+        return self.kinds[name] == "number" or (self.kinds[name] == "text" and not np.isnan(self.numbers(name)).all())
+
     def is_index(self, name: str) -> bool:
         """A row count or a part of the calendar. The name is not enough: NO, MO and DAY are places too."""
         key = names.key(name)

@@ -1,11 +1,14 @@
 """pandas objects, so that they are read by the same rules as files."""
 
+from collections import Counter
+
 import pandas as pd
 import pyarrow as pa
 
 from tsclean.errors import InputError
 from tsclean.reading import names
-from tsclean.reading.raw import RawTable, column_of, unique_names
+from tsclean.reading.raw import RawTable, column_of, interpreting, unique_names
+from tsclean.reading.remarks import listed
 
 Frame = pd.DataFrame | pd.Series
 
@@ -22,10 +25,12 @@ def frame_table(frame: Frame, name: str) -> RawTable:
     ]
     columns += frame.items()
     labels = unique_names([_name(label) for label, _ in columns])
-    try:
+    if repeated := [
+        label for label, count in Counter(_name(label) for label, _ in columns).items() if label and count > 1
+    ]:
+        raise InputError(f"The {name} table has several columns called {listed(repeated)}. Rename or drop one.")
+    with interpreting(f"The {name} table"):
         table = pa.table([_array(values) for _, values in columns], names=labels)
-    except (pa.ArrowException, UnicodeError) as error:
-        raise InputError(f"The {name} table has a column that holds no numbers, dates or text: {error}") from None
     return RawTable.holding(f"the {name} table", table)
 
 

@@ -105,7 +105,15 @@ def _is_labels(row: Sequence[str], cells: Sequence[Cell], kinds: Sequence[Cell])
         return not any(
             sum(map(str.isdigit, cell)) >= 4 for cell, kind in zip(row, kinds, strict=True) if kind == "date"
         )
-    return any(kind == "number" and cell in ("text", "date") for cell, kind in zip(cells, kinds, strict=True))
+    # One word among numbers is more likely the name of a series, in a column where the others are numbered.
+    words = [
+        text
+        for text, cell, kind in zip(row, cells, kinds, strict=True)
+        if kind == "number" and cell in ("text", "date")
+    ]
+    return len(words) >= min(2, kinds.count("number") / 2) or any(
+        names.key(word) in names.DATE | names.CALENDAR for word in words
+    )
 
 
 def _last_run(positions: list[int]) -> list[int]:

@@ -48,13 +48,15 @@ class Interpreter:
         self._mark = decimal_mark(self._table, layout.values, source, remarks)
         self._stamper = Stamper(columns, layout, source, remarks)
         self._cell_units: set[str] = set()
+        self._series_units: dict[str, str] = {}
         self.stamps_shown = self._stamper.shown
 
     @property
     def labels(self) -> set[str]:
         """All that is written about the unit of each column of values, in its header and in the cells so far."""
-        in_cells = "".join(f" [{unit}]" for unit in self._cell_units)
-        return {self._table.label(name) + in_cells for name in self._layout.values}
+        units = self._cell_units.union(self._series_units.values())
+        endings = [f" [{unit}]" for unit in units] or [""]
+        return {self._table.label(name) + ending for name in self._layout.values for ending in endings}
 
     def pieces(self) -> Iterator[Piece]:
         layout = self._layout
@@ -74,6 +76,8 @@ class Interpreter:
         stamps, periods = self._stamper.stamps(batch, len(columns))
         revisions = self._stamper.revisions(batch, len(columns))
         piece = Piece(quantity, series_names, Rows(series, stamps.seconds, values, stamps.offsets, periods, revisions))
+        if self._layout.unit is not None:
+            self._check_units(batch, piece, self._layout.unit)
         sound = self._sound(batch, piece, unreadable, columns)
         return piece if sound.all() else piece._replace(rows=piece.rows[sound])
 
@@ -88,6 +92,18 @@ class Interpreter:
             raise InputError(f"{self._table.name} mixes the units {listed(sorted(self._cell_units))}. Use one.")
         values, unreadable = zip(*(parse_numbers(column, self._mark) for column in columns), strict=True)
         return np.concatenate(values), np.concatenate(unreadable)
+
+    def _check_units(self, batch: Batch, piece: Piece, column: str) -> None:
+        """Each series may have a unit of its own, but only one."""
+        units, codes = distinct(batch.column(column))
+        filled = np.flatnonzero(~np.isnan(piece.rows.value))
+        _, firsts = np.unique(piece.rows.series[filled] * len(units) + codes[filled % len(codes)], return_index=True)
+        for index in np.sort(filled[firsts]):
+            name, row = piece.names[piece.rows.series[index]], index % len(codes)
+            unit = units[codes[row]].strip().casefold()
+            if unit and (known := self._series_units.setdefault(name, unit)) != unit:
+                fault = f"the unit changes from {quoted(known)} to {quoted(unit)}. Convert the readings to one."
+                self._problems.setdefault(name, f"{batch.place(row)}: {fault}")
 
     def _series(self, batch: Batch, columns: Sequence[str]) -> tuple[list[str], Integers]:
         layout, count = self._layout, len(batch.table)

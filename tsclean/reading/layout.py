@@ -12,12 +12,13 @@ from tsclean.reading import names
 from tsclean.reading.columns import Columns
 from tsclean.reading.dates import DAY, NO_STAMP, looks_like_date
 from tsclean.reading.quantities import quantity_columns
+from tsclean.reading.raw import as_text
 from tsclean.reading.remarks import listed
 from tsclean.sources import DatedSource, LoadSource
 
 Across = Literal["series", "times", "dates", "regressors", "extremes"]
 _TIME_HEADER = re.compile(r"(?i)(?:h|he|hh|hr|hour|hour ending|sp|p|period|interval)?[ _]?(\d\d?\d?|\d\d?:\d\d.*)")
-_INTERVALS_IN_A_DAY = {24, 25, 48, 50, 96, 100, 288}
+_INTERVALS_IN_A_DAY, _INTERVALS_IN_A_LONG_DAY = {24, 48, 96, 288}, {25, 50, 100}
 _MOST_TIMES = 1441
 DETECT_POINTER = "For weekly, monthly or undated data, use `tsclean detect`."
 
@@ -29,6 +30,7 @@ class Layout:
     time: str | None
     series: str | None
     revision: str | None
+    unit: str | None
     values: tuple[str, ...]
     across: Across
     """What tells the columns of `values` apart."""
@@ -42,13 +44,19 @@ class Layout:
 
     @property
     def keys(self) -> list[str]:
-        return [*self.stamped, *filter(None, [self.series, self.revision])]
+        return [*self.stamped, *filter(None, [self.series, self.revision, self.unit])]
 
     def describe(self, quantity: str) -> str:
         parts = [f"{quantity} from {listed(self.values, 4)}"]
         if len(self.values) > 1 and self.across != "regressors":
             parts[0] += " (their mean)" if self.across == "extremes" else f" ({self.across} across)"
-        named = {"dates": self.date, "times": [self.time], "series": [self.series], "revisions": [self.revision]}
+        named = {
+            "dates": self.date,
+            "times": [self.time],
+            "series": [self.series],
+            "revisions": [self.revision],
+            "units": [self.unit],
+        }
         parts += [f"{role} from {listed(columns)}" for role, columns in named.items() if any(columns)]
         return ", ".join(parts)
 
@@ -67,12 +75,17 @@ def find_layout(columns: Columns, source: DatedSource) -> Layout:
     free = _without(free, date)
     time = time or _time_column(columns, free, date)
     if date:
-        spread = _timed_headers(free) if may_spread and time is None else []
+        spread = _timed_headers(columns, free) if may_spread and time is None else []
     free = _without(free, [time, *spread])
 
     series = series or _series_column(columns, free, [*date, *filter(None, [time])], source)
     free = _without(free, [series])
-    if time and not source.time_column and _is_one_a_day(columns, date, time, series):
+    if (
+        time
+        and not source.time_column
+        and names.key(time) not in names.PERIOD
+        and _is_one_a_day(columns, date, time, series)
+    ):
         free, time = [*free, time], None
 
     across: Across = "times" if date else "dates"
@@ -80,7 +93,10 @@ def find_layout(columns: Columns, source: DatedSource) -> Layout:
     if not spread:
         values, across = quantity_columns(columns, free, source, has_series=series is not None)
     side = _side([*date, *filter(None, [time])])
-    return Layout(date, time, series, revision, tuple(values), across, side, tuple(_without(free, values)))
+    unit = _unit_column(columns, _without(free, values)) if across != "regressors" else None
+    return Layout(
+        date, time, series, revision, unit, tuple(values), across, side, tuple(_without(free, [*values, unit]))
+    )
 
 
 def _without(columns: Sequence[str], taken: Iterable[str | None]) -> list[str]:
@@ -153,6 +169,8 @@ def _time_column(columns: Columns, free: Sequence[str], date: Sequence[str]) -> 
     usual = [name for name in columns.holding("clock", "number", among=free) if names.key(name) in names.TIME]
     usual = [name for name in usual if columns.kinds[name] == "clock" or _could_be_times(columns, name)]
     others = [name for name in columns.holding("clock", among=free) if not names.mentions(name, names.VARIANT_WORDS)]
+    if periods := [name for name in usual if names.key(name) in names.PERIOD]:
+        return columns.one_of(periods, "the time of day", "time_column")
     days = columns.count_distinct(*date)
     candidates = _without_interval_ends(
         [name for name in usual or others if columns.count_distinct(*date, name) > days]
@@ -171,15 +189,19 @@ def _is_one_a_day(columns: Columns, date: Sequence[str], time: str, series: str 
     return columns.count_distinct(*keys, time) == columns.count_distinct(*keys)
 
 
-def _timed_headers(free: Sequence[str]) -> list[str]:
+def _timed_headers(columns: Columns, free: Sequence[str]) -> list[str]:
     """A row a day, and a column for each hour or half hour."""
     timed = [name for name in free if time_in_header(name)]
     clocks = [name for name in timed if ":" in name]
     if len(clocks) > 1:
         return clocks
-    numbers = sorted(int(time_in_header(name)) for name in timed if ":" not in name)
-    counts_up = len(numbers) in _INTERVALS_IN_A_DAY and numbers[0] <= 1 and numbers[-1] - numbers[0] == len(numbers) - 1
-    return timed if counts_up else []
+    numbered = sorted((int(time_in_header(name)), name) for name in timed if ":" not in name)
+    count = len(numbered)
+    if not count or numbered[0][0] > 1 or numbered[-1][0] - numbered[0][0] != count - 1:
+        return []
+    # The periods of the long autumn day are empty on the others, which a fiftieth meter is not.
+    spare = count in _INTERVALS_IN_A_LONG_DAY and np.mean(np.nan_to_num(columns.numbers(numbered[-1][1])) == 0) > 0.5
+    return [name for _, name in numbered] if spare or count in _INTERVALS_IN_A_DAY else []
 
 
 def _series_column(columns: Columns, free: Sequence[str], stamped: Sequence[str], source: DatedSource) -> str | None:
@@ -218,3 +240,12 @@ def _tells_rows_apart(columns: Columns, name: str, stamped: Sequence[str]) -> bo
     """By a margin, so that a few corrected days do not make a series of their remark."""
     dates = columns.count_distinct(*stamped) if stamped else 1
     return columns.count_distinct(*stamped, name) >= 1.2 * dates
+
+
+def _unit_column(columns: Columns, free: Sequence[str]) -> str | None:
+    for name in columns.holding("text", among=free):
+        if names.key(name) in names.UNIT:
+            written = [f"[{text}]" for text in as_text(columns.table.sample[name]).unique().drop_null().to_pylist()]
+            if any(names.load_unit(unit) or names.temperature_unit(unit) for unit in written):
+                return name
+    return None

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import Literal
 
@@ -21,6 +20,9 @@ TIME = _set("""
     time hour hr he hourending hourend hourbeginning hourstarting period settlementperiod sp tradingperiod interval
     halfhour hh starttime endtime timefrom timeto start end from to intervalstart intervalend deliveryhour oprhr
     periodid timeofday localtime uhrzeit zeit stunde von bis anfang ende heure heures hora periodo ora tijd uur""")
+PERIOD = _set("settlementperiod tradingperiod hourending halfhour")
+"""Names that mean part of a day even while each day has only one row."""
+UNIT = _set("unit units uom unitofmeasure valueunits einheit")
 SERIES = _set("""
     seriesid series seriesname uniqueid id meter meterid meterno meternumber metername meteringpoint mpan mprn nmi
     feeder feederid substation zone zoneid region regionid area site siteid account accountid customer customerid
@@ -133,11 +135,3 @@ def place(name: str) -> str:
     """What is left of a series' or a station's name without its quantity and unit."""
     parts = words(re.sub(r"[(\[]\W?\w{1,4}[)\]]|°\s?\w", " ", name))
     return " ".join(part for part in parts if part not in LOAD_WORDS and part not in TEMPERATURE_WORDS)
-
-
-def look_alikes(series: Iterable[str]) -> list[str]:
-    """The first names that differ only in case, in the width of letters, or in spaces and stops around them."""
-    groups: dict[str, list[str]] = {}
-    for name in sorted(series):
-        groups.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(" \t.,;"), []).append(name)
-    return next((group for group in groups.values() if len(group) > 1), [])

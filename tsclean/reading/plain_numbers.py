@@ -13,7 +13,7 @@ from tsclean.reading.columns import Columns
 from tsclean.reading.dates import NO_STAMP, Integers, parse_stamps
 from tsclean.reading.formats import Opened, open_source
 from tsclean.reading.numbers import decimal_mark, not_a_number, parse_numbers
-from tsclean.reading.raw import Batch, RawTable, as_text
+from tsclean.reading.raw import Batch, RawTable, as_text, interpreting
 from tsclean.reading.remarks import Remarks, listed, quoted
 from tsclean.reading.rows import Floats
 from tsclean.sources import Source
@@ -34,7 +34,11 @@ class Numbers:
 def read_numbers(source: Source, columns: Sequence[str] = ()) -> Numbers:
     """The named columns, or else every column of numbers that is not a date, a year or a row count."""
     opened = open_source(source)
-    table, remarks = _only_table(opened), opened.remarks
+    with interpreting(opened.name):
+        return _numbers(_only_table(opened), source, columns, opened.remarks)
+
+
+def _numbers(table: RawTable, source: Source, columns: Sequence[str], remarks: Remarks) -> Numbers:
     known = Columns(table, source)
     label = _label_column(known)
     numeric = [name for name in known.holding("number") if name != label and not _is_key(known, name)]

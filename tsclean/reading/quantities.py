@@ -6,10 +6,9 @@ from typing import Literal
 from tsclean.errors import InputError
 from tsclean.reading import names
 from tsclean.reading.columns import Columns
-from tsclean.reading.remarks import Remarks, listed
+from tsclean.reading.remarks import listed
 from tsclean.sources import DatedSource, LoadSource, RegressorSource, TemperatureSource
 
-_EVERY = "'*'"
 Chosen = tuple[list[str], Literal["series", "regressors", "extremes"]]
 
 
@@ -41,29 +40,7 @@ def quantity_columns(columns: Columns, free: Sequence[str], source: DatedSource,
 
 def temperature_beside(columns: Columns, unused: Sequence[str]) -> bool:
     """Whether a table of load has temperature in it too."""
-    return any(_speaks_of_temperature(columns.table.label(name)) for name in columns.holding("number", among=unused))
-
-
-def remark_on_unused(
-    columns: Columns,
-    unused: Sequence[str],
-    values: Sequence[str],
-    series: str | None,
-    source: LoadSource,
-    remarks: Remarks,
-) -> None:
-    """Numbers beside a lone `load` may be series that their user expects to be cleaned."""
-    others = [name for name in unused if not _speaks_of_temperature(columns.table.label(name))]
-    if others:
-        remarks.note(f"not used: {listed(others, 4)}")
-    numeric = [
-        name for name in columns.holding("number", among=others) if not (names.is_aside(name) or columns.is_index(name))
-    ]
-    if numeric and series is None and not source.load_column and len(values) == 1:
-        remarks.warn(
-            f"{columns.table.name}: only {listed(values)} was read as load, not {listed(numeric, 4)}. To read each "
-            f"as a series, give {source.option('load_column', _EVERY)}."
-        )
+    return any(speaks_of_temperature(columns.table.label(name)) for name in columns.holding("number", among=unused))
 
 
 def _loads(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
@@ -72,7 +49,7 @@ def _loads(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> lis
     ]:
         filled = [name for name in usual if name in numeric and columns.kinds[name] == "number"]
         return filled or usual
-    rest = [name for name in numeric if not _speaks_of_temperature(columns.table.label(name))]
+    rest = [name for name in numeric if not speaks_of_temperature(columns.table.label(name))]
     return [name for name in rest if not names.is_aside(name)]
 
 
@@ -84,7 +61,7 @@ def _is_prophets(columns: Columns, name: str) -> bool:
 def _temperatures(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
     if usual := [name for name in free if names.is_temperature(name)]:
         return usual
-    if worded := [name for name in numeric if _speaks_of_temperature(columns.table.label(name))]:
+    if worded := [name for name in numeric if speaks_of_temperature(columns.table.label(name))]:
         return worded
     rest = [name for name in numeric if names.key(name) == "value" or not _speaks_of_load(columns.table.label(name))]
     return [name for name in rest if not names.is_aside(name)]
@@ -104,7 +81,7 @@ def _speaks_of_load(label: str) -> bool:
     return names.is_load(label) or names.mentions(label, names.LOAD_WORDS) or names.load_unit(label) is not None
 
 
-def _speaks_of_temperature(label: str) -> bool:
+def speaks_of_temperature(label: str) -> bool:
     return (
         names.is_temperature(label)
         or names.mentions(label, names.TEMPERATURE_WORDS)

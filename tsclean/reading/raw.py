@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
@@ -11,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from tsclean.errors import InputError
 
 BATCH_ROWS = 1 << 18
 
@@ -83,6 +86,16 @@ class RawTable:
         """The first rows, enough to tell what each column holds."""
         first = next(self.batches(self.schema.names), None)
         return self.schema.empty_table() if first is None else first.table
+
+
+@contextmanager
+def interpreting(name: str) -> Iterator[None]:
+    """A column may be of a type that nothing can be made of, such as lists or raw bytes for the series' names."""
+    try:
+        yield
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError, UnicodeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{name} has a column that cannot be read as text, numbers or dates: {cause}") from None
 
 
 def batch_rows(columns: Sequence[str]) -> int:

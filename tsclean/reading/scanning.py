@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from tsclean.errors import InputError
-from tsclean.reading import names
 from tsclean.reading.columns import Columns
 from tsclean.reading.dates import DAY
 from tsclean.reading.days import DayMaker
+from tsclean.reading.doubts import doubt_columns, doubt_names
 from tsclean.reading.drift import check_alike
 from tsclean.reading.files import SourceFile
 from tsclean.reading.formats import Opened, open_source
@@ -20,9 +20,8 @@ from tsclean.reading.frames import Frame
 from tsclean.reading.interpret import Interpreter, Piece
 from tsclean.reading.layout import Layout, find_layout
 from tsclean.reading.limits import MAX_SERIES
-from tsclean.reading.quantities import remark_on_unused, temperature_beside
-from tsclean.reading.raw import RawTable
-from tsclean.reading.remarks import listed
+from tsclean.reading.quantities import temperature_beside
+from tsclean.reading.raw import RawTable, interpreting
 from tsclean.reading.rows import Rows, sort_key
 from tsclean.reading.spill import Spill
 from tsclean.reading.temperature import Scale
@@ -81,18 +80,16 @@ class Scan:
         self._survey = Survey()
         self._scale = Scale(source, opened.remarks) if isinstance(source, TemperatureSource) else None
 
-        layouts = self._layouts(opened.tables)
-        for columns, layout in layouts:
-            self._read(columns, layout)
+        with interpreting(self.name):
+            layouts = self._layouts(opened.tables)
+            for columns, layout in layouts:
+                self._read(columns, layout)
         if not scattered and source.section != "regressors":
             refuse_sparse(self._survey, self.name)
         self._timing = decide_timing(self._survey, source, self.name, self._remarks)
         if self._scale:
             self._scale.settle(self.name)
-        if twins := names.look_alikes(self._codes):
-            self._remarks.warn(
-                f"{self.name}: {listed(twins, 4)} are read as different series. If they are one, spell them alike."
-            )
+        doubt_names(self._codes, source, self.name, self._remarks)
         if "" in self._problems and any(layout.series for _, layout in layouts):
             self.unnamed_rows = self._problems.pop("")
             self._remarks.warn(f"{self.unnamed_rows} Such rows were left out.")
@@ -145,7 +142,7 @@ class Scan:
         self._remarks.note(layout.describe(self._source.section))
         self._unused = layout.unused
         if isinstance(self._source, LoadSource):
-            remark_on_unused(columns, layout.unused, layout.values, layout.series, self._source, self._remarks)
+            doubt_columns(columns, layout, self._source, self._remarks)
             if temperature_beside(columns, layout.unused):
                 shared = self._source.model_dump(include=set(DatedSource.model_fields))
                 self.temperature_source = TemperatureSource(**shared | {"id_column": layout.series})

@@ -14,7 +14,7 @@ from tsclean.reading.date_order import date_order
 from tsclean.reading.dates import NO_STAMP, day_text, parse_stamps
 from tsclean.reading.formats import Opened, open_source
 from tsclean.reading.numbers import is_blank
-from tsclean.reading.raw import Batch, RawTable, as_text
+from tsclean.reading.raw import Batch, RawTable, as_text, interpreting
 from tsclean.reading.remarks import Remarks, listed, quoted
 from tsclean.settings import CleaningSettings
 from tsclean.sources import SeriesSource
@@ -43,6 +43,11 @@ def read_series_table(source: SeriesSource) -> dict[str, SeriesEntry]:
 
 def series_entries(opened: Opened, source: SeriesSource) -> dict[str, SeriesEntry]:
     """A blank cell leaves the setting as it is for all. A column that is no setting is a description, and ignored."""
+    with interpreting(opened.name):
+        return _entries(opened, source)
+
+
+def _entries(opened: Opened, source: SeriesSource) -> dict[str, SeriesEntry]:
     entries: dict[str, SeriesEntry] = {}
     for table in opened.tables:
         roles = _roles(Columns(table, source), source, opened.remarks)

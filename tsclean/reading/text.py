@@ -26,12 +26,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
 _FALLBACK_ENCODING = "cp1252"
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _LINE = re.compile(r"[^\n]*\n")
 
 
 def text_table(data: bytes, name: str, source: Source, remarks: Remarks) -> RawTable | None:
     text, encoding = _decoded(data, name, source)
-    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a\n") + "\n"
     if not text.strip():
         return None

@@ -20,7 +20,7 @@ from tsclean.reading.zones import to_local
 from tsclean.sources import DatedSource, LoadSource
 
 Side = Literal["start", "end"]
-_NEARLY_A_DAY = 18 * HOUR
+_NEARLY_A_MINUTE, _NEARLY_A_DAY = 45, 18 * HOUR
 _PERIOD_MINUTES = ((25, 60), (50, 30), (100, 15), (150, 10), (300, 5))
 """The most periods in a day, the long one included, and their length."""
 
@@ -73,8 +73,10 @@ class Survey:
     def see_rows(self, rows: Rows) -> None:
         """Take rows that are sorted by series and stamp."""
         gaps = np.diff(rows.stamp)[np.diff(rows.series) == 0]
-        gaps = np.where(gaps < _NEARLY_A_DAY, (gaps + MINUTE // 2) // MINUTE * MINUTE, (gaps + DAY // 2) // DAY * DAY)
-        self.gaps.update(pd.Series(gaps[gaps > 0]).value_counts().to_dict())
+        gaps = gaps[gaps > 0]
+        unit = np.where(gaps < _NEARLY_A_MINUTE, 1, np.where(gaps < _NEARLY_A_DAY, MINUTE, DAY))
+        gaps = (gaps + unit // 2) // unit * unit
+        self.gaps.update(pd.Series(gaps).value_counts().to_dict())
         self._unmerged.append(pd.unique(rows.stamp))
         if sum(map(len, self._unmerged)) > len(self.stamps):  # merging at each doubling keeps the cost linear
             self.merge()
@@ -91,6 +93,8 @@ def decide_timing(survey: Survey, source: DatedSource, name: str, remarks: Remar
     if not len(survey.merge()):
         return Timing(DAY)
     zone = source.timezone or (min(survey.zones) if len(survey.zones) == 1 else None)
+    if survey.usual_gap < MINUTE:
+        raise InputError(f"{name}: the readings are less than a minute apart. Sum or average them to minutes first.")
     step = _step(survey, source)
     if step >= DAY:
         return _daily(survey, source, zone, name, remarks)
@@ -141,8 +145,10 @@ def _step(survey: Survey, source: DatedSource) -> int:
 
 
 def refuse_sparse(survey: Survey, name: str) -> None:
-    days, close = survey.usual_gap // DAY, sum(count for gap, count in survey.gaps.items() if gap < 5 * DAY)
-    if days >= 7 and survey.gaps.total() > max(1, 10 * close):
+    """A few readings some days apart are a daily series with gaps."""
+    days = survey.usual_gap // DAY
+    daily = sum(count for gap, count in survey.gaps.items() if gap <= DAY)
+    if days > 1 and survey.gaps.total() > max(1 if days >= 7 else 10, 10 * daily):
         spacing = "weekly" if days == 7 else "monthly" if 28 <= days <= 31 else f"{days} days apart"
         raise InputError(f"{name}: the readings are {spacing}, and cleaning needs one for each day. {DETECT_POINTER}")
 
