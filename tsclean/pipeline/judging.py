@@ -1,6 +1,6 @@
 """One step of one cohort, shared by the night and by `Stream`: judge what is new, and refit what is due."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +10,12 @@ from tsclean.config import NightSettings
 from tsclean.pipeline.arrival import Arrival
 from tsclean.pipeline.daily import day_number
 from tsclean.pipeline.revision import Revision, revise
-from tsclean.vocabulary import Outcome, Quality
+from tsclean.pipeline.workers import Cleaner
+from tsclean.vocabulary import Kind, Outcome, Quality
 
 _MANY_DAYS = 30
 """With more days rewritten than this, the history that a model was fitted on is no longer the series' history."""
+_REACH = 400
 _GROWTH = 1.25
 """A young series is refitted whenever it has grown by a quarter, however soon that is."""
 
@@ -21,7 +23,7 @@ _GROWTH = 1.25
 def advance(
     cohort: Sequence[Arrival],
     due: Collection[str],
-    clean: Callable[[Sequence[Readings]], list[CleanedSeries]],
+    clean: Cleaner,
     night: NightSettings,
     *,
     turn: int = 0,
@@ -31,24 +33,20 @@ def advance(
 
     A cohort's routine refit comes `turn` days before that of cohort 0, which spreads the refits over the nights.
     """
-    asked = [arrival.readings.series_id in due for arrival in cohort]
-    if not any(asked):
+    arrivals = {arrival.readings.series_id: arrival for arrival in cohort}
+    if not (asked := [name for name in arrivals if name in due]):
         return []
-    models = [
-        None if is_due and (full or _needs_fit(arrival, night.refit_days, turn)) else _saved_model(arrival)
-        for arrival, is_due in zip(cohort, asked, strict=True)
-    ]
-    start = min(_window_start(arrival) for arrival, is_due in zip(cohort, asked, strict=True) if is_due)
-    results = clean(_given(cohort, models, start))
-    outgrown = [is_due and _outgrown(result) for result, is_due in zip(results, asked, strict=True)]
-    if any(outgrown):
-        models = [None if refit else model for model, refit in zip(models, outgrown, strict=True)]
-        results = clean(_given(cohort, models, start))
-    return [
-        revise(arrival, result, night.settling_days, full=full)
-        for arrival, result, is_due in zip(cohort, results, asked, strict=True)
-        if is_due
-    ]
+    models = {name: _saved_model(arrival) for name, arrival in arrivals.items()}
+    models |= {name: None for name in asked if full or _needs_fit(arrivals[name], night.refit_days, turn)}
+    start = min(_window_start(arrivals[name]) for name in asked)
+    results = dict(zip(arrivals, clean(_given(arrivals, models, start)), strict=True))
+    if outgrown := [name for name in asked if _outgrown(arrivals[name], results[name])]:
+        # Between routine refits a series keeps to the neighbours that it has, which spares the rest of its cohort.
+        circle = {*outgrown, *(other for name in outgrown for other in results[name].fit.neighbours)}
+        few = {name: None if name in outgrown else model for name, model in models.items() if name in circle}
+        refitted = dict(zip(few, clean(_given(arrivals, few, start)), strict=True))
+        results |= {name: refitted[name] for name in outgrown}
+    return [revise(arrivals[name], results[name], night.settling_days, full=full) for name in asked]
 
 
 def _saved_model(arrival: Arrival) -> SavedModel | None:
@@ -69,27 +67,35 @@ def _needs_fit(arrival: Arrival, refit_days: int, turn: int) -> bool:
     )
 
 
-def _outgrown(result: CleanedSeries) -> bool:
-    """Whether a saved model asks for a refit, or could make nothing of the days that it was shown."""
-    gave_up = result.outcome in (Outcome.SCREENED_ONLY, Outcome.SKIPPED)
-    return result.readings.model is not None and (bool(result.refit_reason) or gave_up)
+def _outgrown(arrival: Arrival, result: CleanedSeries) -> bool:
+    """Whether a saved model asks for a refit, could make nothing of its days, or rests on a provisional level shift.
+
+    Such a shift may yet turn out to be a fault that ends, which a model that has learnt it can never see.
+    """
+    if result.readings.model is None or result.outcome == Outcome.FAILED:
+        return False
+    shifts = [
+        day - arrival.first for (day, _), entry in arrival.standing.logged.items() if entry.kind == Kind.LEVEL_SHIFT
+    ]
+    provisional = arrival.before["provisional"][shifts].any() and arrival.readings.settings.level_shifts == "keep"
+    return bool(result.refit_reason or result.outcome != Outcome.CLEANED or provisional)
 
 
 def _window_start(arrival: Arrival) -> int:
-    """The day from which there are `CONTEXT_DAYS` sound readings before the first open day."""
+    """The day from which there are `CONTEXT_DAYS` sound readings before the first open day, if that is within reach."""
     wanted = np.flatnonzero(arrival.open | arrival.temperature_corrected)
-    earlier = arrival.before["quality"][: wanted[0] if len(wanted) else None]
-    sound = np.flatnonzero(earlier == QUALITIES.index(Quality.ACTUAL))
-    return arrival.first + (int(sound[-CONTEXT_DAYS]) if len(sound) >= CONTEXT_DAYS else 0)
+    index = int(wanted[0]) if len(wanted) else len(arrival.open)
+    sound = np.flatnonzero(arrival.before["quality"][:index] == QUALITIES.index(Quality.ACTUAL))
+    return arrival.first + max(int(sound[-CONTEXT_DAYS]) if len(sound) >= CONTEXT_DAYS else 0, index - _REACH)
 
 
-def _given(cohort: Sequence[Arrival], models: Sequence[SavedModel | None], start: int) -> list[Readings]:
+def _given(arrivals: Mapping[str, Arrival], models: Mapping[str, SavedModel | None], start: int) -> list[Readings]:
     """The latest days if every series has a saved model. A fit needs whole histories, its neighbours' too."""
-    if any(model is None for model in models):
-        return [replace(arrival.readings, model=model) for arrival, model in zip(cohort, models, strict=True)]
+    if None in models.values():
+        return [replace(arrivals[name].readings, model=model) for name, model in models.items()]
     return [
-        _tail(arrival.readings, min(start, arrival.last - CONTEXT_DAYS) - arrival.first, model)
-        for arrival, model in zip(cohort, models, strict=True)
+        _tail(arrivals[name].readings, min(start, arrivals[name].last - CONTEXT_DAYS) - arrivals[name].first, model)
+        for name, model in models.items()
     ]
 
 

@@ -37,10 +37,10 @@ class Shard:
         self._began = time.monotonic()
         self._work, self._plan, self._number = work, plan, number
         self._members = work.note(f"{number}-roster", Roster).members
-        self._delivery = Delivery(
-            *(rows_by_series(work.table(f"{number}-{name}")) for name in ("load", "temperature", "regressors")),
-            tables_by_series(work.table(f"{number}-decisions")),
-        )
+        sources = {
+            name: rows_by_series(work.table(f"{number}-{name}")) for name in ("load", "temperature", "regressors")
+        }
+        self._delivery = Delivery(**sources, decisions=tables_by_series(work.table(f"{number}-decisions")))
         self._findings = base.findings(self._members)
         self._standings = read_standings(base, self._members, self._findings)
         self._rows = {row["series_id"]: row for row in state_of(base, self._members).to_pylist()}
