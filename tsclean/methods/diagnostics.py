@@ -139,7 +139,7 @@ def _as_arima(values: Floats, fit: Influence, order: Order) -> Model:
 
 def _lowest_bic(values: Floats, constant: bool, resolution: float) -> int:
     """All orders are compared on the same rows, which leave out the obvious outliers."""
-    nothing, count = np.zeros(len(values), dtype=bool), np.count_nonzero(~np.isnan(values))
+    nothing, count = np.zeros(len(values), dtype=bool), int(np.count_nonzero(~np.isnan(values)))
     for longest in range(max(1, min(LONGEST_SEARCHED, count // 10)), 0, -1):
         regression = Autoregression(values, longest, 0, constant, resolution)
         if regression.complete.sum() >= count / 2 and regression.can_fit(nothing):

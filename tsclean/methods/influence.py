@@ -67,7 +67,7 @@ class Autoregression:
         self.complete = ~np.isnan(self.response + self.design.sum(axis=1))
 
     def can_fit(self, left_out: Mask) -> bool:
-        return np.count_nonzero(self.complete & ~left_out) >= self.design.shape[1] + SPARE_ROWS
+        return int(np.count_nonzero(self.complete & ~left_out)) >= self.design.shape[1] + SPARE_ROWS
 
     def fit(self, left_out: Mask) -> Influence:
         rows, columns = self.complete & ~left_out, self.design.shape[1]

@@ -23,7 +23,7 @@ RUN_PRICE = 2.0
 """A run of additive outliers overrules an innovational one if each further value adds this many C² to 2 ln L."""
 MOST_JOINT_ROUNDS = 20
 SETTLED = 1e-3
-"""The joint fit ends when σ changes by less than this share."""
+"""The joint fit ends when σ falls by less than this share."""
 
 
 class Iteration(NamedTuple):
@@ -121,8 +121,8 @@ def _transfer_function(
         run.append(run[-1] + 1)
     series[run] = values[run]
     model = model.apply(series)
-    both = arima.joint_effects(model, [(position, AO), (position, IO)])
-    if len(both.outliers) == 2 and abs(both.statistics[1]) > SIGNIFICANT:
+    series[position] = np.nan  # This frees ω, and leaves γ as the size of the tail.
+    if np.any(np.abs(arima.joint_effects(model.apply(series), [(position, IO)]).statistics) > SIGNIFICANT):
         innovation = arima.joint_effects(model, [(position, IO)])
         additive = arima.joint_effects(model, [(day, AO) for day in run])
         gain = 2 * model.observations * np.log(innovation.sigma / additive.sigma)
@@ -132,13 +132,15 @@ def _transfer_function(
 
 
 def _fit_jointly(model: Model, values: Floats, outliers: Sequence[Candidate]) -> tuple[JointEffects, Model, bool]:
-    """Estimate all effects and the model in turn. Also says whether they settled."""
+    """Estimate all effects and the model in turn, while σ falls. Also says whether it stopped falling."""
+    joint = arima.joint_effects(model.apply(values), outliers)
     for _ in range(MOST_JOINT_ROUNDS):
-        joint, before = arima.joint_effects(model.apply(values), outliers), model.sigma
-        model = model.refit(joint.adjusted)
-        if abs(model.sigma - before) <= SETTLED * before + 1e-12 * np.nanmax(np.abs(values)):
-            return joint, model, True
-    return joint, model, False
+        refitted = model.refit(joint.adjusted)
+        again = arima.joint_effects(refitted.apply(values), outliers)
+        if again.sigma >= (1 - SETTLED) * joint.sigma:
+            return joint, refitted, True
+        joint, model = again, refitted
+    return joint, model.refit(joint.adjusted), False
 
 
 def _checked_test(sample: Sample, period: int, alpha: float, critical_value: float | None) -> DistanceTest:

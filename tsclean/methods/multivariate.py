@@ -7,7 +7,7 @@ additive one (MAO), 1/(1 - B) for a level shift (MLS) and 1/(1 - δB) for a temp
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import nan
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,7 +22,7 @@ from tsclean.methods.sample import Floats, checked_cap, checked_choice, checked_
 from tsclean.methods.varma.evidence import Effect, Evidence, Specification
 from tsclean.methods.varma.fitting import rows_needed
 from tsclean.methods.varma.model import Varma
-from tsclean.methods.varma.null import TESTS, NullDistribution, simulate_null
+from tsclean.methods.varma.null import TESTS, NullDistribution, Test, simulate_null
 from tsclean.methods.varma.scan import TYPES
 
 GROSS_SHARE = 0.2
@@ -35,7 +35,7 @@ MOST_VISITS = 4
 
 @dataclass(frozen=True)
 class VectorOutlier(Outlier):
-    test: Literal["J", "C"] = "J"
+    test: Test = "J"
     """Which statistic found it: the joint one, or the largest of the components'."""
     t_statistics: tuple[float, ...] = ()
     """For the effect on each series."""
@@ -49,7 +49,7 @@ class VectorDetection(Detection[Varma]):
 
 
 class _Candidate(NamedTuple):
-    test: Literal["J", "C"]
+    test: Test
     kind: str
     day: int
     statistic: float
@@ -195,7 +195,7 @@ def _simulations(series: Floats, alpha: float) -> int:
     return int(max(np.clip(20_000_000 // series.size, 1_000, 10_000), 10 / alpha))
 
 
-def _as_table(series: ArrayLike) -> ArrayLike:
+def _as_table(series: Any) -> Any:
     return series.to_frame(series.name or 1) if hasattr(series, "to_frame") else np.asarray(series)[:, None]
 
 

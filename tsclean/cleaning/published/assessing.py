@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 
 from tsclean import arima
 from tsclean.cleaning.assessment import Anomaly, Assessment, Estimates, Screened, ljung_box
-from tsclean.cleaning.published.groups import Share, detect_in_group, form_groups
+from tsclean.cleaning.published.groups import Share, detect_together, form_groups
 from tsclean.cleaning.published.neighbourhood import Neighbourhood
 from tsclean.cleaning.published.problem import LEVEL_DAYS, Problem
 from tsclean.cleaning.published.verdicts import resized, verdicts
@@ -39,7 +39,7 @@ class _Found(NamedTuple):
     capped: bool
     neighbours: tuple[str, ...] = ()
     steps: Sequence[Anomaly] = ()
-    """Level shifts that are among the problem's regressors."""
+    """Level shifts that are the last of the problem's regressors."""
 
 
 def assess(method: Method, cohort: Sequence[Screened]) -> list[Assessment | str]:
@@ -47,16 +47,19 @@ def assess(method: Method, cohort: Sequence[Screened]) -> list[Assessment | str]
     problems = [_or_reason(method, Problem.of, series) for series in cohort]
     if not (usable := [problem for problem in problems if isinstance(problem, Problem)]):
         return [str(reason) for reason in problems]
-    neighbourhood = Neighbourhood(usable)
-    if method is Method.MULTIVARIATE:
-        found = _together(neighbourhood)
-    else:
-        found = [_or_reason(method, _alone, method, problem) for problem in usable]
-    results = (
-        each if isinstance(each, str) else _assessment(each, partial(neighbourhood.witnesses, column))
-        for column, each in enumerate(found)
-    )
-    return [problem if isinstance(problem, str) else next(results) for problem in problems]
+    neighbourhood, results = Neighbourhood(usable), dict[int, Assessment | str]()
+    alone = [[column] for column in range(len(usable))]
+    groups = list(form_groups(neighbourhood)) if method is Method.MULTIVARIATE else alone
+    for group in groups:
+        found = _or_reason(method, _find_around_steps, method, [usable[column] for column in group])
+        if not isinstance(found, str):
+            for column, each in zip(group, found, strict=True):
+                results[column] = _assessment(each, partial(neighbourhood.witnesses, column))
+        elif len(group) > 1:  # Testing each alone finds the series at fault, and serves the others.
+            groups += [[column] for column in group]
+        else:
+            results[group[0]] = found
+    return [problem if isinstance(problem, str) else results[usable.index(problem)] for problem in problems]
 
 
 def _or_reason(method: Method, step: Callable[..., Result], *arguments: object) -> Result | str:
@@ -66,26 +69,37 @@ def _or_reason(method: Method, step: Callable[..., Result], *arguments: object) 
         return f"The {method} method cannot take this series. {error}"
 
 
-def _alone(method: Method, problem: Problem) -> _Found:
-    """A method that knows no level shift blames the days after one. It is run again with the shifts as regressors."""
-    found, steps = _detect(method, problem), []
-    if method not in (Method.CHEN_LIU, Method.BUI_JUN):
-        anomalies, _ = verdicts(problem, found.outliers, found.model.sigma, witnesses=lambda day: ())
-        if steps := [anomaly for anomaly in anomalies if anomaly.kind is Kind.LEVEL_SHIFT]:
-            problem = problem.with_steps([step.start for step in steps])
-            found = _detect(method, problem)
-            sizes = found.model.coefficients[-len(steps) :].tolist()
-            steps = [resized(problem, step, size) for step, size in zip(steps, sizes, strict=True) if size]
-    return _Found(problem, found.outliers, found.model, f"with {found.model.order} errors", found.capped, steps=steps)
+def _find_around_steps(method: Method, group: Sequence[Problem]) -> list[_Found]:
+    """Only Chen and Liu's procedure estimates a level shift together with the regression.
+
+    Under another method a shift bends the regression, and the days after it take the blame. That method is run again
+    with the shifts as regressors.
+    """
+    found = _find(method, group)
+    if method in (Method.CHEN_LIU, Method.BUI_JUN) or not any(steps := [_level_shifts(each) for each in found]):
+        return found
+    stepped = [p.with_steps([step.start for step in own]) if own else p for p, own in zip(group, steps, strict=True)]
+    return [each._replace(steps=own) for each, own in zip(_find(method, stepped), steps, strict=True)]
+
+
+def _level_shifts(found: _Found) -> list[Anomaly]:
+    anomalies, _ = verdicts(found.problem, found.outliers, found.model.sigma, witnesses=lambda day: ())
+    return [anomaly for anomaly in anomalies if anomaly.kind is Kind.LEVEL_SHIFT]
+
+
+def _find(method: Method, group: Sequence[Problem]) -> list[_Found]:
+    if method is Method.MULTIVARIATE:
+        return list(map(_from_share, group, detect_together(Neighbourhood(group))))
+    found = _detect(method, group[0])
+    return [_Found(group[0], found.outliers, found.model, f"with {found.model.order} errors", found.capped)]
 
 
 def _detect(method: Method, problem: Problem) -> Detection[arima.Model]:
     data = problem.without_gross(problem.values), problem.regressors
-    order, days = problem.series.readings.settings.order, np.count_nonzero(np.isfinite(problem.values))
-    limit = partial(_critical_value, problem)
+    order, limit = problem.series.readings.settings.order, partial(_critical_value, problem)
     match method:
         case Method.HYPOTHESIS:
-            alpha = float(extremum_probability(NormalDist().cdf(-min(limit(1), 8)), days))
+            alpha = float(extremum_probability(NormalDist().cdf(-min(limit(1), 8)), problem.count))
             return hypothesis(*data, order=order, alpha=min(alpha, 0.99))
         case Method.CHEN_LIU:
             return chen_liu(*data, order=order, critical_value=limit(4))
@@ -98,8 +112,7 @@ def _detect(method: Method, problem: Problem) -> Detection[arima.Model]:
 
 def _critical_value(problem: Problem, tests_per_day: int) -> float:
     """It allows for the number of tests, so that a clean series passes 19 times in 20 at any length."""
-    tests = np.count_nonzero(np.isfinite(problem.values)) * tests_per_day
-    return normal_critical_value(tests) / problem.series.readings.settings.sensitivity
+    return normal_critical_value(problem.count * tests_per_day) / problem.series.readings.settings.sensitivity
 
 
 def _gross_outliers(problem: Problem, model: arima.Model) -> Iterator[Outlier]:
@@ -114,23 +127,8 @@ def _gross_outliers(problem: Problem, model: arima.Model) -> Iterator[Outlier]:
     for day in np.flatnonzero(problem.gross).tolist():
         effect = float(problem.values[day] - shifts[day] - smoothed.mean[day])
         if abs(t := effect / float(np.sqrt(smoothed.variance[day]))) > limit:
-            p_value = extremum_probability(2 * NormalDist().cdf(-abs(t)), len(problem.values))
+            p_value = extremum_probability(2 * NormalDist().cdf(-abs(t)), problem.count)
             yield Outlier(day, "TC", effect, t, limit, float(p_value))
-
-
-def _together(cohort: Neighbourhood) -> list[_Found | str]:
-    results: dict[int, _Found | str] = {}
-    groups = list(form_groups(cohort))
-    for group in groups:
-        shares = _or_reason(Method.MULTIVARIATE, detect_in_group, cohort, group)
-        if not isinstance(shares, str):
-            for member, share in zip(group, shares, strict=True):
-                results[member] = _or_reason(Method.MULTIVARIATE, _from_share, cohort.problems[member], share)
-        elif len(group) > 1:  # Testing each alone finds the series at fault, and serves the others.
-            groups += [[member] for member in group]
-        else:
-            results[group[0]] = shares
-    return [results[member] for member in sorted(results)]
 
 
 def _from_share(problem: Problem, share: Share) -> _Found:
@@ -151,7 +149,9 @@ def _assessment(found: _Found, witnesses: Callable[[int], tuple[str, ...]]) -> A
         ljung_box(np.nan_to_num(model.residuals / model.sigma), model.order.p + model.order.q),
         converged=model.converged and not found.capped,
     )
-    return Assessment((*found.steps, *anomalies), partial(_estimate, problem, model, shifts), fit)
+    sizes = model.coefficients[len(model.coefficients) - len(found.steps) :].tolist()
+    steps = [resized(problem, step, size) for step, size in zip(found.steps, sizes, strict=True) if size]
+    return Assessment((*steps, *anomalies), partial(_estimate, problem, model, shifts), fit)
 
 
 def _estimate(problem: Problem, model: arima.Model, shifts: Floats, load: Floats) -> Estimates:

@@ -47,26 +47,27 @@ def form_groups(cohort: Neighbourhood) -> Iterator[list[int]]:
         yield sorted(group)
 
 
-def detect_in_group(cohort: Neighbourhood, group: list[int]) -> list[Share]:
+def detect_together(cohort: Neighbourhood) -> list[Share]:
     """Run the method with Bonferroni's critical values, which `sensitivity` can scale and no seed affects."""
-    rows, settings = _span(cohort, group), cohort.problems[group[0]].series.readings.settings
-    table = cohort.remainders[rows, group]
-    joint = chdtri(len(group), tail_probability(ALPHA, len(table) * len(TYPES))) / settings.sensitivity**2
+    group = list(range(len(cohort.problems)))
+    rows, settings = _span(cohort, group), cohort.problems[0].series.readings.settings
+    table = cohort.remainders[rows]
+    joint = float(chdtri(len(group), tail_probability(ALPHA, len(table) * len(TYPES)))) / settings.sensitivity**2
     component = normal_critical_value(table.size * len(TYPES), ALPHA) / settings.sensitivity
     found = multivariate(table, order=settings.order, critical_values=(joint, component), adjust="significant")
 
     effects = np.zeros((len(cohort.remainders), len(group)))
     effects[rows] = found.observed - found.adjusted
     shares = []
-    for place, member in enumerate(group):
+    for member in group:
         days, outliers = cohort.days[member], []
         for outlier in found.outliers:
-            if t := outlier.t_statistics[place]:
+            if t := outlier.t_statistics[member]:
                 day, kind = outlier.position + rows.start - days.start, outlier.type.removeprefix("M")
                 p_value = float(extremum_probability(chdtrc(1, t * t), table.size * len(TYPES)))
-                outliers.append(Outlier(int(day), kind, outlier.effects[place], t, component, p_value))
+                outliers.append(Outlier(int(day), kind, outlier.effects[member], t, component, p_value))
         others = tuple(cohort.name(other) for other in group if other != member)
-        shares.append(Share(outliers, effects[days, place], str(found.model), others, found.capped))
+        shares.append(Share(outliers, effects[days, member], str(found.model), others, found.capped))
     return shares
 
 

@@ -56,6 +56,10 @@ class Problem:
             rivals.append(cls(series, Scale(unit, log), values, regressors, groups, remainder))
         return min(rivals, key=Problem._typical_change)
 
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(np.isfinite(self.values)))
+
     @cached_property
     def departures(self) -> Floats:
         """The remainder's distance from its running median, in robust standard deviations."""

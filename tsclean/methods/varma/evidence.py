@@ -65,7 +65,8 @@ class Evidence:
         return self.scan.model
 
     def refit(self, series: Floats) -> "Evidence":
-        random = np.random.default_rng(self.specification.seed)
+        # A stream of its own: simulated data is often drawn from the same small seed.
+        (random,) = np.random.default_rng(self.specification.seed).spawn(1)
         completed = Gaps(series, self.scan).filled(random) if np.isnan(series).any() else series
         return self.specification.fit_completed(series, completed)
 
@@ -105,7 +106,7 @@ class Evidence:
             information = information - self.gaps.information_lost(kind, day)
         affected = np.flatnonzero(~np.isnan(self.series[day]))
         sizes, t = np.zeros((2, len(score)))
-        covariance = np.linalg.pinv(information[np.ix_(affected, affected)], hermitian=True)
+        covariance = np.linalg.pinv(information[np.ix_(affected, affected)], hermitian=True).astype(np.float64)
         while True:
             sizes[affected] = covariance @ score[affected]
             t[affected] = sizes[affected] / np.sqrt(np.maximum(np.diag(covariance), np.finfo(float).tiny))

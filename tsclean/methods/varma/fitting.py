@@ -68,7 +68,7 @@ def choose_order(series: Floats, units: Floats, rows: int) -> tuple[int, int, in
 
     def bic(p: int) -> float:
         columns = design[:, : 1 + k * p]
-        residuals = response - columns @ _solve(columns, response)
+        residuals = response - columns @ _regress(columns, response)
         return float(np.linalg.slogdet(_covariance(residuals))[1] + k * k * p * np.log(rows) / rows)
 
     return min(orders, key=bic), 0, 0
@@ -86,7 +86,7 @@ def _principal_components(series: Floats, units: Floats) -> _Components:
 def _least_squares(series: Floats, p: int, q: int) -> _Coefficients:
     """A VAR(p), which is its conditional maximum likelihood, with MA coefficients of zero."""
     k = series.shape[1]
-    weights = _solve(_design(series, p), series[p:])
+    weights = _regress(_design(series, p), series[p:])
     return _unpacked(np.vstack([weights, np.zeros((q * k, k))]), p, q)
 
 
@@ -98,7 +98,7 @@ def _conditional_varma(series: Floats, p: int, q: int) -> _Coefficients:
     design, response = _design(series, p), series[p:]
     shocks = _long_autoregression_shocks(series, p + q)[p:]
     extended = np.hstack([design, _lagged(shocks, q)])
-    start = _solve(extended, response)
+    start = _regress(extended, response)
     while _largest_root(-_unpacked(start, p, q).ma) > 0.98:
         start[1 + p * k :] *= 0.9
     left = np.linalg.inv(np.linalg.cholesky(_covariance(extended))).T
@@ -111,10 +111,10 @@ def _conditional_varma(series: Floats, p: int, q: int) -> _Coefficients:
         weights = weights_at(step)
         ma = _unpacked(weights, p, q).ma
         if _largest_root(-ma) >= 1:
-            return UNUSABLE * (1 + step @ step), 2 * UNUSABLE * step
+            return UNUSABLE * (1 + float(step @ step)), 2 * UNUSABLE * step
         residuals = divide(with_identity(ma), response - design @ weights[: 1 + p * k])
         covariance = _covariance(residuals)
-        adjoint = divide(with_identity(ma).mT, np.linalg.solve(covariance, residuals.T).T[::-1])[::-1]
+        adjoint = divide(with_identity(ma).mT, _solved(covariance, residuals.T).T[::-1])[::-1]
         gradient = -np.hstack([design, _lagged(residuals, q)]).T @ adjoint / len(residuals)
         return np.linalg.slogdet(covariance)[1] / 2, (left.T @ gradient @ right.T).ravel()
 
@@ -126,7 +126,7 @@ def _long_autoregression_shocks(series: Floats, terms: int) -> Floats:
     days, k = series.shape
     longest = max(terms, min(terms + int(np.log(days)), days // (ROWS_PER_COEFFICIENT * k)))
     design = _design(series, longest)
-    return np.vstack([np.zeros((longest, k)), series[longest:] - design @ _solve(design, series[longest:])])
+    return np.vstack([np.zeros((longest, k)), series[longest:] - design @ _regress(design, series[longest:])])
 
 
 def _exact_varma(series: Floats, start: _Coefficients) -> _Coefficients:
@@ -165,9 +165,13 @@ def _lagged(series: Floats, lags: int) -> Floats:
     return _design(np.vstack([np.zeros((lags, series.shape[1])), series]), lags)[:, 1:]
 
 
-def _solve(design: Floats, response: Floats) -> Floats:
+def _regress(design: Floats, response: Floats) -> Floats:
     gram = design.T @ design
-    return np.linalg.solve(gram + RIDGE * len(design) * np.eye(len(gram)), design.T @ response)
+    return _solved(gram + RIDGE * len(design) * np.eye(len(gram)), design.T @ response)
+
+
+def _solved(matrix: Floats, right: Floats) -> Floats:
+    return np.asarray(np.linalg.solve(matrix, right), dtype=np.float64)
 
 
 def _covariance(columns: Floats) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 from tsclean.methods.sample import Floats
 from tsclean.methods.varma.scan import Scan
 
-TESTS: tuple[Literal["J"], Literal["C"]] = ("J", "C")
+Test = Literal["J", "C"]
+TESTS: tuple[Test, ...] = ("J", "C")
 BATCH_VALUES = 60_000
 """Simulations are filtered this many numbers at a time, which stay in the processor's cache."""
 
@@ -47,7 +48,7 @@ def simulate_null(scan: Scan, simulations: int, random: np.random.Generator) -> 
     """
     loadings, lags = scan.model.shock_loadings, scan.model.lags
     if not loadings.size:  # The model fits exactly. Noise at the floor of its variance stands in.
-        loadings = np.linalg.inv(scan.model.whitener)
+        loadings = np.linalg.inv(scan.model.whitener).astype(np.float64)
     k, rank = loadings.shape
     batch = max(1, BATCH_VALUES // (scan.days * k))
     maxima = []

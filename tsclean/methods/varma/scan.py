@@ -116,7 +116,7 @@ class _Information:
     @cached_property
     def _inverses(self) -> tuple[Floats, Floats, Floats, Floats]:
         """One U makes Aₘ and R both diagonal, so A⁻¹ = U diag(1/(1 + rλ)) U'. Only the last m days need their own."""
-        closing = np.linalg.inv(self._partial[::-1])
+        closing = np.asarray(np.linalg.inv(self._partial[::-1]), dtype=np.float64)
         root = np.linalg.inv(np.linalg.cholesky(self._partial[-1]))
         rates, axes = np.linalg.eigh(root @ self._repeated @ root.T)
         axes = root.T @ axes

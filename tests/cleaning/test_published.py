@@ -1,0 +1,130 @@
+"""The published methods as the cleaner. The noise is 1.5% a day, so an estimate within 7% is within 4 sigma."""
+
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from tests.cleaning.series import START, changed, checked, clean, clean_all, flagged, readings, region, sound
+from tsclean.cleaning import clean_cohort
+
+METHODS = ["hypothesis", "chen-liu", "bui-jun", "diagnostics", "lee-choi", "multivariate"]
+every_method = pytest.mark.parametrize("method", METHODS)
+
+
+@every_method
+def test_faults_are_replaced_and_gaps_filled(method):
+    truth, temperature = sound(730)
+    load = truth.copy()
+    load[100] *= 1.25
+    load[200:204] *= 0.7
+    load[300:303] *= 1000
+    load[400:406] = np.nan
+    result = clean(load, temperature, method=method)
+    assert set(changed(result)) == {100, *range(200, 204), *range(300, 303), *range(400, 406)}
+    assert [changed(result)[day] for day in (100, 300, 400)] == ["spike", "unit_slip", "missing"]
+    np.testing.assert_allclose(result.load, truth, rtol=0.07)
+    spike = next(finding for finding in result.findings if finding.index == 100)
+    assert spike.method == method
+    assert abs(spike.statistic) > spike.threshold
+    assert "degree days" in result.fit.description
+
+
+@every_method
+def test_a_level_shift_is_reported_and_kept(method):
+    load, temperature = sound(730)
+    load[500:] *= 1.6
+    truth, load[503:506] = load[503:506].copy(), np.nan
+    result = clean(load, temperature, method=method)
+    assert set(changed(result)) == {503, 504, 505}
+    assert flagged(result)[500] == "level_shift"
+    np.testing.assert_allclose(result.load[503:506], truth, rtol=0.07)
+
+
+@pytest.mark.parametrize("method", ["chen-liu", "lee-choi"])
+def test_history_is_restated_on_request(method):
+    truth, temperature = sound(730)
+    result = clean(truth * np.where(np.arange(730) < 500, 0.6, 1), temperature, method=method, level_shifts="restate")
+    np.testing.assert_allclose(result.load, truth, rtol=0.05)
+
+
+@every_method
+def test_a_storm_that_neighbours_share_is_kept(method):
+    loads, temperature = region(3, days=400)
+    for load, depth in zip(loads, (0.5, 0.4, 0.3), strict=True):
+        load[250:253] *= 1 - depth * np.array([0.6, 1, 0.5])
+    for result in clean_all(loads, temperature, method=method):
+        assert not changed(result).keys() & {250, 251, 252}
+        assert flagged(result)[251] == "event"
+
+
+@every_method
+@pytest.mark.parametrize("days", [21, 45])
+def test_short_series_without_temperature(method, days):
+    load = sound(days + 100)[0][100:]
+    load[10] *= 3
+    result = clean(load, method=method, start=START + timedelta(days=100))
+    assert result.outcome == "cleaned"
+    assert 10 in changed(result)
+
+
+def test_extra_regressors_explain_a_day():
+    load, temperature = sound(400)
+    works = np.isin(np.arange(400), [50, 130, 210, 333]) * 1.0
+    load = load * (1 - 0.3 * works)
+    assert 130 in changed(clean(load, temperature, method="chen-liu"))
+    assert changed(clean(load, temperature, method="chen-liu", regressors={"works": works})) == {}
+
+
+@every_method
+def test_sensitivity_moves_the_threshold(method):
+    load, temperature = sound(400)
+    load[100] *= 1.14
+    assert 100 in changed(clean(load, temperature, method=method))
+    assert 100 not in changed(clean(load, temperature, method=method, sensitivity=0.25))
+
+
+def test_a_method_that_cannot_take_the_series_says_why():
+    load, temperature = sound(100)
+    load[50] = np.nan
+    result = clean(load, temperature, method="diagnostics", order=(1, 0, 1))
+    assert result.outcome == "screened_only"
+    assert "diagnostics method cannot take this series" in result.reason
+    assert changed(result) == {50: "missing"}
+
+
+def test_second_opinions_are_named():
+    load, temperature = sound(400)
+    load[100] *= 1.3
+    (finding,) = (each for each in clean(load, temperature, second_opinions=METHODS).findings if each.index == 100)
+    assert (finding.method, list(finding.agreed_by)) == ("auto", METHODS)
+
+
+def test_multivariate_blames_the_right_series_among_copies_and_sums():
+    loads, temperature = region(3, days=400)
+    loads += [loads[0] * 2, loads[0] + loads[1] + loads[2]]
+    loads[1] = loads[1] * np.where(np.arange(400) == 200, 1.15, 1)
+    results = clean_all(loads, temperature, method="multivariate")
+    assert [list(changed(result)) for result in results] == [[], [200], [], [], []]
+    assert len(results[0].fit.neighbours) == 4
+
+
+def test_multivariate_on_forty_series_of_different_spans_in_any_order():
+    loads, temperature = region(40, days=300)
+    loads[7][150] *= 1.2
+    skipped = [number % 4 * 70 * (number > 30) for number in range(40)]
+    cohort = [
+        readings(load[skip:], temperature[skip:], f"s{number}", START + timedelta(days=skip), method="multivariate")
+        for number, (load, skip) in enumerate(zip(loads, skipped, strict=True))
+    ]
+    results = [checked(result) for result in clean_cohort(cohort)]
+    assert {result.outcome for result in results} == {"cleaned"}
+    assert 150 in changed(results[7])
+    assert sum(len(changed(result)) for result in results) <= 3
+    for one, other in zip(results, clean_cohort(cohort[::-1])[::-1], strict=True):
+        assert (one.load == other.load).all()
+
+
+def test_multivariate_without_neighbours_takes_each_alone():
+    results = clean_all(*region(3, days=200), method="multivariate", neighbours=False)
+    assert [result.fit.neighbours for result in results] == [()] * 3
