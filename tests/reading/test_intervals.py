@@ -140,6 +140,7 @@ def test_utc_stamps_give_local_days(read):
         ("date,interval", lambda t: f"{t:%F,%H:%M}-{t.hour + 1:02}:00"),
         ("date,start time,end time", lambda t: f"{t:%F,%H:%M},{(t.hour + 1) % 24}:00"),
         ("year,month,day,hour", lambda t: f"{t.year},{t.month},{t.day},{t.hour}"),
+        ("year,month,day,hour", lambda t: f"{t.year}.0,{t.month}.0,{t.day}.0,{t.hour}.0"),
         ("date,timestamp", lambda t: f"{t.date()},{t}"),
         ("period", lambda t: f"{t:%Y-%m-%dT%H}"),
         ("timestamp", lambda t: t + pd.Timedelta(seconds=t.hour % 3)),

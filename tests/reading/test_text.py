@@ -17,7 +17,7 @@ def zipped(*members):
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name in members:
-            archive.writestr(name, PLAIN)
+            archive.writestr(zipfile.ZipInfo(name), PLAIN)
     return packed.getvalue()
 
 
@@ -27,7 +27,7 @@ def zipped(*members):
         *(PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
         *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",\n")),
         *(PLAIN.replace(",", separator) for separator in (";", "\t", "|", ", ", " ; ", "  ")),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         zipped("load.csv"),
         PLAIN.rstrip(),
         PLAIN.replace("2024", "\u200e2024"),
@@ -98,7 +98,7 @@ def test_a_guessed_code_page_is_reported_only_where_it_matters(read):
         ("Title\n\ndate,load\n2024-01-29,1\n\n2024-01-30,lots\n2024-01-31,3\n", "row 6: 'lots'"),
         (PLAIN.encode() + b"\0\0\0", "zero byte"),
         (PLAIN.encode().replace(b"7", b"\xff"), "row 3: a byte is not utf-8"),
-        (gzip.compress(PLAIN.encode())[:-12], "Cannot read .*load.csv"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-12], "Cannot read .*load.csv"),
         (zipped("a.csv", "b.csv"), "archive of 'a.csv', 'b.csv'"),
         (b"\xd0\xcf\x11\xe0 and so on", "old .xls"),
         ('[{"date": "2024-01-30", "load": 1}]', "JSON"),

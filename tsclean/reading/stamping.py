@@ -88,12 +88,14 @@ class Stamper:
     def _date_cells(self, batch: Batch) -> pa.Array:
         if len(self._layout.date) == 1:
             return batch.column(self._layout.date[0])
-        return pc.binary_join_element_wise(*(as_text(batch.column(name)) for name in self._layout.date), "-")
+        parts = [pc.replace_substring_regex(as_text(batch.column(name)), r"\.0$", "") for name in self._layout.date]
+        return pc.binary_join_element_wise(*parts, "-")
 
     def _timed(
         self, days: Stamps, texts: list[str], rows: Integers, *, are_periods: bool
     ) -> tuple[Stamps, Integers | None]:
         midnight, undated = days.seconds // DAY * DAY, days.seconds == NO_STAMP
+        texts = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]
         if are_periods:
             periods = np.array([int(text) if re.fullmatch(r"\d{1,3}", text) else NO_PERIOD for text in texts])[rows]
             return Stamps(np.where(undated | (periods == NO_PERIOD), NO_STAMP, midnight)), periods
