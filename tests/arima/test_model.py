@@ -80,10 +80,9 @@ def test_regression_and_smoother_are_exact_wherever_the_gaps_fall(case, precisio
     assert not smoothed.variance[~gaps].any()
 
 
-def test_psi_and_pi_weights_undo_each_other(case):
+def test_psi_weights_are_the_impulse_response(case):
     model = evaluate(case.series, case.order, case.parameters, case.regressors)
     assert_allclose(model.psi_weights(160), case.psi, atol=1e-9)
-    assert_allclose(np.convolve(model.pi_weights(40), model.psi_weights(40))[:40], np.eye(1, 40)[0], atol=1e-9)
 
 
 def test_a_long_late_start_changes_nothing():

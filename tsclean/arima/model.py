@@ -137,11 +137,6 @@ class Model:
         """The response of the series to one innovation: 1, ψ₁, ψ₂, …, with differencing undone."""
         return kalman.psi_weights(self.profile.whitener.phi, self.profile.whitener.theta, int(count))
 
-    def pi_weights(self, count: int) -> Floats:
-        """The response of the residuals to one additive outlier: the coefficients 1, -π₁, -π₂, … of π(B) = 1/ψ(B)."""
-        whitener = self.profile.whitener
-        return kalman.psi_weights(-whitener.theta[1:], np.append(1.0, -whitener.phi), int(count))
-
     @property
     def _arma(self) -> Floats:
         return self.profile.whitener.coefficients

@@ -105,7 +105,7 @@ def _updated(secant: Floats, step: Floats, change: Floats, gauss_newton: Floats)
     if not curvature > 0:
         return secant
     if held := abs(step @ secant @ step):
-        secant = secant * min(1.0, abs(step @ wanted) / held)
+        secant = secant * min(1.0, float(abs(step @ wanted) / held))
     miss, direction = wanted - secant @ step, change / curvature
     half = np.outer(miss - 0.5 * (miss @ step) * direction, direction)
     return secant + half + half.T

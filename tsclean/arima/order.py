@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from numbers import Integral
 from typing import Self
 
 import numpy as np
@@ -31,7 +30,7 @@ class Order:
     period: int = 0
 
     def __post_init__(self) -> None:
-        if not all(isinstance(number, Integral) and number >= 0 for number in vars(self).values()):
+        if not all(isinstance(number, int | np.integer) and number >= 0 for number in vars(self).values()):
             raise InputError(f"An order holds whole numbers from 0 up, not {astuple(self)}.")
         if self.is_seasonal and self.period < 2:
             raise InputError(f"A seasonal part needs a period of 2 or more, not {self.period}.")

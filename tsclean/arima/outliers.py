@@ -24,6 +24,7 @@ DECAY = 0.7
 IDENTIFIED = 1e-7
 """An outlier cannot be tested when the regressors, or the other outliers, leave less than this share of its x'x."""
 LONGEST_RUN = 7
+"""The most days that one large residual is blamed on."""
 
 
 class OutlierType(StrEnum):
@@ -136,7 +137,8 @@ def joint_effects(
         effects, covariance = effects - share * effects[gone], covariance - np.outer(share, covariance[gone])
     unit = model.likelihood.spread
     adjusted = model.series - shapes[:, kept] @ (effects[kept] * unit)
-    return JointEffects(tuple(candidates[i] for i in kept), effects[kept] * unit, statistics, adjusted, sigma * unit)
+    survivors = tuple(candidates[column] for column in kept.tolist())
+    return JointEffects(survivors, effects[kept] * unit, statistics, adjusted, sigma * unit)
 
 
 def likeliest_run(model: Model, position: int, price: float) -> list[int]:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 MAD_TO_SIGMA = 1.4826
 """1 / Φ⁻¹(3/4), which makes the median absolute deviation estimate σ of a normal distribution."""
-ROUNDING = 1e-9
+NEGLIGIBLE = 1e-9
 """A spread this small beside the mean deviation is rounding error."""
 
 
@@ -39,7 +39,7 @@ def mad_scale(residuals: NDArray[np.float64]) -> float:
         return 0.0
     deviations = np.abs(present - _median(present))
     mad, mean = _median(deviations), float(deviations.mean())
-    return MAD_TO_SIGMA * mad if mad > ROUNDING * mean else sqrt(pi / 2) * mean
+    return MAD_TO_SIGMA * mad if mad > NEGLIGIBLE * mean else sqrt(pi / 2) * mean
 
 
 def _median(values: NDArray[np.float64]) -> float:

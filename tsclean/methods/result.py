@@ -93,6 +93,7 @@ class Detection(Generic[FittedModel]):
             panel.plot(time, before, color="0.65", linewidth=1, label="observed")
             panel.plot(time, after, color="tab:blue", linewidth=1, label="adjusted")
             panel.plot(time[self.positions], before[self.positions], "o", color="tab:red", ms=4, label="outlier")
+            panel.margins(y=0.1)
             panel.set_ylabel(self.names[column] if self.names else "", parse_math=False)
             for outlier in self.outliers if len(self.outliers) <= MOST_ANNOTATED else ():
                 place = time[outlier.position], before[outlier.position]

@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from tsclean.arima.likelihood import ROUNDING
+from tsclean.arima.order import Floats as Floats
 from tsclean.errors import InputError
 from tsclean.methods.result import Detection, Outlier
 
-Floats = NDArray[np.float64]
 Choice = TypeVar("Choice", bound=str)
 Fitted = TypeVar("Fitted")
 
@@ -19,7 +20,6 @@ FEWEST_OBSERVATIONS = 12
 """With fewer, no studentized residual can reach the critical values in use: it is at most √(n - 1)."""
 MOST_OUTLIERS = 500
 """The default cap on outliers in a long series, which bounds the time and memory of estimating them together."""
-ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from tsclean.methods.extremes import ROUNDING, mad_scale
+from tsclean.methods.extremes import NEGLIGIBLE, mad_scale
 from tsclean.methods.sample import Floats
 
 Scale = Literal["mad", "trimmed", "omit-one"]
@@ -22,7 +22,7 @@ def trimmed_scale(residuals: Floats) -> float:
     share, normal = kept / len(squares), NormalDist()
     cut = normal.inv_cdf((1 + share) / 2)
     scale = sqrt(squares[:kept].mean() / (1 - 2 * cut * normal.pdf(cut) / share))
-    return scale if scale > ROUNDING * sqrt(squares.mean()) else mad_scale(residuals)
+    return scale if scale > NEGLIGIBLE * sqrt(squares.mean()) else mad_scale(residuals)
 
 
 def omit_one_scale(residuals: Floats) -> Floats:
