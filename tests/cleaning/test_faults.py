@@ -115,9 +115,10 @@ def test_bad_temperature_is_repaired_and_the_load_is_not_blamed(wrong, kind, day
     assert np.abs(result.temperature - truth).max() < 7  # a day's own weather, 2.2 °C, three times over
 
 
-def test_extra_regressor_explains_a_day():
+@pytest.mark.parametrize(("factor", "addition"), [(-0.25, 0), (0, 4000)])
+def test_extra_regressor_explains_a_day(factor, addition):
     load, temperature = sound()
     shutdown = np.isin(np.arange(len(load)), np.random.default_rng(0).choice(len(load), 15)) * 1.0
-    load *= 1 - 0.25 * shutdown
+    load += (factor * load + addition) * shutdown
     assert len(changed(clean(load, temperature))) > 10
     assert changed(clean(load, temperature, regressors={"shutdown": shutdown})) == {}

@@ -1,5 +1,6 @@
 """What really happened stays."""
 
+import holidays
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,8 +61,21 @@ def test_holidays_are_kept():
     assert changed(clean(load, temperature)) == {}
 
 
+@pytest.mark.parametrize("standby", [0.5, 0.15, 0.02, 0])
+@pytest.mark.parametrize("shut", ["weekends", "holidays", "both"])
+@pytest.mark.parametrize("days", [400, 1096])
+def test_a_site_that_shuts_keeps_its_days_off_and_loses_its_spike(standby, shut, days):
+    load, temperature = sound(days)
+    dates = pd.date_range(START, periods=days)
+    weekend, holiday = dates.day_of_week >= 5, dates.isin(pd.to_datetime(list(holidays.US(years=set(dates.year)))))
+    load[{"weekends": weekend, "holidays": holiday, "both": weekend | holiday}[shut]] *= standby
+    load[110] *= 1.6
+    assert changed(clean(load, temperature)) == {110: "spike"}
+
+
+@pytest.mark.parametrize("factor", [0.75, 0.1])
 @pytest.mark.parametrize("rule", ["date", "weekday", "easter"])
-def test_a_day_that_is_unusual_every_year_is_learnt(rule):
+def test_a_day_that_is_unusual_every_year_is_learnt(rule, factor):
     load, temperature = sound()
     dates = pd.date_range(START, periods=len(load))
     days = {
@@ -69,7 +83,7 @@ def test_a_day_that_is_unusual_every_year_is_learnt(rule):
         "weekday": (dates.month == 3) & (dates.day_of_week == 2) & (dates.day > 24),
         "easter": dates.isin(pd.to_datetime(["2021-02-16", "2022-03-01", "2023-02-21"])),
     }[rule]
-    load[days] *= 0.75
+    load[days] *= factor
     assert changed(clean(load, temperature)) == {}
 
 

@@ -19,7 +19,8 @@ from tsclean.methods.extremes import mad_scale
 
 SET_ASIDE = 4.0
 """Days past this t statistic are kept out of the fit. Whether they are faults is decided later, and more strictly."""
-ESSENTIALS = ("level", "weekday", "days off", "temperature", "recent temperature")
+ROUTINE = ("level", "weekday", "days off", "regressors")
+ESSENTIALS = (*ROUTINE, "temperature", "recent temperature")
 SHIFT_T = 6.0
 SMALLEST_SHIFT = 0.05
 MOST_SHIFTS = 20
@@ -27,7 +28,8 @@ GROSS = 6.0
 LEVEL_MARGIN = 0.02
 """Log-likelihood per day by which the level must beat the logarithm, in which faults and shifts are simpler."""
 NARROW = 0.2
-"""Log load that varies less than this is so nearly linear in load that the choice does not matter."""
+"""Log load that varies less than this is so nearly linear in load that the choice does not matter,
+unless an extra regressor adds a large amount on a few days."""
 WRONG_TEMPERATURE = 25.0
 ABSURD_TEMPERATURE = 9.0
 
@@ -109,8 +111,12 @@ def apply(
 
 def _begin(series: Screened, scale: Scale, design: Design, parameters: Parameters, *, learning: bool) -> LoadModel:
     """Set aside what lies far from the running median, since a first fit could not withstand it."""
-    values = scale.forward(series.load)
-    deviation = values - running_median(values)
+    values, terms = scale.forward(series.load), design.terms(series, in_levels=not scale.log)
+    if learning:
+        routine = _routine(values, terms)
+    else:
+        routine = terms.effect(parameters.coefficients, tuple(parameters.coefficients))
+    deviation = values - routine - running_median(values - routine)
     limit = max(GROSS * mad_scale(deviation), 0.1)
     far = [*runs(deviation > limit), *runs(deviation < -limit)]
     aside = covered([Candidate(*run) for run in far], len(values))
@@ -120,9 +126,21 @@ def _begin(series: Screened, scale: Scale, design: Design, parameters: Parameter
         if np.abs(deviation[start:stop]).min() > max(2 * limit, 1)
     )
     regression = Regression.start(parameters, len(values))
-    return LoadModel(
-        series, scale, design, design.terms(series, in_levels=not scale.log), regression, aside, gross, learning
-    )
+    return LoadModel(series, scale, design, terms, regression, aside, gross, learning)
+
+
+def _routine(values: Floats, terms: Terms) -> Floats:
+    """A rough fit of the weekdays, days off and extra regressors, by least absolute deviations.
+
+    Without it a factory's weekends would all be set aside, and so never be learnt.
+    """
+    columns, known = np.hstack(list(terms.only(ROUTINE).groups.values())), np.isfinite(values)
+    rows, target = columns[known], np.clip((values - running_median(values))[known], -4, 4)
+    weighted = rows.T
+    for _ in range(4):
+        coefficients = np.linalg.solve(weighted @ rows + 0.01 * np.eye(len(weighted)), weighted @ target)
+        weighted = rows.T * (0.05 / np.maximum(np.abs(target - rows @ coefficients), 0.05))
+    return np.array(columns @ coefficients, float)
 
 
 def _refit(model: LoadModel) -> LoadModel:
@@ -185,7 +203,7 @@ def _rebuilt(model: LoadModel) -> LoadModel:
 
 def _choose_scale(model: LoadModel) -> LoadModel:
     """Keep the logarithm unless the level is clearly more likely."""
-    if not model.scale.log or np.std(model.regression.mean) < NARROW:
+    if not model.scale.log or (np.std(model.regression.mean) < NARROW and not model.design.regressors):
         return model
     in_levels = replace(model.regression, scale=model.regression.scale * np.exp(model.regression.mean))
     level = replace(model, scale=replace(model.scale, log=False), terms=replace(model.terms, in_levels=True))
@@ -205,7 +223,7 @@ def _likelihood(regression: Regression) -> Floats:
 def _learn_recurring_days(model: LoadModel) -> LoadModel:
     assert model.found is not None
     deviation = np.divide(*model.found.observed.deviations(model.residuals))
-    known = np.isfinite(deviation) & ~covered(model.gross, len(deviation))
+    known = np.isfinite(deviation)
     codes = calendar_of(model.series).unusual_every_year(deviation, known)
     if not codes:
         return model

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsclean.cleaning.assessment import Screened
-from tsclean.cleaning.calendar import calendar_for
+from tsclean.cleaning.calendar import Calendar, calendar_for
 from tsclean.cleaning.saved import Saved
 from tsclean.cleaning.screens import Screening, screen
 from tsclean.cleaning.series import Mask, Readings
@@ -62,18 +62,19 @@ def prepare(readings: Readings) -> Prepared:
 
     saved = Saved.read(readings.model) if settings.method is Method.AUTO else None
     usual, positive = (saved.scale.unit, saved.positive) if saved else (None, None)
-    screening = screen(load, max_gap_days=settings.max_gap_days, usual=usual, positive=positive)
+    calendar = calendar_for(readings.start, len(load), settings.holidays)
+    holidays = calendar.holiday > 0
+    screening = screen(load, max_gap_days=settings.max_gap_days, holidays=holidays, usual=usual, positive=positive)
     screening.kinds[protected & (screening.kinds != Kind.INACTIVE)] = None
 
-    weather = _weather(readings)
+    weather = _weather(readings, calendar)
     temperature, filled = (weather.filled(), ~weather.possible) if weather else (None, np.zeros(len(load), dtype=bool))
     series = Screened(readings, screening.load, temperature, filled, screening.positive)
     return Prepared(series, screening, weather, saved, protected)
 
 
-def _weather(readings: Readings) -> Weather | None:
+def _weather(readings: Readings, calendar: Calendar) -> Weather | None:
     if readings.temperature is None:
         return None
-    calendar = calendar_for(readings.start, len(readings.load), readings.settings.holidays)
     weather = Weather(readings.temperature, calendar)
     return weather if weather.usable else None

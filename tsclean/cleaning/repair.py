@@ -7,7 +7,7 @@ import numpy as np
 
 from tsclean.cleaning import reasons
 from tsclean.cleaning.assessment import Anomaly, Assessment, Estimates, Grade
-from tsclean.cleaning.ledger import SCREEN, Ledger
+from tsclean.cleaning.changes import SCREEN, Changes
 from tsclean.cleaning.prepare import Prepared
 from tsclean.cleaning.runs import runs
 from tsclean.cleaning.screens import LATE_DAYS
@@ -24,7 +24,7 @@ def repair(prepared: Prepared, assessment: Assessment, outcome: Outcome, reason:
     work.flag_what_is_kept()
     if prepared.series.readings.settings.level_shifts == "restate":
         work.restate()
-    result, estimates = work.ledger.result(), work.estimates
+    result, estimates = work.changes.result(), work.estimates
     temperature, weather_findings = _temperature(prepared, assessment, work.live)
     return replace(
         result,
@@ -43,7 +43,7 @@ class _Repair:
         self.readings, self.assessment, self.kinds = start.readings, assessment, prepared.screening.kinds
         self.raw, self.protected = self.readings.load, prepared.protected
         self.idle: Mask = self.kinds == Kind.INACTIVE
-        self.ledger = Ledger(start, prepared.protected)
+        self.changes = Changes(start, prepared.protected)
         self.shifts = [anomaly for anomaly in assessment.anomalies if anomaly.kind is Kind.LEVEL_SHIFT]
         self.load = prepared.series.load.copy()
         self.tests = {
@@ -71,7 +71,7 @@ class _Repair:
             value = self.load[day]
             kind = Kind.SIGN_SLIP if self.raw[day] / value < 0 else Kind.UNIT_SLIP
             reason = reasons.slip(self.raw[day], self.raw[day] / value)
-            self.ledger.change(day, kind, value, (value, value), reason, self.tests.get(day))
+            self.changes.change(day, kind, value, (value, value), reason, self.tests.get(day))
 
     def estimate_faults_and_gaps(self) -> None:
         limit, (expected, lower, upper) = self.readings.settings.max_gap_days, self.estimates
@@ -85,10 +85,10 @@ class _Repair:
                     kind, reason = test.kind, reasons.tested(test, self.raw[day], expected[day])
                 else:
                     reason = reasons.screened(kind, self.raw[day], expected[day])
-                self.ledger.change(day, kind, expected[day], (lower[day], upper[day]), reason, test)
+                self.changes.change(day, kind, expected[day], (lower[day], upper[day]), reason, test)
         for day in np.flatnonzero(self.unsound & ~self.live & ~np.isnan(self.raw)).tolist():
             kind = self.kinds[day] or Kind.IMPOSSIBLE
-            self.ledger.change(day, kind, nan, (nan, nan), reasons.screened(kind, self.raw[day], nan))
+            self.changes.change(day, kind, nan, (nan, nan), reasons.screened(kind, self.raw[day], nan))
 
     def share_catch_ups(self) -> None:
         expected, lower, upper = self.estimates
@@ -100,24 +100,24 @@ class _Repair:
             reason = reasons.catch_up(total, self.readings.day(start), self.readings.day(stop - 1))
             for day in range(start, stop):
                 interval = (share * lower[day], share * upper[day])
-                self.ledger.change(day, Kind.CATCH_UP, share * expected[day], interval, reason, self.tests.get(day))
+                self.changes.change(day, Kind.CATCH_UP, share * expected[day], interval, reason, self.tests.get(day))
 
     def flag_what_is_kept(self) -> None:
         for day, test in self.tests.items():
             if test.grade is not Grade.FAULT:
                 reason = reasons.tested(test, self.raw[day], self.estimates.expected[day])
-                self.ledger.flag(day, test.kind, reason, test, suspect=test.grade is Grade.DOUBTFUL)
+                self.changes.flag(day, test.kind, reason, test, suspect=test.grade is Grade.DOUBTFUL)
         for shift in self.shifts:
-            kept = np.flatnonzero(np.isfinite(self.raw[shift.start :]) & (self.ledger.load == self.raw)[shift.start :])
+            kept = np.flatnonzero(np.isfinite(self.raw[shift.start :]) & (self.changes.load == self.raw)[shift.start :])
             if len(kept):
-                self.ledger.flag(shift.start + int(kept[0]), shift.kind, reasons.tested(shift, nan, nan), shift)
+                self.changes.flag(shift.start + int(kept[0]), shift.kind, reasons.tested(shift, nan, nan), shift)
         for start, stop in self._idle_spells():
             first = start + int(self.idle[start:stop].argmax())
-            self.ledger.flag(first, Kind.INACTIVE, reasons.inactive(self.readings.day(first)))
+            self.changes.flag(first, Kind.INACTIVE, reasons.inactive(self.readings.day(first)))
 
     def restate(self) -> None:
         """Carry each day across every later level shift."""
-        ledger, factor, addition = self.ledger, np.ones(len(self.raw)), np.zeros(len(self.raw))
+        changes, factor, addition = self.changes, np.ones(len(self.raw)), np.zeros(len(self.raw))
         for shift in self.shifts:
             if shift.ratio > 0:
                 factor[: shift.start] *= shift.ratio
@@ -125,16 +125,16 @@ class _Repair:
                 addition[: shift.start] += shift.effect
         before = self.estimates
         self.estimates = Estimates(*(values * factor + addition for values in before))
-        for day in np.flatnonzero(((factor != 1) | (addition != 0)) & self.live & np.isfinite(ledger.load)).tolist():
+        for day in np.flatnonzero(((factor != 1) | (addition != 0)) & self.live & np.isfinite(changes.load)).tolist():
             shift = min((shift for shift in self.shifts if shift.start > day), key=lambda shift: shift.start)
-            value, earlier = ledger.load[day] * factor[day] + addition[day], ledger.findings.get(day)
+            value, earlier = changes.load[day] * factor[day] + addition[day], changes.findings.get(day)
             reason, kind = reasons.restated(factor[day], addition[day]), Kind.LEVEL_SHIFT
-            doubt = abs(2 * (value - ledger.load[day]) / shift.statistic)
+            doubt = abs(2 * (value - changes.load[day]) / shift.statistic)
             interval = (value - doubt, value + doubt)
             if earlier and earlier.action is not Action.FLAGGED:
                 kind, reason = earlier.kind, f"{earlier.reason} {reason}"
-                interval = tuple(end[day] * factor[day] + addition[day] for end in (ledger.lower, ledger.upper))
-            ledger.change(day, kind, value, interval, reason, shift)
+                interval = tuple(end[day] * factor[day] + addition[day] for end in (changes.lower, changes.upper))
+            changes.change(day, kind, value, interval, reason, shift)
 
     def _under_policy(self, anomaly: Anomaly) -> Anomaly:
         asked = anomaly.kind is Kind.EVENT and self.readings.settings.events == "replace"
@@ -160,12 +160,12 @@ class _Repair:
     def _leave_unestimated(self, start: int, stop: int) -> None:
         first, last = self.readings.day(start), self.readings.day(stop - 1)
         reason = reasons.long_gap(first, last, self.readings.settings.max_gap_days)
-        self.ledger.flag(start, Kind.LONG_GAP, reason)
+        self.changes.flag(start, Kind.LONG_GAP, reason)
         for day in range(start, stop):
             if self.kinds[day] is Kind.STUCK:
-                self.ledger.flag(day, Kind.STUCK, reasons.long_stuck(self.raw[day], first, last), suspect=True)
+                self.changes.flag(day, Kind.STUCK, reasons.long_stuck(self.raw[day], first, last), suspect=True)
             else:
-                self.ledger.change(day, Kind.LONG_GAP, nan, (nan, nan), reason, self.tests.get(day))
+                self.changes.change(day, Kind.LONG_GAP, nan, (nan, nan), reason, self.tests.get(day))
 
 
 def _temperature(prepared: Prepared, assessment: Assessment, live: Mask) -> tuple[Floats | None, tuple[Finding, ...]]:

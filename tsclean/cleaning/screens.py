@@ -34,7 +34,12 @@ class Screening:
 
 
 def screen(
-    readings: Floats, *, max_gap_days: int, usual: float | None = None, positive: bool | None = None
+    readings: Floats,
+    *,
+    max_gap_days: int,
+    holidays: Mask | None = None,
+    usual: float | None = None,
+    positive: bool | None = None,
 ) -> Screening:
     """Run each screen on what the last one left. A saved model knows the `usual` size, and if it is `positive`."""
     load, kinds = readings.copy(), np.full(len(readings), None, dtype=object)
@@ -52,7 +57,7 @@ def screen(
         return Screening(load, kinds, False, "Most readings are zero, so a zero is no fault and the rest fit no model.")
     low = (silent | near_zero(load)) & np.isfinite(load)
     if positive is None:
-        positive = not habitual(load, faint)
+        positive = not habitual(load, faint) and (holidays is None or not shut(load, holidays))
     if positive:
         refuse(low, Kind.ZERO_RUN)
         refuse(load < 0, Kind.IMPOSSIBLE)
@@ -135,6 +140,12 @@ def habitual(load: Floats, faint: Mask) -> bool:
     return bool(np.sum(load < 0) > days / 2 or (low.sum() >= 0.08 * days and len(runs(low)) >= max(3, days / 90)))
 
 
+def shut(load: Floats, holidays: Mask) -> bool:
+    """Whether the site reads next to nothing on most holidays."""
+    closed = near_zero(load)[holidays & np.isfinite(load)]
+    return bool(closed.sum() >= max(3, len(closed) / 2))
+
+
 def stuck(load: Floats) -> Mask:
     """Repeats of a reading, too many to be chance at the series' resolution. The first of the run is not marked."""
     change = np.abs(np.diff(load, prepend=np.nan))
@@ -163,17 +174,21 @@ def _resolution(moves: Floats) -> float:
 
 
 def long_unit_slips(load: Floats) -> Floats:
-    """The power of ten on each day of a long run that leaves the series' level by that factor and returns by it."""
+    """The power of ten on each day of a long run that leaves the series' level by that factor and returns by it.
+
+    Most of a series is never a slip: it is the level.
+    """
     factor, days = np.ones(len(load)), np.flatnonzero(np.isfinite(load))
     decades, edges = np.log10(load[days]), []
     for at in np.flatnonzero(np.abs(np.diff(decades)) > 0.7) + 1:
         jump = np.median(decades[at : at + LONGEST_BLOCK]) - np.median(decades[max(0, at - LONGEST_BLOCK) : at])
         power = round(jump)
-        if power and abs(jump - power) < 0.15 and abs(decades[at] - decades[at - 1] - power) < 0.3:
+        inside = LONGEST_BLOCK <= at <= len(days) - LONGEST_BLOCK // 2
+        if power and inside and abs(jump - power) < 0.15 and abs(decades[at] - decades[at - 1] - power) < 0.3:
             edges.append((days[at], power))
     while len(edges) > 1:
         (start, power), (stop, back) = edges.pop(0), edges[0]
         if back == -power:
             factor[start:stop] = 10.0**power
             edges.pop(0)
-    return factor
+    return factor if np.mean(factor != 1) < 0.5 else np.ones(len(load))

@@ -24,7 +24,7 @@ def slips(readings: Floats, faulty: Mask, estimates: Estimates) -> Floats:
     One factor must explain a whole run, since noise around zero matches some power of ten on the odd day.
     """
     factors, allowed = np.ones(len(readings)), tolerance(estimates)
-    for start, stop in runs(faulty & np.isfinite(readings) & (readings != 0) & (estimates.expected != 0)):
+    for start, stop in runs(faulty & np.isfinite(readings) & (readings != 0) & (np.abs(estimates.expected) > 0)):
         run = slice(start, stop)
         ratio = float(np.median(readings[run] / estimates.expected[run]))
         power = round(np.log10(abs(ratio))) if ratio else 0
@@ -44,10 +44,10 @@ def slips(readings: Floats, faulty: Mask, estimates: Estimates) -> Floats:
 def catch_ups(readings: Floats, unsound: Mask, estimates: Estimates) -> list[tuple[int, int]]:
     """Runs of low or missing days that end in a high one, and add up to what the run should."""
     counted, expected, allowed = np.nan_to_num(readings, posinf=0, neginf=0), estimates.expected, tolerance(estimates)
-    short = unsound & (counted >= -allowed) & (counted < expected - allowed)
+    short = unsound & (expected > 0) & (counted >= -allowed) & (counted < expected - allowed)
     found = []
     for first, last in runs(short):
-        if last < len(readings) and unsound[last] and counted[last] > expected[last] + allowed[last]:
+        if last < len(readings) and unsound[last] and counted[last] - allowed[last] > expected[last] > 0:
             starts = range(first, last)
             error = [
                 abs((counted - expected)[start : last + 1].sum()) / allowed[start : last + 1].sum() for start in starts

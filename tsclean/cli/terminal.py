@@ -1,6 +1,7 @@
 """Printing for people: users' text stays text, and long work shows its progress."""
 
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -15,7 +16,9 @@ def printable(text: object) -> str:
 
 
 def say(text: object = "", *, err: bool = False) -> None:
-    typer.echo(printable(text), err=err)
+    """A character that the stream cannot encode is spelt out, as on a redirected Windows console."""
+    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
+    typer.echo(printable(text).encode(encoding, "backslashreplace").decode(encoding), err=err)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ SCREEN = "screen"
 """The `method` of a finding that needed no test."""
 
 
-class Ledger:
+class Changes:
     """Starts from a series as it was read. A later entry for a day takes the place of an earlier one."""
 
     def __init__(self, start: CleanedSeries, protected: Mask) -> None:
