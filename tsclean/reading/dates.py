@@ -165,6 +165,8 @@ def parse_day(text: str, order: Order) -> tuple[int, bool] | None:
     numbers = [part for part in parts if part.isdecimal()]
     if len(parts) != 3 or len(months) > 1 or len(months) + len(numbers) != 3:
         return None
+    if not months and len(numbers[1]) > 2:  # 1.010,25 is a number, and not the first of October
+        return None
     if months:
         year_leads = len(numbers[0]) > 2 or (order == "year-first" and len(numbers[1]) <= 2 and parts[0].isdecimal())
         year, day = numbers if year_leads else numbers[::-1]
