@@ -9,7 +9,7 @@ import tsclean
 from tsclean.demo.fleet import generate_fleet
 
 PICTURE = Path(__file__).parent.parent / "docs/images/before-after.png"
-DAYS = 300
+DAYS = 420
 
 
 def main():
@@ -17,22 +17,23 @@ def main():
     result = tsclean.clean(fleet.load_table(), fleet.temperature_table(), holidays="US")
     audit = result.audit.query("variable == 'load' and action != 'flagged'")
     name, first = busiest_stretch(audit)
-    days = result.cleaned.query("series_id == @name and date >= @first").head(DAYS)
-    found = audit.query("series_id == @name").merge(days[["date"]])
+    days = result.cleaned[(result.cleaned["series_id"] == name) & (result.cleaned["date"] >= first)].head(DAYS)
+    found = audit[audit["series_id"] == name].merge(days[["date"]])
     estimated, top = days[days["quality"] == "estimated"], 1.35 * days["load"].max()
 
     figure, (before, after) = pyplot.subplots(2, sharex=True, sharey=True, figsize=(10, 4.4), layout="constrained")
     before.plot(days["date"], days["raw_load"].clip(0, top), color="#666", linewidth=0.9)
     starts = found[(found["date"].diff().dt.days != 1) | (found["kind"] != found["kind"].shift())]
-    for number, finding in enumerate(starts.itertuples()):
+    for finding in starts.itertuples():
         before.axvline(finding.date, color="#b3261e", alpha=0.15, linewidth=5, zorder=0)
         label = f"  {finding.kind.replace('_', ' ')}"
-        before.text(finding.date, top * (0.93 - 0.1 * (number % 2)), label, color="#b3261e", fontsize=9)
+        before.text(finding.date, 0.92, label, color="#b3261e", fontsize=9, transform=before.get_xaxis_transform())
     after.plot(days["date"], days["load"], color="#35618f", linewidth=0.9)
     after.vlines(estimated["date"], estimated["lower"], estimated["upper"], color="#f0b46c")
     after.plot(
         estimated["date"], estimated["load"], "o", color="#d9770b", markersize=2.5, label="estimate, 95% interval"
     )
+    after.set_ylim(0, top)
     after.legend(frameon=False, loc="lower right")
     after.xaxis.set_major_formatter(dates.ConciseDateFormatter(after.xaxis.get_major_locator()))
     for panel, title in ((before, "As read (generated load)"), (after, "Cleaned")):

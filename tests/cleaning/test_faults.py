@@ -69,10 +69,13 @@ def test_catch_up_keeps_its_total(unread, days):
     np.testing.assert_allclose(result.load, truth, rtol=0.07)
 
 
-def test_stuck_meter():
-    load, temperature = sound()
-    load[AT : AT + 6] = load[AT - 1]
-    assert changed(clean(load, temperature)) == dict.fromkeys(range(AT, AT + 6), "stuck")
+@pytest.mark.parametrize("seed", range(3))
+def test_stuck_meter_is_never_taken_for_a_catch_up(seed):
+    load, temperature = sound(seed=seed)
+    days = [day for day in range(len(load)) if day % 50 > 41]
+    for day in days:
+        load[day] = load[day - 1]
+    assert changed(clean(load, temperature)) == dict.fromkeys(days, "stuck")
 
 
 def test_steady_offset_keeps_the_shape_of_its_days():

@@ -43,6 +43,8 @@ class _Repair:
         self.readings, self.assessment, self.kinds = start.readings, assessment, prepared.screening.kinds
         self.raw, self.protected = self.readings.load, prepared.protected
         self.idle: Mask = self.kinds == Kind.INACTIVE
+        self.measured: Mask = (self.kinds != Kind.STUCK) & (self.kinds != Kind.FILLER)
+        """A repeat or a code says nothing about the load, so there is nothing in it to recover."""
         self.changes = Changes(start, prepared.protected)
         self.shifts = [anomaly for anomaly in assessment.anomalies if anomaly.kind is Kind.LEVEL_SHIFT]
         self.load = prepared.series.load.copy()
@@ -62,8 +64,7 @@ class _Repair:
         return np.isnan(self.load) & ~self.protected & ~self.idle
 
     def undo_slips(self) -> None:
-        candidates = self.unsound & (self.kinds != Kind.STUCK) & (self.kinds != Kind.FILLER)
-        factors = slips(self.raw, candidates, self.estimates)
+        factors = slips(self.raw, self.unsound & self.measured, self.estimates)
         if (undone := factors != 1).any():
             self.load[undone] = self.raw[undone] / factors[undone]
             self.estimates = self.assessment.estimate(self.load)
@@ -92,7 +93,7 @@ class _Repair:
 
     def share_catch_ups(self) -> None:
         expected, lower, upper = self.estimates
-        unsound = self.unsound & self.live & (self.kinds != Kind.FILLER)
+        unsound = self.unsound & self.live & self.measured
         unsound[[day for day, test in self.tests.items() if test.grade is Grade.DOUBTFUL]] = True
         for start, stop in catch_ups(self.raw, unsound, self.estimates):
             total = float(np.nansum(self.raw[start:stop]))
