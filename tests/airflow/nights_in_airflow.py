@@ -41,7 +41,8 @@ class BrokenPager(BaseNotifier):
 dag = nightly_dag(
     CONFIG,
     timezone="America/Los_Angeles",
-    on_held_back=BrokenPager("{{ tsclean_run.status }}: {{ held_back | join(' ') }}"),
+    # A notifier renders its template in place, and here every task runs in one process.
+    on_held_back=lambda context: BrokenPager("{{ tsclean_run.status }}: {{ held_back | join(' ') }}")(context),
     default_args={"retry_delay": timedelta(0)},
 )
 
