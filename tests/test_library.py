@@ -68,7 +68,7 @@ def test_paths_other_libraries_tables_and_temperature_in_the_same_table(result, 
 def test_a_series_table_and_regressors_reach_the_cleaning():
     extra = pd.Series(1000.0 * (np.random.default_rng(1).random(len(DAYS)) < 0.03), DAYS, name="furnace")
     explained = clean(TRUTH + extra, WEATHER, regressors=extra).cleaned["load"]
-    assert explained.tolist() == pytest.approx((TRUTH + extra).tolist(), rel=0.2)  # without it, the peaks lose half
+    assert explained.tolist() == (TRUTH + extra).tolist()
     retired = pd.DataFrame({"series_id": ["load"], "retired_on": [DAYS[150]]})
     assert clean(LOAD, series=retired).cleaned.set_index("date")["load"][SPIKE] == 9000
 

@@ -1,21 +1,22 @@
 """The `tsclean` command."""
 
-import pkgutil
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from tsclean import __version__
-from tsclean.cli import commands
+from tsclean.cli.commands import clean, decide, demo, detect, evaluate, explain, export, review, run, verify
 from tsclean.cli.terminal import say
 from tsclean.compiled import announce_compilation
 from tsclean.errors import TscleanError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command()(getattr(import_module(f"tsclean.cli.commands.{_module.name}"), _module.name))
+for _command in (
+    demo.demo, clean.clean, evaluate.evaluate, detect.detect,
+    run.run, review.review, explain.explain, decide.decide, export.export, verify.verify,
+):  # fmt: skip
+    app.command()(_command)
 
 
 def _print_version(asked: bool) -> None:
