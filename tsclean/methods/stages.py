@@ -3,8 +3,9 @@
 Four safeguards go beyond the papers. Each is explained where it acts, and `as_printed` switches them off.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise, product
 from math import erfc, exp, sqrt
 
 import numpy as np
@@ -25,6 +26,8 @@ MOST_ORDERS = 3
 """How often the order may be chosen again on the adjusted series."""
 SETTLED = 1e-3
 """ε: stage II ends when the residual standard error changes by less than this share."""
+CHAIN = 3
+"""Outliers no more than this many days apart may be stand-ins for others."""
 TIE = 1e-3
 """Statistics within this share of each other are equal, and the type that comes first in `OutlierType` is taken."""
 
@@ -83,9 +86,9 @@ class Stages:
     def detect(self, estimate: Estimate) -> Estimate:
         """I.2 and III.1: search the original series with the ARMA coefficients held fixed."""
         found, _ = self._inner_loop(estimate.model.apply(self.sample.values), ())
-        # Safeguard: between two large outliers a few days apart, the search can pick a chain of wrong days. The
-        # outliers of the step before stay candidates, and the joint regression prefers the two.
-        return self._with_rivals(Estimate(found, estimate.model), estimate.outliers)
+        # Safeguard: between two large outliers a few days apart, the search can pick a chain of wrong days. So its
+        # list competes with one that has the earlier outliers too, and one with an AO on each day of every chain.
+        return self._best_of(Estimate(found, estimate.model), found + estimate.outliers, _chains_as_spikes(found))
 
     def estimate_effects(self, estimate: Estimate) -> JointEffects:
         """II.1 and III.2: all effects in one regression, deleting the least significant until all are significant."""
@@ -94,16 +97,16 @@ class Stages:
 
     def estimate_jointly(self, estimate: Estimate, *, minimum_error: bool = False) -> Estimate:
         """II: effects and parameters in turn, until the residual standard error settles."""
-        smallest = min(map(self._error, self.record))
+        ceiling = self._charged(min(map(self._error, self.record)), 1)
         # Safeguard: a large outlier bends the first fit until ψ has its shape, and so passes for an IO. The day of
         # each IO is offered to the other types too.
         days = [position for position, kind in estimate.outliers if kind is OutlierType.IO]
-        estimate = self._with_rivals(estimate, ((day, kind) for kind in self.types for day in days))
+        estimate = self._best_of(estimate, estimate.outliers + tuple(product(days, self.types)))
         for _ in range(MOST_PASSES):
             before = estimate.model.sigma
             estimate = self._revise_parameters(estimate.model, self.estimate_effects(estimate))
             self.record.append(estimate)
-            if minimum_error and self._error(estimate) > smallest:
+            if minimum_error and self._error(estimate) > ceiling:
                 return Estimate(estimate.outliers, min(self.record, key=self._error).model)
             if abs(estimate.model.sigma - before) <= SETTLED * before + self.sample.resolution:
                 return estimate
@@ -195,29 +198,41 @@ class Stages:
 
     def _error(self, estimate: Estimate) -> float:
         """II.3's residual standard error."""
-        # Safeguard: deleting an insignificant outlier always raises the error a little, so the smallest would belong
-        # to the most swamped fit unless outliers are charged for.
-        return self._charged(estimate.model.sigma, 0 if self.as_printed else len(estimate.outliers))
+        return self._charged(estimate.model.sigma, len(estimate.outliers))
 
     def _charged(self, sigma: float, outliers: int) -> float:
         """σ, raised for each outlier by what one that is just significant would have saved."""
-        return sigma * exp(min(outliers * self.critical_value**2 / self.sample.count / 2, 99))
-
-    def _with_rivals(self, estimate: Estimate, rivals: Iterable[Candidate]) -> Estimate:
-        """Let more candidates compete in II.1, and keep the outcome if it is better than without them."""
-        wider = tuple(dict.fromkeys((*estimate.outliers, *rivals)))[: 2 * self._room(estimate.model)]
-        if self.as_printed or wider == estimate.outliers:
-            return estimate
-        outcomes = (
-            self.estimate_effects(Estimate(outliers, estimate.model)) for outliers in (estimate.outliers, wider)
+        # Safeguard: deleting an insignificant outlier always raises σ a little. Without the charge the smallest would
+        # belong to the most swamped fit, and a rise of less than one charge would pass for divergence.
+        return (
+            sigma
+            if self.as_printed
+            else sigma * exp(min(outliers * self.critical_value**2 / self.sample.count / 2, 99))
         )
-        allowed = (joint for joint in outcomes if len(joint.outliers) <= self._room(estimate.model))
+
+    def _best_of(self, estimate: Estimate, *rivals: tuple[Candidate, ...]) -> Estimate:
+        """Put each list of candidates through II.1, and keep the outcome with the smallest charged error."""
+        room = self._room(estimate.model)
+        lists = [tuple(dict.fromkeys(c for c in rival if c[1] in self.types))[: 2 * room] for rival in rivals]
+        lists = [candidates for candidates in lists if set(candidates) != set(estimate.outliers)]
+        if self.as_printed or not lists:
+            return estimate
+        outcomes = (self.estimate_effects(Estimate(each, estimate.model)) for each in (estimate.outliers, *lists))
+        allowed = (joint for joint in outcomes if len(joint.outliers) <= room)
         best = min(allowed, key=lambda joint: self._charged(joint.sigma, len(joint.outliers)))
         return Estimate(best.outliers, estimate.model)
 
     def _room(self, model: Model) -> int:
         """The cap on outliers, which must leave enough values to fit the model."""
         return min(self.max_outliers, model.likelihood.spare // 2)
+
+
+def _chains_as_spikes(outliers: tuple[Candidate, ...]) -> tuple[Candidate, ...]:
+    """The same list, with outliers that lie close together replaced by an AO on every day from first to last."""
+    days = sorted(position for position, _ in outliers)
+    chained = {day for first, last in pairwise(days) if last - first <= CHAIN for day in range(first, last + 1)}
+    alone = tuple(outlier for outlier in outliers if outlier[0] not in chained)
+    return alone + tuple((day, OutlierType.AO) for day in sorted(chained))
 
 
 def _checked_types(types: Sequence[str]) -> tuple[OutlierType, ...]:
