@@ -9,9 +9,8 @@ import pytest
 
 from tests.pipeline.job import FIRST_NIGHT, A, C, day
 from tsclean.errors import InputError
-from tsclean.store import Store, compaction
+from tsclean.store import Store, compaction, ledger
 from tsclean.store.errors import StoreError
-from tsclean.store.layout import HISTORY
 
 N = FIRST_NIGHT
 
@@ -44,6 +43,7 @@ def test_every_past_night_comes_back_exactly_until_its_retention_ends(job, cli, 
             return job.store.runs()[-3].finished_at + timedelta(days=1825)
 
     monkeypatch.setattr(compaction, "datetime", YearsLater)
+    monkeypatch.setattr(ledger, "GRACE_HOURS", 0)
     job.run(N + 5)
     first, second, third, *_ = nights
     with pytest.raises(InputError, match=f"beyond the store's retention.*{second}"):
@@ -51,9 +51,8 @@ def test_every_past_night_comes_back_exactly_until_its_retention_ends(job, cli, 
     assert job.store.snapshot(third).cleaned().equals(nights[third]["cleaned"])
     assert (job.store.report(first), bool(job.store.report(third))) == (None, True)
     assert len(job.log(A, 100)) == 5
-    assert [name.partition("-")[0] for name in job.store.snapshot().ledger(HISTORY).names] == [
-        "history/merged", "history/past", "history/past",
-    ]  # fmt: skip
+    files = sorted(path.name.partition("-")[0] for path in (job.location / "history").glob("*.parquet"))
+    assert files == ["merged", "past", "past"]
 
 
 def test_a_date_means_its_end_and_spreadsheets_hold_the_same_rows(job, cli, tmp_path):

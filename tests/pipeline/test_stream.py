@@ -117,3 +117,13 @@ def test_an_outage_longer_than_the_settling_window_is_filled_when_it_ends(tmp_pa
     assert during["provisional"][N:].all()
     after = stream.update(load[N + 25 : N + 26]).cleaned.set_index("date")
     assert after.loc[str(day(N)), ["quality", "provisional"]].tolist() == ["estimated", False]
+
+
+def test_a_fault_that_passed_for_a_level_shift_is_repaired_before_it_settles(tmp_path):
+    job = Job(tmp_path, series=1)
+    load, stream = job.truth[A].copy(), Stream(holidays="US")
+    load.iloc[N : N + 10] *= 0.6
+    updates = [stream.update(load[:N], job.temperature[A])]
+    updates += [stream.update(load[number : number + 1]) for number in range(N, N + 26)]
+    final = pd.concat(update.cleaned for update in updates).drop_duplicates("date", keep="last").sort_values("date")
+    np.testing.assert_allclose(final["load"][N:], job.truth[A][N : N + 26], rtol=0.15)

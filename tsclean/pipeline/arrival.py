@@ -43,7 +43,7 @@ class Arrival:
     """Those in force, by the day's index."""
     memory: Memory
 
-    @property
+    @cached_property
     def first(self) -> int:
         return day_number(self.readings.start)
 

@@ -28,7 +28,7 @@ class Files:
         self.is_local = "://" not in location
         self.delta_options: dict[str, str] = {}
         if self.is_local:
-            self.location = str(Path(location).expanduser().resolve())
+            self.location = Path(location).expanduser().resolve().as_posix()
             self._system = fsspec.filesystem("file")
         elif location.startswith("s3://"):
             self.location = location.rstrip("/")

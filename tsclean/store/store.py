@@ -19,6 +19,7 @@ from tsclean.store.records import RunRecord
 from tsclean.store.snapshot import Commit, Snapshot
 
 _MARKER = "tsclean.json"
+_MISREAD_BY_DELTA = re.compile(r"[\[|\\]|%[0-9a-fA-F]{2}")
 
 
 class Store:
@@ -34,6 +35,8 @@ class Store:
     def open(cls, location: str | os.PathLike[str], *, create: bool = False) -> Self:
         """With `create`, a folder that is absent or empty becomes a store."""
         files = Files(location)
+        if sign := _MISREAD_BY_DELTA.search(files.location):
+            raise InputError(f"{files.location}: Delta Lake cannot work in a path with '{sign[0]}'. Choose another.")
         with storage_errors(files.location):
             names = [name for name in files.names_in("") if not name.startswith(".") and name != "lost+found"]
             if _MARKER in names:
