@@ -230,3 +230,16 @@ def test_short_constant_and_empty_series_get_a_named_outcome(job):
     assert job.series().loc[["short", "empty"], "outcome"].tolist() == ["screened_only", "skipped"]
     assert job.run(N + 2).status == "unchanged"
     job.assert_accounted_for()
+
+
+def test_a_day_that_loses_some_of_its_hours_keeps_its_reading(tmp_path):
+    job = Job(tmp_path, series=1, days=60)
+    job.write()
+    hours = pd.DataFrame({"series_id": A, "time": pd.date_range(day(0), periods=24 * 60, freq="h")})
+    hours["load"] = job.truth.to_numpy().repeat(24) / 24
+    hours.to_parquet(job.folder / "load/all.parquet")
+    run_night(job.config, date=day(59))
+    feed = job.feed()
+    hours[30:].to_parquet(job.folder / "load/all.parquet", index=False)
+    assert f"{A}: 2 days from {day(0)}" in run_night(job.config, date=day(59)).warnings[-1]
+    assert job.feed() == feed

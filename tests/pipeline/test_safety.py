@@ -221,7 +221,7 @@ def test_a_run_overtaken_at_its_very_commit_starts_again(job, undisturbed, monke
 
 
 def test_two_publications_at_once(job, undisturbed):
-    references = [cleaned_and_passed(eventful(job)) for _ in range(2)]
+    references = [cleaned_and_passed(eventful(job)), cleaned_and_passed(job)]
     with ThreadPoolExecutor(2) as threads:
         errors = [future.exception() for future in [threads.submit(night.publish, each) for each in references]]
     assert sorted(type(error).__name__ for error in errors) == ["ConflictError", "NoneType"]

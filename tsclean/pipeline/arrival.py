@@ -94,7 +94,7 @@ def arrive(
 ) -> Arrival | None:
     """A day for which the source has no row keeps its stored reading. A series without any day gives None."""
     rows = delivery.load.get(name)
-    ends = [*(rows.days[[0, -1]].tolist() if rows else ())]
+    ends = rows.days[:1].tolist() + rows.days[-1:].tolist() if rows else []
     ends += [standing.first, standing.first + standing.length - 1] if standing.length else []
     if not ends:
         return None
@@ -118,6 +118,16 @@ def arrive(
     told = [first, memory.settings, station, memory.decisions_digest, *regressors]
     digest = _digest(repr(told).encode(), load, temperature, *regressors.values())
     return Arrival(_informed(readings, decisions), standing, before, decisions, replace(memory, inputs_digest=digest))
+
+
+def without_broken_days(rows: Rows, standing: Standing) -> Rows:
+    """Leave out each null on a day that has a stored reading.
+
+    Where days are sums of shorter readings, such a day has lost some of its rows, as when a partition vanishes.
+    """
+    read = standing.first + np.flatnonzero(~np.isnan(standing.days["raw_load"]))
+    keep = ~(np.isnan(rows.columns["load"]) & np.isin(rows.days, read))
+    return Rows(rows.days[keep], {"load": rows.columns["load"][keep]})
 
 
 def vanished_days(rows: Rows | None, standing: Standing, night: date) -> NDArray[np.intp]:

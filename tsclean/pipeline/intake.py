@@ -50,6 +50,10 @@ class Intake:
         return self._scans["load"].series
 
     @property
+    def summed(self) -> bool:
+        return "load" in self._scans and self._scans["load"].summed
+
+    @property
     def warnings(self) -> list[str]:
         more = len(self._warnings) - _MAX_WARNINGS
         return [*list(self._warnings)[:_MAX_WARNINGS], *([f"The sources gave {more:,} more warnings."] * (more > 0))]

@@ -45,6 +45,7 @@ def plan_night(config: Config, night: date | None, full: bool, only: Collection[
             only=None if only is None else sorted(set(only)),
             settings=_recorded(config, work.store),
             inputs=intake.fingerprints(),
+            summed=intake.summed,
             decisions_version=work.store.decisions.version(),
         )
         decisions = work.store.decisions.standing(plan.decisions_version)

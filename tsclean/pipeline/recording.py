@@ -15,7 +15,7 @@ from tsclean.store.layout import AUDIT, CONTENTS, HISTORY
 from tsclean.vocabulary import Action
 
 _OF_A_SERIES = ("judged", "refitted", "new_series", "new_days", "corrected_days")
-_NAMED = 10
+_NAMED = 5
 """A warning names so many series, and counts the rest."""
 
 
@@ -40,7 +40,7 @@ def record_of(
     if resettled and not any(line.startswith("cleaning.") for line in changed):
         changed.append(f"the own settings of {_listed(dict.fromkeys(resettled, ''))}")
     return RunRecord(
-        **plan.model_dump(exclude={"warnings", "fleet", "seconds"}),
+        **plan.model_dump(exclude={"warnings", "summed", "fleet", "seconds"}),
         number=work.attempt.number,
         attempt=work.attempt.token,
         status="published",

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.cleaning import CleanedSeries, Readings
-from tsclean.pipeline.arrival import Arrival, Delivery, arrive, vanished_days
+from tsclean.pipeline.arrival import Arrival, Delivery, arrive, vanished_days, without_broken_days
 from tsclean.pipeline.daily import day_number, day_of, rows_by_series, tables_by_series
 from tsclean.pipeline.judging import advance
 from tsclean.pipeline.revision import Revision
@@ -37,12 +37,14 @@ class Shard:
         self._began = time.monotonic()
         self._work, self._plan, self._number = work, plan, number
         self._members = work.note(f"{number}-roster", Roster).members
+        self._findings = base.findings(self._members)
+        self._standings = read_standings(base, self._members, self._findings)
         sources = {
             name: rows_by_series(work.table(f"{number}-{name}")) for name in ("load", "temperature", "regressors")
         }
+        for name in sources["load"].keys() & self._standings.keys() if plan.summed else ():
+            sources["load"][name] = without_broken_days(sources["load"][name], self._standings[name])
         self._delivery = Delivery(**sources, decisions=tables_by_series(work.table(f"{number}-decisions")))
-        self._findings = base.findings(self._members)
-        self._standings = read_standings(base, self._members, self._findings)
         self._rows = {row["series_id"]: row for row in state_of(base, self._members).to_pylist()}
         self._note = ShardNote()
 

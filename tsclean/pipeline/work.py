@@ -59,6 +59,8 @@ class Plan(BaseModel):
     inputs: dict[str, dict[str, Any]] = {}
     decisions_version: int
     warnings: list[str] = []
+    summed: bool = False
+    """Whether the load's days are sums of shorter readings."""
     fleet: int = 0
     seconds: float = 0
 

@@ -98,6 +98,11 @@ class Scan:
     def series(self) -> list[str]:
         return sorted(self._codes.keys() | self._problems.keys())
 
+    @property
+    def summed(self) -> bool:
+        """Whether days are made of shorter readings, so that a null day may be one that merely lacks some."""
+        return self._timing.step < DAY
+
     def daily(self, series: Collection[str] | None = None, last: date | None = None) -> Daily:
         """The days of these series, or of all, up to `last`."""
         wanted = self.series if series is None else sorted(set(series))
