@@ -63,7 +63,7 @@ def _gas_furnace(path: Path):
     def found(**options):
         return {each.position + 1: each.type for each in multivariate(series, order=(6, 0, 0), **options).outliers}
 
-    lists = {"Paper": PAPER, "Zhang's report": REPORT, "Ours": found(), "Ours, α = 0.1": found(alpha=0.1)}
+    lists = {"Paper": PAPER, "Zhang's report": REPORT, "Ours": found()}
     rows = [[row, *(each.get(row, "") for each in lists.values())] for row in sorted(set().union(*lists.values()))]
     rows.append(["Of the paper's rows", *(len(each.keys() & PAPER.keys()) for each in lists.values())])
     counts = pd.Series([len(found(seed=seed).keys() & PAPER.keys()) for seed in range(SEEDS)]).value_counts()

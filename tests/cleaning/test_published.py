@@ -41,6 +41,16 @@ def test_a_level_shift_is_reported_and_kept(method):
     np.testing.assert_allclose(result.load[503:506], truth, rtol=0.07)
 
 
+@every_method
+@pytest.mark.parametrize("days", [slice(0, 5), slice(-3, None), slice(-8, None)], ids=["first 5", "last 3", "last 8"])
+def test_what_may_be_a_level_shift_at_either_end_is_kept(method, days):
+    load, temperature = sound(300)
+    load[days] *= 1.3
+    result = clean(load, temperature, method=method)
+    assert (result.load[days] == load[days]).all()
+    assert flagged(result)
+
+
 @pytest.mark.parametrize("method", ["chen-liu", "lee-choi"])
 def test_history_is_restated_on_request(method):
     truth, temperature = sound(730)

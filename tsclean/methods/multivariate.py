@@ -31,6 +31,8 @@ MOST_SETTLING_ROUNDS = 12
 MOST_SIMULATIONS = 1_000_000
 MOST_VISITS = 4
 """A day may hold an outlier of each type. After so many adjustments it is left alone, so the loop ends."""
+DISMISSED = MOST_VISITS + 1
+"""Marks a day on which no single series is significant, under `adjust="significant"`."""
 
 
 @dataclass(frozen=True)
@@ -110,14 +112,15 @@ def multivariate(
         least_t = float(limits[1, kinds.index(candidate.kind)]) if sparse else 0.0
         # Step 5: take it out, and start again.
         kind, effect, evidence_after = _remove(candidate, evidence, least_t)
-        visits[candidate.day] += 1 if evidence_after else MOST_VISITS
+        visits[candidate.day] += 1 if evidence_after else DISMISSED
         if evidence_after:
             key, evidence = (candidate.day, kind), evidence_after
             found[key] = _recorded(candidate._replace(kind=kind), effect, found.get(key))
 
+    capped = _most_significant(evidence, limits, null, visits * (visits >= DISMISSED)) is not None
     return VectorDetection(
         "multivariate", sample.values, sample.values - (remainder - evidence.series), tuple(found.values()),
-        evidence.model, capped=candidate is not None, labels=sample.labels, names=sample.names, null=null,
+        evidence.model, capped=capped, labels=sample.labels, names=sample.names, null=null,
     )  # fmt: skip
 
 

@@ -42,7 +42,9 @@ def verdicts(
             shifts[day:] += size
             anomalies.append(resized(problem, _anomaly(outlier, day + 1, Kind.LEVEL_SHIFT, Grade.REAL), size))
         elif (stop := _end_of_run(outlier, remainder, level, after, sigma)) > day:
-            anomalies.append(_graded(outlier, remainder[day:stop] - level, witnesses(day)))
+            anomaly = _graded(outlier, remainder[day:stop] - level, witnesses(day))
+            doubtful = anomaly.grade is Grade.FAULT and _open_ended(remainder - level, day, sigma)
+            anomalies.append(replace(anomaly, grade=Grade.DOUBTFUL) if doubtful else anomaly)
             settled = stop
         elif day > settled or not anomalies:  # The day on which a run has ended is often found too, and is sound.
             anomalies.append(_anomaly(outlier, day + 1, Kind.SPIKE, Grade.DOUBTFUL))
@@ -78,6 +80,15 @@ def _end_of_run(outlier: Outlier, remainder: Floats, level: float, after: float,
     if not depth[0] > OFF_LEVEL * sigma or sign * (remainder[day] - after) < OFF_LEVEL * sigma:
         return day
     return day + int(np.append(depth > max(OFF_LEVEL * sigma, depth[0] / 3), False).argmin())
+
+
+def _open_ended(deviations: Floats, day: int, sigma: float) -> bool:
+    """Three days or more that reach an end of the series may as well be a level shift, unless they are wildly out."""
+    depth = deviations * np.sign(deviations[day])
+    on_level = np.flatnonzero(depth <= max(OFF_LEVEL * sigma, depth[day] / 3))
+    start, stop = on_level[on_level < day].max(initial=-1) + 1, on_level[on_level > day].min(initial=len(depth))
+    reaches_an_end = start == 0 or stop == len(depth)
+    return bool(reaches_an_end and np.isfinite(depth[start:stop]).sum() >= 3 and depth[day] < WILD)
 
 
 def _graded(outlier: Outlier, deviations: Floats, witnesses: tuple[str, ...]) -> Anomaly:
