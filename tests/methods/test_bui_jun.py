@@ -12,12 +12,12 @@ RUNS = 40
 PAPER = {"order": (1, 0, 1), "constant": False, "types": ["AO", "IO"], "critical_value": 4}
 
 
-@pytest.mark.parametrize(("case", "found"), [(1, 0.93), (2, 0.96), (3, 0.96)])
-def test_tables_9_and_10(case, found):
-    """The bound on spurious outliers is the paper's largest figure. Its standard error here is about 0.15."""
+@pytest.mark.parametrize(("case", "found", "spurious"), [(1, 0.93, 0.5), (2, 0.96, 0.6), (3, 0.96, 0.35)])
+def test_tables_9_and_10(case, found, spurious):
+    """The bounds lie about two standard errors of 40 series beyond our figures on 500."""
     scores = score_case(case, RUNS)
     assert scores.found >= found
-    assert scores.spurious <= 0.6
+    assert scores.spurious <= spurious
     assert scores.theta_rmse <= 0.10
 
 

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -55,6 +57,13 @@ def test_a_large_temporary_change_does_not_pass_for_an_innovation(seed):
     series = lfilter([1], [1, -0.5], np.random.default_rng(seed).normal(size=200))
     series[100:] += 50 * 0.7 ** np.arange(100)
     assert (100, "TC") in found(chen_liu(series, order=(1, 0, 0)))
+
+
+@pytest.mark.parametrize(("method", "apart"), [*product([chen_liu, bui_jun], [2, 3, 4]), (bui_jun, 1)])
+def test_two_large_spikes_close_together_are_not_taken_for_a_chain(method, apart):
+    series = lfilter([1, 0.8], [1, -0.6], np.random.default_rng(1).normal(size=150))
+    series[[70, 70 + apart]] += 25
+    assert found(method(series, order=(1, 0, 1))) == [(70, "AO"), (70 + apart, "AO")]
 
 
 def test_adjacent_outliers_of_one_type_stay_separate():

@@ -14,10 +14,10 @@ from enum import StrEnum
 
 import numpy as np
 
-from tsclean.arima.kalman import TINY
+from tsclean.arima.kalman import TINY, Integers
 from tsclean.arima.model import Model
 from tsclean.arima.order import Floats
-from tsclean.arima.regression import Projection, inverse_root
+from tsclean.arima.regression import inverse_root
 
 DECAY = 0.7
 """Chen and Liu's δ: the share of a temporary change that is left a day later."""
@@ -114,31 +114,46 @@ def joint_effects(
     for column, (position, kind) in enumerate(candidates):
         shapes[:, column] = signature(model, kind, position, decay)
     traces = _traces(model, shapes)
-    regression, residuals = Projection(traces, IDENTIFIED), model.profile.residuals
-    effects, covariance = regression.coefficients(residuals), regression.root @ regression.root.T
-    left = residuals - traces @ effects
-    squares = max(float(left @ left), model.observations * model.likelihood.least_variance)
-    kept = np.flatnonzero(regression.root.diagonal())
+    gram, scores = traces.T @ traces, traces.T @ model.profile.residuals
     positions = np.array([position for position, _ in candidates], dtype=np.int64)
+    kept, effects, covariance = _solved(gram, scores, np.arange(len(candidates)))
+    left = model.profile.residuals - traces[:, kept] @ effects
+    squares = max(float(left @ left), model.observations * model.likelihood.least_variance)
+    reliable = IDENTIFIED * covariance.diagonal()
     while True:
         sigma = float(np.sqrt(squares / model.observations))
-        statistics = effects[kept] / (sigma * np.sqrt(covariance[kept, kept]))
-        sizes = np.abs(statistics)
-        failing = sizes < threshold
-        if not failing.any():
-            failing = np.bincount(positions[kept])[positions[kept]] > 1
-        if not failing.any():
+        statistics = effects / (sigma * np.sqrt(covariance.diagonal()))
+        gone = _weakest(np.abs(statistics), positions[kept], threshold)
+        if gone is None:
             break
-        weakest = int(np.where(failing, sizes, np.inf).argmin())
         # Deleting one regressor is a rank-one change to all three.
-        gone, kept = kept[weakest], np.delete(kept, weakest)
-        share = covariance[gone] / covariance[gone, gone]
+        share, rest = covariance[gone] / covariance[gone, gone], np.arange(len(kept)) != gone
         squares += effects[gone] ** 2 / covariance[gone, gone]
         effects, covariance = effects - share * effects[gone], covariance - np.outer(share, covariance[gone])
+        kept, effects, covariance, reliable = kept[rest], effects[rest], covariance[rest][:, rest], reliable[rest]
+        if (covariance.diagonal() < reliable).any():  # the subtractions have cancelled too many digits
+            kept, effects, covariance = _solved(gram, scores, kept)
+            reliable = IDENTIFIED * covariance.diagonal()
     unit = model.likelihood.spread
-    adjusted = model.series - shapes[:, kept] @ (effects[kept] * unit)
+    adjusted = model.series - shapes[:, kept] @ (effects * unit)
     survivors = tuple(candidates[column] for column in kept.tolist())
-    return JointEffects(survivors, effects[kept] * unit, statistics, adjusted, sigma * unit)
+    return JointEffects(survivors, effects * unit, statistics, adjusted, sigma * unit)
+
+
+def _solved(gram: Floats, scores: Floats, columns: Integers) -> tuple[Integers, Floats, Floats]:
+    """Those of `columns` that the ones before do not imply, their coefficients, and their covariance over σ²."""
+    root = inverse_root(gram[np.ix_(columns, columns)], IDENTIFIED)
+    independent = root.diagonal() > 0
+    covariance = root[independent] @ root[independent].T
+    return columns[independent], root[independent] @ (scores[columns] @ root), covariance
+
+
+def _weakest(sizes: Floats, positions: Integers, threshold: float) -> int | None:
+    """The least significant outlier among those below the threshold, or else among those that share a day."""
+    for failing in (sizes < threshold, np.bincount(positions)[positions] > 1):
+        if failing.any():
+            return int(np.where(failing, sizes, np.inf).argmin())
+    return None
 
 
 def likeliest_run(model: Model, position: int, price: float) -> list[int]:

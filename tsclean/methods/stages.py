@@ -101,7 +101,8 @@ class Stages:
         # Safeguard: a large outlier bends the first fit until ψ has its shape, and so passes for an IO. The day of
         # each IO is offered to the other types too.
         days = [position for position, kind in estimate.outliers if kind is OutlierType.IO]
-        estimate = self._best_of(estimate, estimate.outliers + tuple(product(days, self.types)))
+        retyped = estimate.outliers + tuple(product(days, self.types))
+        estimate = self._best_of(estimate, retyped, _chains_as_spikes(estimate.outliers))
         for _ in range(MOST_PASSES):
             before = estimate.model.sigma
             estimate = self._revise_parameters(estimate.model, self.estimate_effects(estimate))
