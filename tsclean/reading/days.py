@@ -110,7 +110,7 @@ class DayMaker:
             )
 
     def _blame(self, series: np.integer, fault: str) -> None:
-        name = self.names[series]
+        name = self.names[int(series)]
         subject = f"series {quoted(name)}" if name else "the table"
         self.problems.setdefault(name, f"{self.source_name}: {subject} {fault}")
 

@@ -58,7 +58,7 @@ def _array(values: pd.Series) -> pa.Array:
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()
     if isinstance(values.dtype, pd.SparseDtype):
-        values = values.sparse.to_dense()
+        values = pd.Series(values.to_numpy())
     if values.dtype != object or pd.api.types.infer_dtype(values) in ("string", "decimal") or _only_dates(values):
         return pa.array(values, from_pandas=True)
     return column_of(values.where(values.notna(), None).tolist())

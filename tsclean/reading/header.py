@@ -83,7 +83,7 @@ def find_header(top: Sequence[Sequence[str]], name: str) -> Header:
 def _mostly(column: Sequence[Cell]) -> Cell:
     """Judged by the lower half. A long title may reach into it, so text counts for less."""
     lower = [cell for cell in column[len(column) // 2 :] if cell != "blank"]
-    counts = Counter(lower)
+    counts: Counter[Cell] = Counter(lower)
     kinds: tuple[Cell, ...] = ("date", "number", "text")
     return max(kinds, key=lambda kind: counts[kind] * (1 if kind == "text" else 2)) if lower else "blank"
 

@@ -134,7 +134,7 @@ def _check_load(readings: Scan, spans: Mapping[str, _Span], said: Remarks) -> No
 
 
 def _only_rises(values: np.typing.NDArray[np.float64]) -> bool:
-    return len(values) > _DAYS_TO_JUDGE and np.mean(values[1:] > values[:-1]) > 0.95
+    return len(values) > _DAYS_TO_JUDGE and float(np.mean(values[1:] > values[:-1])) > 0.95
 
 
 def _stations(

@@ -71,7 +71,7 @@ class Interpreter:
         values, unreadable = self._values([batch.column(name) for name in columns])
         if self._layout.across == "extremes":
             columns = [columns[unreadable.reshape(2, -1)[1].any().item()]]
-            values, unreadable = values.reshape(2, -1).mean(axis=0), unreadable.reshape(2, -1).any(axis=0)
+            values, unreadable = values.reshape(2, -1).mean(axis=0), np.logical_or(*unreadable.reshape(2, -1))
         series_names, series = self._series(batch, columns)
         stamps, periods = self._stamper.stamps(batch, len(columns))
         revisions = self._stamper.revisions(batch, len(columns))
@@ -154,4 +154,4 @@ class Interpreter:
                 fault = f"the reading has no series in {quoted(self._layout.series)}. Fill it in, or delete the row."
             owner = "" if unnamed[index] else piece.names[rows.series[index]]
             self._problems.setdefault(owner, f"{batch.place(row)}: {fault}")
-        return ~(undated | absurd | unnamed | unreadable)
+        return np.asarray(~(undated | absurd | unnamed | unreadable))

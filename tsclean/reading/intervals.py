@@ -64,7 +64,7 @@ def _lengths(placed: Placed, starts: Integers, timing: Timing) -> Integers:
     if timing.zone is not None:
         return day_lengths(placed.local[starts] // DAY, timing.zone)
     offset = placed.local - placed.instant
-    return DAY + offset[starts] - offset[run_ends(starts, len(offset))]
+    return np.asarray(DAY + offset[starts] - offset[run_ends(starts, len(offset))])
 
 
 def _gaps(times: Integers, starts: Integers) -> tuple[Integers, Integers]:

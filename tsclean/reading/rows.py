@@ -73,4 +73,5 @@ def run_starts(key: Integers) -> Integers:
 
 def run_ends(starts: Integers, count: int) -> Integers:
     """The last position of each run."""
-    return np.append(starts, count)[1:] - 1
+    ends: Integers = np.append(starts, count)[1:] - 1
+    return ends

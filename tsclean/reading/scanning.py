@@ -150,7 +150,7 @@ class Scan:
             doubt_columns(columns, layout, self._source, self._remarks)
             if temperature_beside(columns, layout.unused):
                 shared = self._source.model_dump(include=set(DatedSource.model_fields))
-                self.temperature_source = TemperatureSource(**shared | {"id_column": layout.series})
+                self.temperature_source = TemperatureSource.model_validate(shared | {"id_column": layout.series})
 
     def _keep(self, piece: Piece) -> None:
         rows = piece.rows

@@ -30,7 +30,7 @@ class Spill:
     def add(self, rows: Rows) -> None:
         """Take rows that are sorted by series."""
         arrays = {name: array for name, array in rows.arrays().items() if name != "series"}
-        records = np.rec.fromarrays(list(arrays.values()), names=list(arrays))
+        records = np.rec.fromarrays(list(arrays.values()), [(name, array.dtype) for name, array in arrays.items()])
         starts = run_starts(rows.series)
         bounds = np.append(starts, len(rows)).astype(np.int32)
         self._blocks.append(_Block(self._file.seek(0, 2), records.dtype, rows.series[starts].astype(np.int32), bounds))

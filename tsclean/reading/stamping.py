@@ -68,7 +68,7 @@ class Stamper:
         else:
             numbers = pc.replace_substring_regex(as_text(cells), r"(?i)^(v|r|rev|version|revision)\.? ?(\d+)$", r"\2")
             ranks, _ = parse_numbers(numbers, "point")
-        for index in np.flatnonzero(np.isnan(ranks) & cells.is_valid().to_numpy(zero_copy_only=False)):
+        for index in np.flatnonzero(np.isnan(ranks) & cells.is_valid().to_numpy(zero_copy_only=False)).tolist():
             if not is_blank(text := str(cells[index].as_py())):
                 raise InputError(f"{batch.place(index)}: the revision {quoted(text)} is no number or date to rank by.")
         return np.tile(np.where(np.isnan(ranks), -np.inf, ranks), width)
@@ -117,7 +117,7 @@ def _are_periods(columns: Columns, name: str) -> bool:
     if columns.kinds[name] != "number":
         return False
     dotted = pc.any(pc.match_substring_regex(as_text(columns.table.sample[name]), r"^\d\d?\.\d\d$")).as_py()
-    return not dotted and np.median(np.nan_to_num(columns.numbers(name))) <= _MOST_PERIODS
+    return not dotted and float(np.median(np.nan_to_num(columns.numbers(name)))) <= _MOST_PERIODS
 
 
 def _spread(stamps: Stamps, rows: Integers) -> Stamps:

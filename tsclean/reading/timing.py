@@ -76,13 +76,13 @@ class Survey:
         gaps = gaps[gaps > 0]
         unit = np.where(gaps < _NEARLY_A_MINUTE, 1, np.where(gaps < _NEARLY_A_DAY, MINUTE, DAY))
         gaps = (gaps + unit // 2) // unit * unit
-        self.gaps.update(pd.Series(gaps).value_counts().to_dict())
+        self.gaps.update(_counts(gaps))
         self._unmerged.append(pd.unique(rows.stamp))
         if sum(map(len, self._unmerged)) > len(self.stamps):  # merging at each doubling keeps the cost linear
             self.merge()
         self.offsets.update([NO_OFFSET] if rows.offset is None else pd.unique(rows.offset).tolist())
         if rows.period is not None:
-            self.periods.update(pd.Series(rows.period[rows.period >= 0]).value_counts().to_dict())
+            self.periods.update(_counts(rows.period[rows.period >= 0]))
 
     def merge(self) -> Integers:
         self.stamps, self._unmerged = np.sort(pd.unique(np.concatenate([self.stamps, *self._unmerged]))), []
@@ -192,3 +192,8 @@ def _daily(survey: Survey, source: DatedSource, zone: str | None, name: str, rem
             f"Name the zone of the days with {source.option('timezone', 'ZONE')}."
         )
     return Timing(DAY, side=side)
+
+
+def _counts(values: Integers) -> dict[int, int]:
+    counted = pd.Series(values).value_counts()
+    return dict(zip(counted.index.tolist(), counted.tolist(), strict=True))
