@@ -1,5 +1,6 @@
 """The last two steps: the gate's verdict on every shard, and the commit of what passed."""
 
+import gc
 import time
 from collections import Counter
 from collections.abc import Mapping
@@ -43,6 +44,8 @@ def inspect(work: Work) -> None:
             verdict += Gate(plan.gate).check(
                 readings, days.select(tables.CLEANED.names), pa.concat_tables(audit), since=since
             )
+        if rows >= _GATE_ROWS:
+            gc.collect()  # Great Expectations holds each batch in a cycle, so memory would follow the fleet
     clearance = Clearance(verdict=verdict, digests=work.digests, seconds=time.monotonic() - began)
     if not (why := refusal(len(verdict.held_back), plan.fleet, plan.gate)):
         work.leave_note("clearance", clearance)
