@@ -92,7 +92,9 @@ def _estimate(link: Link, load: Floats) -> Estimates:
     mean = model.regression.mean + link.regression.mean
     residuals = model.scale.forward(load) - mean
     missing = np.isnan(residuals) | (link.found.observed.missing & (load == model.series.load))
-    observed = link.regression.process.given(missing)
+    observed = link.found.observed
+    if observed.process is not link.regression.process or not np.array_equal(missing, observed.missing):
+        observed = link.regression.process.given(missing)
     expected, variance = observed.leave_one_out(residuals)
     variance *= (variance * observed.process.precision[:, 0]) ** DEPTH_INFLATION
     as_read = link.residuals

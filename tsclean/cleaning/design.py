@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.calendar import YEAR, Calendar, calendar_for
@@ -74,21 +75,21 @@ class Design:
         unit = max(self.knots[-1] - self.knots[0], 1.0) / 3
         knots = (np.array(self.knots) - self.knots[3]) / unit
         today = (temperature - self.knots[3]) / unit
-        recent = [lagged(today), lagged(today, -1), _running_mean(today, 0.7), _running_mean(today, 0.92)]
-        coarse = [_heating_and_cooling(values, knots[1::2]) for values in (today, *recent)]
-        heating_and_cooling = coarse[0][:, [0, -1]] - 0.2
-        modifiers = [calendar.weekend - 2 / 7, *calendar.harmonics[:, :2].T, _progress(calendar, self.years)]
-        bends = [_hinges(today, knots), _hinges((today + recent[0]) / 2, knots)]
-        rise, next_rise = today - recent[0], recent[1] - today
-        swings = np.column_stack([abs(rise), abs(next_rise), rise * next_rise])
-        columns = (
-            np.hstack([today[:, None], coarse[0]]),
-            np.hstack(bends),
-            np.hstack(coarse[1:]),
-            np.hstack([swings, np.column_stack([swings[:, :2], rise, next_rise]) * today[:, None]]),
-            np.hstack([heating_and_cooling * modifier[:, None] for modifier in modifiers]),
+        yesterday, tomorrow = lagged(today), lagged(today, -1)
+        spells = np.array([today, yesterday, tomorrow, _running_mean(today, 0.7), _running_mean(today, 0.92)])
+        coarse = _hinges(spells, knots[[1, 3, 5, 3]], opening=np.array([-1, -1, 1, 1]))
+        bends = _hinges(np.array([today, (today + yesterday) / 2]), knots, opening=np.where(knots < 0, -1, 1))
+        rise, next_rise = today - yesterday, tomorrow - today
+        swings = np.array([abs(rise), abs(next_rise), rise, next_rise])
+        modifiers = np.array([calendar.weekend - 2 / 7, *calendar.harmonics[:, :2].T, _progress(calendar, self.years)])
+        rows = (
+            np.concatenate([[today], coarse[0]]),
+            bends,
+            coarse[1:],
+            np.concatenate([swings[:2], [rise * next_rise], swings * today]),
+            modifiers[:, None] * (coarse[0, [0, 3]] - 0.2),
         )
-        return dict(zip(WEATHER, columns, strict=True))
+        return {name: group.reshape(-1, len(today)).T.copy() for name, group in zip(WEATHER, rows, strict=True)}
 
 
 def calendar_of(series: Screened) -> Calendar:
@@ -119,15 +120,11 @@ def _progress(calendar: Calendar, years: tuple[float, float]) -> Floats:
     return (np.clip(calendar.number / YEAR, *years) - sum(years) / 2) / max(2, (years[1] - years[0]) / 2)
 
 
-def _hinges(values: Floats, knots: Floats) -> Floats:
-    """Rounded hinges that open away from the middle, so that each tail has its own slope."""
-    distance = np.subtract.outer(values, knots) * np.where(knots < 0, -1, 1)
+def _hinges(rows: Floats, knots: Floats, opening: NDArray[np.int64]) -> Floats:
+    """Rounded hinges, by row, knot and day. Each rises from its knot towards the cold (-1) or the heat (1)."""
+    distance = (rows[:, None] - knots[:, None]) * opening[:, None]
     hinges: Floats = (distance + np.sqrt(distance**2 + ROUNDING**2)) / 2
     return hinges
-
-
-def _heating_and_cooling(values: Floats, knots: Floats) -> Floats:
-    return np.column_stack([_hinges(values, knots[:1]), _hinges(-values, knots[1:2]), _hinges(values, knots[:0:-1])])
 
 
 def _running_mean(values: Floats, decay: float) -> Floats:

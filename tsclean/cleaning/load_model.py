@@ -103,9 +103,10 @@ def apply(
     series: Screened, weather: Weather | None, scale: Scale, design: Design, parameters: Parameters, shifts: list[int]
 ) -> LoadModel:
     """Judge by a saved model. Only the level and the local noise follow these days."""
-    model = _search(_refit(_with_shifts(_begin(series, scale, design, parameters, learning=False), shifts)))
+    begun = _with_shifts(_begin(series, scale, design, parameters, learning=False), shifts)
+    model = _search(_refit(begun))
     checked = _check_temperature(model, weather)
-    unchanged = checked is model and not model.aside.any() and model.shifts == tuple(shifts)
+    unchanged = checked is model and np.array_equal(model.aside, begun.aside) and model.shifts == tuple(shifts)
     return model if unchanged else _settle(checked)
 
 

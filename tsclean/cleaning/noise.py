@@ -42,7 +42,7 @@ class Volatility:
 
     def features(self, typical: float) -> Floats:
         """A row for each circumstance."""
-        return np.vstack([np.ones(len(self._news)), np.log1p(self._news / typical), self._calendar])
+        return np.concatenate([[np.ones(len(self._news)), np.log1p(self._news / typical)], self._calendar])
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,9 @@ from tsclean.vocabulary import Action, Kind, Outcome
 def repair(prepared: Prepared, assessment: Assessment, outcome: Outcome, reason: str) -> CleanedSeries:
     work = _Repair(prepared, assessment, untouched(prepared.series.readings, outcome, reason))
     work.undo_slips()
-    work.estimate_faults_and_gaps()
-    work.share_catch_ups()
+    if work.unsound.any():
+        work.estimate_faults_and_gaps()
+        work.share_catch_ups()
     work.flag_what_is_kept()
     if prepared.series.readings.settings.level_shifts == "restate":
         work.restate()

@@ -84,7 +84,7 @@ def running_median(values: Floats) -> Floats:
 
 def fillers(load: Floats) -> Mask:
     """Codes such as -9999 and 65535, unless the series really runs at about that value."""
-    coded = np.isin(np.abs(load), FILLER_CODES)
+    coded = np.equal.outer(FILLER_CODES, np.abs(load)).any(axis=0)
     others = load[~coded & np.isfinite(load)]
     if not coded.any() or not len(others):
         return coded & (load < 0)
@@ -130,7 +130,7 @@ def inactive(load: Floats, silent: Mask, max_gap_days: int) -> Mask:
 def near_zero(load: Floats) -> Mask:
     """Zeros, and readings that are next to nothing beside those around them."""
     size = np.abs(load)
-    return np.less_equal(size, NEAR_ZERO * np.nan_to_num(running_median(np.where(size > 0, size, np.nan))))
+    return np.less_equal(size, NEAR_ZERO * np.fmax(running_median(np.where(size > 0, size, np.nan)), 0))
 
 
 def habitual(load: Floats, faint: Mask) -> bool:
@@ -148,7 +148,7 @@ def shut(load: Floats, holidays: Mask) -> bool:
 
 def stuck(load: Floats) -> Mask:
     """Repeats of a reading, too many to be chance at the series' resolution. The first of the run is not marked."""
-    change = np.abs(np.diff(load, prepend=np.nan))
+    change = np.abs(load - np.append(np.nan, load[:-1]))
     repeats, moves = (change == 0) & (load != 0), change[change > 0]
     marked = np.zeros(len(load), dtype=bool)
     if not repeats.any() or not len(moves):

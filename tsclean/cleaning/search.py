@@ -83,6 +83,8 @@ def _locate(observed: Observed, residuals: Floats, threshold: float) -> list[Can
     blocks, length = observed.test_blocks(score, BLOCK_PENALTY)
     tests = blocks, observed.test_decay(score, FADING), observed.test_decay(score, STEP)
     merit = np.array([test.statistic for test in tests]) ** 2
+    if merit.max() <= threshold**2:
+        return []
     merit[0] -= BLOCK_PENALTY[length - 1]
     merit[1:] -= DECAY_PENALTY
     merit[2, :SHORTEST_LEVEL] = merit[2, 1 - SHORTEST_LEVEL :] = 0

@@ -23,7 +23,10 @@ def slips(readings: Floats, faulty: Mask, estimates: Estimates) -> Floats:
 
     One factor must explain a whole run, since noise around zero matches some power of ten on the odd day.
     """
-    factors, allowed = np.ones(len(readings)), tolerance(estimates)
+    factors = np.ones(len(readings))
+    if not faulty.any():
+        return factors
+    allowed = tolerance(estimates)
     for start, stop in runs(faulty & np.isfinite(readings) & (readings != 0) & (np.abs(estimates.expected) > 0)):
         run = slice(start, stop)
         ratio = float(np.median(readings[run] / estimates.expected[run]))

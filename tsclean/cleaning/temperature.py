@@ -6,6 +6,7 @@ import numpy as np
 
 from tsclean.arima.banded import Autoregression, innovations
 from tsclean.cleaning.calendar import Calendar
+from tsclean.cleaning.noise import MEAN_SIZE
 from tsclean.cleaning.search import BLOCK, Candidate, search
 from tsclean.cleaning.series import Floats, Mask
 from tsclean.methods.extremes import mad_scale
@@ -41,6 +42,8 @@ class Weather:
     @cached_property
     def odd(self) -> list[Candidate]:
         """Runs that leave and rejoin the days around them abruptly. Real weather does that too, now and then."""
+        if self.possible.all() and not np.any(np.abs(self._shocks) > 0.7 * ODD * self._scale):
+            return []
         found = search(self._process, np.where(self.possible, self.readings - self._normal, np.nan), ODD)
         return [odd for odd in found.candidates if odd.shape == BLOCK or odd.stop - odd.start <= 2]
 
@@ -54,9 +57,15 @@ class Weather:
         return normal
 
     @cached_property
+    def _shocks(self) -> Floats:
+        return innovations(np.where(self.possible, self.readings - self._normal, np.nan), PERSISTENCE)
+
+    @cached_property
+    def _scale(self) -> Floats:
+        typical = max(mad_scale(self._shocks), 0.5) if np.isfinite(self._shocks).sum() > 5 else 3.0
+        size = np.where(np.isnan(self._shocks), typical, np.minimum(np.abs(self._shocks), 4 * typical) / MEAN_SIZE)
+        return typical + np.convolve(size - typical, np.ones(41) / 41)[20:-20] / 2
+
+    @cached_property
     def _process(self) -> Autoregression:
-        shocks = innovations(np.where(self.possible, self.readings - self._normal, np.nan), PERSISTENCE)
-        typical = max(mad_scale(shocks), 0.5) if np.isfinite(shocks).sum() > 5 else 3.0
-        size = np.nan_to_num(np.minimum(np.abs(shocks), 4 * typical), nan=0.8 * typical)
-        nearby = np.convolve(np.pad(size, 20, mode="reflect"), np.ones(41) / 41, "valid")
-        return Autoregression(PERSISTENCE, (nearby / 0.8 + typical) / 2)
+        return Autoregression(PERSISTENCE, self._scale)
