@@ -117,10 +117,10 @@ def lower_bound_alone(score, number: int, runs: int) -> tuple[float, float, floa
 
 
 def tables(data, runs):
-    runs = runs or 500
-    yield _tables_9_and_10(runs)
-    yield _table_4(runs)
-    yield _tables_6_to_8(max(runs // 5, 1))
+    yield _tables_9_and_10(runs or 500)
+    yield _table_4(runs or 500)
+    yield _tables_6_to_8(runs or 100)
+    runs = runs or 200
     rows = [
         clean_series.row("default C", "5% at most", bui_jun, runs),
         clean_series.row("C = 3.5, AO and IO", "", bui_jun, runs, critical_value=3.5, types=["AO", "IO"]),

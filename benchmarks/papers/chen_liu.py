@@ -14,8 +14,8 @@ SHAPES = {"AO": 0.0, "IO": 0.5, "TC": 0.7, "LS": 1.0}
 
 def tables(data, runs):
     yield _nile()
-    runs = runs or 500
-    yield _power(runs)
+    yield _power(runs or 500)
+    runs = runs or 200
     rows = [
         clean_series.row("default C", "5% at most", chen_liu, runs),
         clean_series.row("default C, order by BIC", "5% at most", chen_liu, runs, order=None),

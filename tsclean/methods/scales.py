@@ -29,7 +29,7 @@ def omit_one_scale(residuals: Floats) -> Floats:
     """For each day, the root mean square of all the other days' residuals."""
     present = ~np.isnan(residuals)
     squares = np.where(present, residuals, 0.0) ** 2
-    return np.sqrt(np.maximum(squares.sum() - squares, 0) / (present.sum() - present))
+    return np.asarray(np.sqrt(np.maximum(squares.sum() - squares, 0) / (present.sum() - present)))
 
 
 SCALES: dict[Scale, Callable[[Floats], float | Floats]] = {
