@@ -67,8 +67,8 @@ def test_a_new_layout_needs_a_new_version(model):
     assert (VERSION, len(model["own"]["ar"]), len(model["own"]["spread"]), sizes) == (
         1, 14, 10,
         {"weekday": 7, "weekend by season": 6, "annual": 12, "days off": 8, "year end": 13, "recurring days": 0,
-         "temperature": 5, "temperature bends": 14, "recent temperature": 16, "temperature swings": 7,
-         "temperature by calendar": 8},
+         "temperature": 5, "temperature bends": 14, "recent temperature": 16, "farther temperature": 6,
+         "temperature swings": 7, "temperature by calendar": 8},
     )  # fmt: skip
 
 

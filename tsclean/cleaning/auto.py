@@ -22,7 +22,7 @@ INTERVAL = 2.1
 DEPTH_INFLATION = 0.38
 """Deep in a gap the regression's own error counts too, so a variance grows by this power of its ratio to that of a
 lone day. `tsclean evaluate` measures the coverage that results."""
-STEADY = 0.02
+STEADY = 0.002
 """The level of the test that a run is out by one factor throughout."""
 DRIFT_DAYS = 14
 DRIFT_SURPRISE = 2.0

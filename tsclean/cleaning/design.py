@@ -19,7 +19,7 @@ MOST_DRIFT_KNOTS = 20
 KNOT_QUANTILES = (0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96)
 ROUNDING = 0.2
 """The width of a hinge's corner, in thirds of the range of temperature."""
-WEATHER = ("temperature", "temperature bends", "recent temperature", "temperature swings", "temperature by calendar")
+WEATHER = ("temperature", "temperature bends", "recent temperature", "farther temperature", "temperature swings", "temperature by calendar")
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,7 @@ class Design:
             np.concatenate([[today], coarse[0]]),
             bends,
             coarse[1:],
+            np.array([lagged(coarse[0, 1::2].T, days).T for days in (2, 3, -2)]),
             np.concatenate([swings[:2], [rise * next_rise], swings * today]),
             modifiers[:, None] * (coarse[0, [0, 3]] - 0.2),
         )

@@ -27,7 +27,7 @@ LEEWAY = 0.01
 """Added in quadrature to an effect's relative uncertainty: load wanders this much, however well it is predicted."""
 EXTRAPOLATION = 0.1
 """The leeway grows by this share of the demand beyond a usual peak, where few days taught the model."""
-EDGE = 1.7
+EDGE = 2.0
 """A fault starts and ends abruptly. A run's statistic is at most this many times that of its fainter end."""
 USUAL_TAIL = 2.3
 """The 95% point of the standardised deviations stays below this in an ordinary real series."""

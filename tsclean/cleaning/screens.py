@@ -84,7 +84,7 @@ def running_median(values: Floats) -> Floats:
 
 def fillers(load: Floats) -> Mask:
     """Codes such as -9999 and 65535, unless the series really runs at about that value."""
-    coded = np.equal.outer(FILLER_CODES, np.abs(load)).any(axis=0)
+    coded: Mask = np.equal.outer(FILLER_CODES, np.abs(load)).any(axis=0)
     others = load[~coded & np.isfinite(load)]
     if not coded.any() or not len(others):
         return coded & (load < 0)
