@@ -1,6 +1,7 @@
 """`auto`, the default procedure, on a cohort of screened series. docs/auto.md explains each step."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
@@ -72,7 +73,7 @@ def _conclude(link: Link, signals: Mapping[str, Signal], saved: Saved | None) ->
     readings = link.model.series.readings
     temper = saved.temper if saved else Temper.of(link)
     anomalies = (*grade(link, signals, temper), *level_shifts(link.model))
-    link = link.refit(signals)
+    link = replace(link, learning=False).refit(signals)
     return Assessment(
         anomalies,
         partial(_estimate, link),

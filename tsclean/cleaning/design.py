@@ -19,7 +19,14 @@ MOST_DRIFT_KNOTS = 20
 KNOT_QUANTILES = (0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96)
 ROUNDING = 0.2
 """The width of a hinge's corner, in thirds of the range of temperature."""
-WEATHER = ("temperature", "temperature bends", "recent temperature", "farther temperature", "temperature swings", "temperature by calendar")
+WEATHER = (
+    "temperature",
+    "temperature bends",
+    "recent temperature",
+    "farther temperature",
+    "temperature swings",
+    "temperature by calendar",
+)
 
 
 @dataclass(frozen=True)
