@@ -1,5 +1,6 @@
 """The `tsclean` command."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -34,6 +35,7 @@ def _tsclean(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 failed or refused by the gate, 2 bad input or usage."""
+    gc.set_threshold(100_000)  # with the default, a tenth of the start-up goes on looking for cycles in fresh imports
     announce_compilation(lambda text: say(text, err=True))
     try:
         app(arguments, prog_name="tsclean")

@@ -1,6 +1,7 @@
 """A night's sources: scanned once, then handed out shard by shard."""
 
 from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import date
 from hashlib import blake2b
@@ -33,9 +34,12 @@ class Intake:
         self._scans: dict[str, Scan] = {}
         self._absence: MissingSourceError | None = None
         self.entries = read_series_table(series) if series else {}
-        for source in filter(None, (load, temperature, regressors)):
+        sources = list(filter(None, (load, temperature, regressors)))
+        with ThreadPoolExecutor() as threads:  # Arrow reads without the interpreter's lock
+            scans = [threads.submit(lambda source: stack.enter_context(scan(source)), source) for source in sources]
+        for source, scanned in zip(sources, scans, strict=True):
             try:
-                self._scans[source.section] = stack.enter_context(scan(source))
+                self._scans[source.section] = scanned.result()
             except MissingSourceError as error:
                 if source is not temperature:
                     raise

@@ -4,6 +4,7 @@
 and gives up the whole pool when one process dies. A worker here is a plain child running `serve` on a pair of pipes.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -151,6 +152,7 @@ def _answer(clean: Cleaner, cohort: Sequence[Readings]) -> Answer:
 
 def serve(descriptor: int) -> None:
     """A worker's life: say that it is ready, then answer one cohort after another."""
+    gc.freeze()  # what the imports built will live as long as the worker
     threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), os.fdopen(descriptor, "wb") as answers:
         answers.write(b".")
