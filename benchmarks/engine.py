@@ -21,7 +21,7 @@ from benchmarks.papers.table import Table
 from tsclean import arima
 from tsclean.methods import chen_liu, hypothesis
 from tsclean.methods.hypothesis import detect_and_impute
-from tsclean.methods.sample import checked_cap, checked_sample
+from tsclean.methods.inputs import checked_cap, checked_sample
 
 ORDER = (5, 1, 3)
 CRITICAL_VALUE = 4.0

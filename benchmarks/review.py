@@ -21,9 +21,9 @@ import pyarrow as pa
 
 from tsclean import __version__
 from tsclean.store import RunRecord, Store
-from tsclean.store.attempt import Attempt, complete, new_token
-from tsclean.store.layout import AUDIT, CONTENTS, HISTORY, SERIES
-from tsclean.store.ledger import append
+from tsclean.store.schemas import AUDIT, CONTENTS, HISTORY, SERIES
+from tsclean.store.table import append
+from tsclean.store.transaction import RunTransaction, complete, new_token
 
 START, DAYS = date(2021, 1, 1), 1461
 RUNS, FINDINGS_A_RUN = 10, 10
@@ -84,7 +84,7 @@ def series(keys, count):
 
 
 def add_run(store, run, count):
-    attempt, night, now = Attempt(store, run, new_token()), START + timedelta(DAYS + run), datetime.now(UTC)
+    attempt, night, now = RunTransaction(store, run, new_token()), START + timedelta(DAYS + run), datetime.now(UTC)
     run_id = f"{run:06}-{night}"
     for layout in CONTENTS:
         with attempt.writer(layout) as writer:

@@ -7,7 +7,7 @@ from statsmodels.datasets import nile
 
 from tsclean.arima import Parameters
 from tsclean.errors import InputError
-from tsclean.methods import bui_jun, chen_liu, stages
+from tsclean.methods import bui_jun, chen_liu, chen_liu_stages
 from tsclean.methods.scales import SCALES
 
 each_method = pytest.mark.parametrize("method", [chen_liu, bui_jun], ids=lambda method: method.__name__)
@@ -105,7 +105,7 @@ def test_the_critical_value_grows_with_the_length():
 
 def test_a_refit_loop_that_ends_on_its_cap_says_so(monkeypatch):
     assert not chen_liu(with_all_four(), order=(2, 0, 1)).capped
-    monkeypatch.setattr(stages, "MOST_PASSES", 1)
+    monkeypatch.setattr(chen_liu_stages, "MOST_PASSES", 1)
     assert chen_liu(with_all_four(), order=(2, 0, 1)).capped
 
 

@@ -7,7 +7,7 @@ from statsmodels.stats.outliers_influence import OLSInfluence
 from benchmarks.papers.diagnostics import CASES, COLUMNS, rates
 from tsclean.errors import InputError
 from tsclean.methods import diagnostics
-from tsclean.methods.influence import Autoregression, off_the_normal_line
+from tsclean.methods.influence import LagRegression, off_the_normal_line
 
 
 def autoregression(n=200, seed=0):
@@ -26,7 +26,7 @@ def oracle(series, rows):
 
 def test_diagnostics_equal_statsmodels():
     series, rows = autoregression(60), np.arange(2, 60)
-    ours, theirs = Autoregression(series, 2, 0, True, 1e-12).fit(np.zeros(60, bool)), oracle(series, rows)
+    ours, theirs = LagRegression(series, 2, 0, True, 1e-12).fit(np.zeros(60, bool)), oracle(series, rows)
     # The same formulas by another factorisation: only rounding differs.
     np.testing.assert_allclose(ours.studentized[rows], theirs.resid_studentized_external, rtol=1e-7)
     np.testing.assert_allclose(ours.leverage[rows], theirs.hat_matrix_diag, rtol=1e-7)
@@ -36,7 +36,7 @@ def test_diagnostics_equal_statsmodels():
 
 def test_a_row_set_aside_is_judged_as_if_it_alone_were_put_back():
     series = autoregression(60)
-    ours = Autoregression(series, 2, 0, True, 1e-12).fit(np.isin(np.arange(60), [20, 40]))
+    ours = LagRegression(series, 2, 0, True, 1e-12).fit(np.isin(np.arange(60), [20, 40]))
     theirs = oracle(series, np.r_[20, 2:20, 21:40, 41:60])
     expected = theirs.resid_studentized_external[0], theirs.hat_matrix_diag[0], theirs.dffits[0][0]
     assert (ours.studentized[20], ours.leverage[20], ours.dffits[20]) == pytest.approx(expected)

@@ -9,7 +9,7 @@ from tsclean.methods.varma.fitting import choose_order, fit
 from tsclean.methods.varma.gaps import Gaps
 from tsclean.methods.varma.model import Varma
 from tsclean.methods.varma.null import simulate_null
-from tsclean.methods.varma.scan import TYPES, Scan
+from tsclean.methods.varma.scan import TYPES, VectorScan
 
 UNITS = np.array([1.0, 3.0])
 MODEL = Varma(
@@ -78,7 +78,7 @@ def test_bic_finds_the_order():
 @pytest.mark.parametrize("kind", TYPES)
 def test_statistics_equal_a_dense_regression(kind, differences):
     model, series = replace(MODEL, differences=differences), simulate(120)[0]
-    scan = Scan(model, 120, [kind], 0.7)
+    scan = VectorScan(model, 120, [kind], 0.7)
     joint, component = scan.statistics(model.residuals(series))
     for day in (2, 30, 100, 118, 119):
         design = traces(model, [scan.signature(kind, day, unit) for unit in np.eye(2)])
@@ -94,7 +94,7 @@ def test_gaps_are_filled_by_generalised_least_squares():
     missing[20:24], missing[50, 0], missing[79, 1] = True, True, True
     shapes = [np.eye(160)[cell].reshape(80, 2) for cell in np.flatnonzero(missing)]
     expected = series[missing] - np.linalg.lstsq(traces(MODEL, shapes), traces(MODEL, [series])[:, 0])[0]
-    filled = Gaps(np.where(missing, np.nan, series), Scan(MODEL, 80, TYPES, 0.7)).filled()
+    filled = Gaps(np.where(missing, np.nan, series), VectorScan(MODEL, 80, TYPES, 0.7)).filled()
     np.testing.assert_allclose(filled[missing], expected, atol=1e-3)
     assert (filled[~missing] == series[~missing]).all()
 
@@ -111,9 +111,9 @@ def test_the_null_distribution_equals_that_of_refitted_series():
     def largest(seed):
         series = simulate(250, seed)[0][50:]
         model = fit(series, (2, 0, 0), UNITS)
-        return np.max(Scan(model, 200, TYPES, 0.7).statistics(model.residuals(series)), axis=-1)
+        return np.max(VectorScan(model, 200, TYPES, 0.7).statistics(model.residuals(series)), axis=-1)
 
-    scan = Scan(fit(simulate(200)[0], (2, 0, 0), UNITS), 200, TYPES, 0.7)
+    scan = VectorScan(fit(simulate(200)[0], (2, 0, 0), UNITS), 200, TYPES, 0.7)
     null = simulate_null(scan, 2000, np.random.default_rng(0))
     # The median of 200 maxima has a standard error of about 2%.
     np.testing.assert_allclose(null.critical_values(0.5), np.median([largest(s) for s in range(200)], 0), rtol=0.08)

@@ -9,7 +9,7 @@ import pytest
 
 from tests.pipeline.job import FIRST_NIGHT, A, C, day
 from tsclean.errors import InputError
-from tsclean.store import Store, compaction, ledger
+from tsclean.store import Store, compaction
 from tsclean.store.errors import StoreError
 
 N = FIRST_NIGHT
@@ -43,7 +43,7 @@ def test_every_past_night_comes_back_exactly_until_its_retention_ends(job, cli, 
             return job.store.runs()[-3].finished_at + timedelta(days=1825)
 
     monkeypatch.setattr(compaction, "datetime", YearsLater)
-    monkeypatch.setattr(ledger, "GRACE_HOURS", 0)
+    monkeypatch.setattr(table, "GRACE_HOURS", 0)
     job.run(N + 5)
     first, second, third, *_ = nights
     with pytest.raises(InputError, match=f"beyond the store's retention.*{second}"):

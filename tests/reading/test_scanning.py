@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 
 from tsclean.errors import InputError
-from tsclean.reading import MissingSourceError, raw, scan, scanning, spill
+from tsclean.reading import MissingSourceError, scan, scanning, spill
+from tsclean.reading.formats import raw_table
 from tsclean.sources import LoadSource
 
 
@@ -36,7 +37,7 @@ def test_scattered_corrections_are_not_taken_for_monthly_data():
 
 
 def test_any_series_can_be_fetched_from_many_batches_on_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr(raw, "BATCH_ROWS", 100)
+    monkeypatch.setattr(raw_table, "BATCH_ROWS", 100)
     monkeypatch.setattr(scanning, "_ROWS_AT_ONCE", 150)
     monkeypatch.setattr(spill, "_BYTES_IN_MEMORY", 1)
     rng = np.random.default_rng(0)

@@ -8,8 +8,8 @@ import pytest
 
 from tsclean import tables
 from tsclean.review.findings import Findings
-from tsclean.review.report import MAX_CHARTS, charted_series, render_report
-from tsclean.review.sketch import sketch
+from tsclean.review.report.page import MAX_CHARTS, charted_series, render_report
+from tsclean.review.report.svg_chart import svg_chart
 
 START = date(2020, 1, 1)
 
@@ -92,7 +92,7 @@ def test_any_series_gives_a_page(load):
 def test_a_sketch_keeps_a_one_day_peak_and_leaves_a_gap_open():
     load = np.full(5000, 10.0)
     load[1234], load[3000:3100] = 20.0, np.nan
-    line = sketch(days("a", load), audit()).line
+    line = svg_chart(days("a", load), audit()).line
     assert line.count("M") == 2
     assert re.findall(r"L(\d+) (\d+)V(\d+)", line) == [("246", "97", "903")]
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from tests.pipeline.job import A, B, Job, day
 from tsclean.pipeline.stream import Stream
 from tsclean.store import compaction
-from tsclean.store.layout import FORMAT
+from tsclean.store.schemas import FORMAT
 
 LAST_NIGHT = 203
 

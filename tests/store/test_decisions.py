@@ -24,7 +24,7 @@ def log(tmp_path):
 
 
 def test_reading_an_empty_log_writes_nothing(log, tmp_path):
-    assert (log.version(), len(log.history()), len(log.standing(-1)), log.series_changed(-1, -1)) == (-1, 0, 0, set())
+    assert (log.version(), len(log.history()), len(log.latest(-1)), log.series_changed(-1, -1)) == (-1, 0, 0, set())
     assert not list(tmp_path.iterdir())
 
 
@@ -33,12 +33,12 @@ def test_the_latest_row_of_a_day_stands_and_the_earlier_ones_stay(log):
     first = log.version()
     log.record([day(choice="withdraw", value=None), day("O'Brien")], reviewer="bo", reason="Wrong meter.")
 
-    assert log.standing()["choice"].to_pylist() == ["value", "withdraw", "value"]
-    assert log.standing(first)["reviewer"].to_pylist() == ["ada", "ada"]
+    assert log.latest()["choice"].to_pylist() == ["value", "withdraw", "value"]
+    assert log.latest(first)["reviewer"].to_pylist() == ["ada", "ada"]
     assert log.history(series=["north"])["reviewer"].to_pylist() == ["ada", "bo", "ada"]
     assert log.series_changed(-1, first) == {"north"}
     assert log.series_changed(first, log.version()) == {"north", "O'Brien"}
-    (row,) = log.standing(series=["O'Brien"]).to_pylist()
+    (row,) = log.latest(series=["O'Brien"]).to_pylist()
     assert describe(row) == f"bo entered a value on {row['decided_at'].date()}: Wrong meter."
 
 
@@ -51,14 +51,14 @@ def test_a_slow_clock_cannot_put_a_decision_behind_the_one_it_replaces(log, monk
     log.record([day(value=1.0)], reviewer="ada", reason="First.")
     monkeypatch.setattr(decisions, "datetime", Slow)
     log.record([day(value=2.0)], reviewer="bo", reason="Second.")
-    assert log.standing()["value"].to_pylist() == [2.0]
+    assert log.latest()["value"].to_pylist() == [2.0]
 
 
 def test_a_decision_holds_until_it_is_withdrawn_or_its_reading_changes(log):
     seen = [9.0, 9.0, None, None, inf]
     days = [day(number=n + 1, raw_load=raw) for n, raw in enumerate(seen)] + [day(number=9, choice="withdraw")]
     log.record(days, reviewer="ada", reason="Checked.")
-    assert holds(log.standing(), [9.0, 9.5, nan, 3.0, inf, 9.0]).tolist() == [True, False, True, False, True, False]
+    assert holds(log.latest(), [9.0, 9.5, nan, 3.0, inf, 9.0]).tolist() == [True, False, True, False, True, False]
 
 
 def test_delta_itself_refuses_to_delete_a_decision(log, tmp_path):
@@ -116,7 +116,7 @@ for number in range(1, 9):
     for process in both:
         process.communicate(timeout=120)
     assert [process.returncode for process in both] == [0, 0]
-    assert (len(log.history()), len(log.standing())) == (16, 8)
+    assert (len(log.history()), len(log.latest())) == (16, 8)
 
 
 def test_a_log_that_cannot_be_written_is_named(tmp_path):

@@ -13,7 +13,7 @@ from tests.store.old_store import LAST_NIGHT
 from tsclean.pipeline.night import run_night
 from tsclean.pipeline.stream import Stream
 from tsclean.store import Store
-from tsclean.store.layout import FORMAT
+from tsclean.store.schemas import FORMAT
 
 
 @pytest.fixture(params=range(1, FORMAT + 1))

@@ -12,7 +12,7 @@ from tsclean.airflow.nights import night_of
 from tsclean.errors import InputError
 
 if TYPE_CHECKING:
-    from tsclean.pipeline.work import Reference
+    from tsclean.pipeline.nightly.workdir import Reference
     from tsclean.store import RunRecord
 
 Notifier = Callable[[Any], object]
@@ -85,7 +85,7 @@ def _final_failures(notifier: Notifier | None = None) -> Iterator[None]:
 
 
 def _report(record: "RunRecord", notifier: Notifier | None) -> None:
-    from tsclean.pipeline.summary import summary_lines
+    from tsclean.pipeline.nightly.summary import summary_lines
 
     log.info("%s", "\n".join(summary_lines(record)))
     if notifier is None or not record.held_back:

@@ -12,9 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsclean.arima import banded_kernels as kernels
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from tsclean.arrays import Floats, Integers, Mask
 
 LONGEST_BLOCK = 14
 
@@ -96,7 +94,7 @@ class Observed:
         (information, score), (_, total) = (both @ np.linalg.solve(covariance, both.T)).tolist()
         return Effect(score / information, 1 / information, max(0.0, total - score**2 / information))
 
-    def test_blocks(self, score: Floats, penalty: Floats) -> tuple[Tests, NDArray[np.int64]]:
+    def test_blocks(self, score: Floats, penalty: Floats) -> tuple[Tests, Integers]:
         """Test a constant added to a run of days, and give each start's best length by t^2 - penalty[length - 1]."""
         effect, statistic, length = kernels.best_blocks(self._marginal, score, self.missing, penalty)
         return Tests(effect, statistic), length

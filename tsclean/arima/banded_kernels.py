@@ -5,13 +5,9 @@ more than p apart belong to days more than p apart, so it is a band matrix too.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tsclean.arrays import Floats, Integers, Mask
 from tsclean.compiled import kernel
-
-Floats = NDArray[np.float64]
-Days = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 
 @kernel
@@ -62,7 +58,7 @@ def whiten(ar: Floats, scale: Floats, columns: Floats) -> None:
 
 
 @kernel
-def factor(band: Floats, days: Days) -> Floats:
+def factor(band: Floats, days: Integers) -> Floats:
     """The Cholesky factor of Q_mm = U'U, as upper[i, d] = U[i, i + d]."""
     m, width = len(days), band.shape[1]
     upper = np.zeros((m, width))
@@ -82,7 +78,7 @@ def factor(band: Floats, days: Days) -> Floats:
 
 
 @kernel
-def interpolate(band: Floats, upper: Floats, days: Days, columns: Floats) -> None:
+def interpolate(band: Floats, upper: Floats, days: Integers, columns: Floats) -> None:
     """Overwrite the missing rows with x_m = -Q_mm^-1 Q_mo x_o."""
     (n, k), m, width = columns.shape, len(days), band.shape[1]
     solved = np.zeros((m, k))
@@ -105,7 +101,7 @@ def interpolate(band: Floats, upper: Floats, days: Days, columns: Floats) -> Non
 
 
 @kernel
-def _back_substitute(upper: Floats, days: Days, solved: Floats, columns: Floats) -> None:
+def _back_substitute(upper: Floats, days: Integers, solved: Floats, columns: Floats) -> None:
     (m, k), width = solved.shape, upper.shape[1]
     for i in range(m - 1, -1, -1):
         row = solved[i]
@@ -136,7 +132,7 @@ def band_of_inverse(upper: Floats, width: int) -> Floats:
 
 
 @kernel
-def marginal(band: Floats, inverse: Floats, days: Days, width: int) -> Floats:
+def marginal(band: Floats, inverse: Floats, days: Integers, width: int) -> Floats:
     """The first diagonals of the observed days' own precision, Q - Q_.m Z Q_m., which is zero on missing days."""
     n, p, m = len(band), band.shape[1] - 1, len(days)
     result = np.zeros((n, width))
@@ -164,7 +160,7 @@ def marginal(band: Floats, inverse: Floats, days: Days, width: int) -> Floats:
 
 
 @kernel
-def best_blocks(band: Floats, score: Floats, missing: Mask, penalty: Floats) -> tuple[Floats, Floats, Days]:
+def best_blocks(band: Floats, score: Floats, missing: Mask, penalty: Floats) -> tuple[Floats, Floats, Integers]:
     """For the indicator x of each run, effect = x'score / x'Qx and t = x'score / sqrt(x'Qx).
 
     From the last day back, information[L] = x'Qx of the run of L + 1 days is that of the run one shorter that starts

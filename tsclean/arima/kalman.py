@@ -14,12 +14,9 @@ A `layout` is the integers (p, q, P, Q, period, d, D).
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tsclean.arima.order import Floats, Mask
+from tsclean.arrays import Floats, Integers, Mask
 from tsclean.compiled import kernel
-
-Integers = NDArray[np.int64]
 
 STEADY = 1e-13
 """Once the state's covariance is this close to θθ', the gain is θ until the next gap."""

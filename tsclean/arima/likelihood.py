@@ -11,9 +11,10 @@ from math import inf, isfinite, log, pi
 import numpy as np
 
 from tsclean.arima import kalman
-from tsclean.arima.order import Floats, Mask, Order
+from tsclean.arima.order import Order
 from tsclean.arima.regression import COLLINEAR, Projection
 from tsclean.arima.whitening import Whitener, layout
+from tsclean.arrays import Floats, Mask
 from tsclean.errors import InputError
 
 ROUNDING = 1e-12

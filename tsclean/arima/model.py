@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from tsclean.arima import kalman
 from tsclean.arima.likelihood import Design, Likelihood, Profile
-from tsclean.arima.optimiser import climb
-from tsclean.arima.order import Floats, Order, Parameters
+from tsclean.arima.optimiser import maximise
+from tsclean.arima.order import Order, Parameters
 from tsclean.arima.starts import cold_starts, to_partials
 from tsclean.arima.whitening import Whitener
+from tsclean.arrays import Floats
 from tsclean.errors import InputError
 
 ROUGH = 0.01
@@ -184,9 +185,9 @@ def evaluate(
 def _fitted(likelihood: Likelihood, starts: Iterable[Floats]) -> Model:
     partials, *others = starts
     if others:
-        rivals = (climb(likelihood, start, ROUGH) for start in (partials, *others))
+        rivals = (maximise(likelihood, start, ROUGH) for start in (partials, *others))
         partials = min(rivals, key=lambda rival: rival.profile.cost).partials
-    summit = climb(likelihood, partials)
+    summit = maximise(likelihood, partials)
     return Model(likelihood, summit.profile, summit.converged)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from tsclean.arima import kalman
 from tsclean.arima.likelihood import Likelihood, Profile
-from tsclean.arima.order import Floats
+from tsclean.arrays import Floats
 
 TOLERANCE = 1e-5
 """Stop when no step promises more log-likelihood than this: about 0.005 standard errors from the maximum."""
@@ -27,18 +27,18 @@ FIRST_RADIUS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Summit:
+class Optimum:
     partials: Floats
     profile: Profile
     converged: bool
 
 
-def climb(likelihood: Likelihood, partials: Floats, tolerance: float = TOLERANCE) -> Summit:
+def maximise(likelihood: Likelihood, partials: Floats, tolerance: float = TOLERANCE) -> Optimum:
     """The local maximum that is reached from these partial autocorrelations."""
     point = np.arctanh(STRETCH * np.clip(partials, -EDGE, EDGE))
     profile = _profile(likelihood, point)
     if not len(point) or not isfinite(profile.cost) or not profile.residuals.any():
-        return Summit(_partials(point), profile, converged=isfinite(profile.cost))
+        return Optimum(_partials(point), profile, converged=isfinite(profile.cost))
     gradient, gauss_newton = _slopes(likelihood, point, profile)
     secant, use_secant, radius = np.zeros_like(gauss_newton), False, FIRST_RADIUS
     for _ in range(MOST_STEPS):
@@ -49,7 +49,7 @@ def climb(likelihood: Likelihood, partials: Floats, tolerance: float = TOLERANCE
         step = np.zeros_like(point)
         step[free], promise = _trust_step(gradient[free], hessian[free][:, free], radius)
         if promise < tolerance:
-            return Summit(_partials(point), profile, converged=True)
+            return Optimum(_partials(point), profile, converged=True)
         target = (point + step).clip(-BOUND, BOUND)
         step, trial = target - point, _profile(likelihood, target)
         gain = profile.cost - trial.cost
@@ -60,7 +60,7 @@ def climb(likelihood: Likelihood, partials: Floats, tolerance: float = TOLERANCE
             point, profile, previous = target, trial, gradient
             gradient, gauss_newton = _slopes(likelihood, point, profile)
             secant = _updated(secant, step, gradient - previous, gauss_newton)
-    return Summit(_partials(point), profile, converged=False)
+    return Optimum(_partials(point), profile, converged=False)
 
 
 def _partials(points: Floats) -> Floats:

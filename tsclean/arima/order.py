@@ -5,12 +5,9 @@ from dataclasses import astuple, dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tsclean.arrays import Floats
 from tsclean.errors import InputError
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 LONGEST_LAG = 160
 """The filter's work per day grows with the square of the longest lag. This allows a yearly season in weekly data."""

@@ -14,10 +14,10 @@ from enum import StrEnum
 
 import numpy as np
 
-from tsclean.arima.kalman import TINY, Integers
+from tsclean.arima.kalman import TINY
 from tsclean.arima.model import Model
-from tsclean.arima.order import Floats
 from tsclean.arima.regression import inverse_root
+from tsclean.arrays import Floats, Integers
 
 DECAY = 0.7
 """Chen and Liu's δ: the share of a temporary change that is left a day later."""

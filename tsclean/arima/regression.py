@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsclean.arima.order import Floats
+from tsclean.arrays import Floats
 from tsclean.compiled import kernel
 
 COLLINEAR = 1e-10

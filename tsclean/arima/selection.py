@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from tsclean.arima.likelihood import Likelihood
 from tsclean.arima.model import ROUGH, Model, evaluate, fit
-from tsclean.arima.optimiser import climb
-from tsclean.arima.order import Floats, Order, Parameters
+from tsclean.arima.optimiser import maximise
+from tsclean.arima.order import Order, Parameters
 from tsclean.arima.starts import to_partials
+from tsclean.arrays import Floats
 from tsclean.errors import InputError
 
 KPSS_CRITICAL = 0.739
@@ -65,7 +66,7 @@ def _neighbour(model: Model, p: int, q: int) -> Model:
     ar, ma, seasonal = np.split(to_partials(model.parameters.vector(old), old), [old.p, old.p + old.q])
     start = np.concatenate([np.append(ar, np.zeros(p))[:p], np.append(ma, np.zeros(q))[:q], seasonal])
     likelihood = Likelihood(model.series, order, model.likelihood.design)
-    summit = climb(likelihood, start, ROUGH)
+    summit = maximise(likelihood, start, ROUGH)
     return Model(likelihood, summit.profile, summit.converged)
 
 

@@ -10,8 +10,7 @@ for weights w and a whitened series x. They give the smoother, and every outlier
 
 import numpy as np
 
-from tsclean.arima.kalman import Integers
-from tsclean.arima.order import Floats, Mask
+from tsclean.arrays import Floats, Integers, Mask
 from tsclean.compiled import kernel
 
 TINY = 1e-100

@@ -6,8 +6,9 @@ from math import log
 import numpy as np
 
 from tsclean.arima.likelihood import Likelihood
-from tsclean.arima.order import Floats, Order
+from tsclean.arima.order import Order
 from tsclean.arima.regression import Projection
+from tsclean.arrays import Floats
 
 NEAR_THE_CIRCLE = ((0.8, 0.9), (0.0, -0.9))
 """First AR and MA partials of two further starts. The maxima that Hannan-Rissanen misses have an MA root near ±1."""

@@ -3,14 +3,15 @@
 import numpy as np
 
 from tsclean.arima import kalman, smoothing
-from tsclean.arima.order import Floats, Mask, Order
+from tsclean.arima.order import Order
+from tsclean.arrays import Floats, Integers, Mask
 
 FEW_COLUMNS = 4
 """Up to here, filtering one column after another is quicker than filtering them side by side."""
 NO_DECAYS = np.empty(0)
 
 
-def layout(order: Order) -> kalman.Integers:
+def layout(order: Order) -> Integers:
     return np.array([*order.sizes, order.period, order.d, order.D], dtype=np.int64)
 
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from tsclean.cleaning.series import FitSummary, Floats, Mask, Readings, SavedModel
+from tsclean.arrays import Floats, Mask
+from tsclean.cleaning.series import FitSummary, Readings, SavedModel
 from tsclean.vocabulary import Kind
 
 LJUNG_BOX_LAGS = 21
@@ -54,7 +55,7 @@ class Anomaly:
     """The neighbours that share an event."""
 
 
-class Estimates(NamedTuple):
+class LoadEstimates(NamedTuple):
     """Each day's expected load given the other days, and its 95% interval."""
 
     expected: Floats
@@ -65,7 +66,7 @@ class Estimates(NamedTuple):
 @dataclass(frozen=True)
 class Assessment:
     anomalies: tuple[Anomaly, ...]
-    estimate: Callable[[Floats], Estimates]
+    estimate: Callable[[Floats], LoadEstimates]
     """Takes the load with NaN on every day that is to be estimated, and applies the fitted model to it."""
     fit: FitSummary
     model: SavedModel | None = None
@@ -74,9 +75,9 @@ class Assessment:
     """Temperature readings that the method found wrong. It worked with estimates for them."""
 
 
-def ljung_box(surprise: Floats, parameters: int) -> float:
+def ljung_box(standardised_innovations: Floats, parameters: int) -> float:
     """The p-value for autocorrelation left in standardised innovations, which are 0 where unknown."""
-    known = np.clip(surprise[surprise != 0], -4, 4)
+    known = np.clip(standardised_innovations[standardised_innovations != 0], -4, 4)
     if len(known) <= 2 * LJUNG_BOX_LAGS:
         return nan
     known -= known.mean()

@@ -8,10 +8,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from dateutil.easter import easter
-from numpy.typing import NDArray
 
-from tsclean.cleaning.runs import lagged
-from tsclean.cleaning.series import Floats, Mask
+from tsclean.arrays import Floats, Integers, Mask
+from tsclean.cleaning.spans import lagged
 from tsclean.regions import holidays_in
 
 YEAR = 365.2425
@@ -76,7 +75,7 @@ class Calendar:
         return np.hstack([columns * weight, 0.5 * lagged(columns) * weight])
 
     @cached_property
-    def yearly(self) -> NDArray[np.int64]:
+    def yearly(self) -> Integers:
         """Four ways to name each day of a year, as distinct codes.
 
         They are the date, the nth weekday of the month, the nth from its end, and the days since Easter.

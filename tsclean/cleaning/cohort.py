@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from tsclean.cleaning import auto
 from tsclean.cleaning.assessment import Assessment
-from tsclean.cleaning.interpolation import by_interpolation
+from tsclean.cleaning.auto import procedure
 from tsclean.cleaning.prepare import Prepared, prepare
-from tsclean.cleaning.repair import repair
+from tsclean.cleaning.repair.apply import repair
+from tsclean.cleaning.repair.interpolation import by_interpolation
 from tsclean.cleaning.series import CleanedSeries, Finding, Readings, untouched
 from tsclean.vocabulary import Kind, Method, Outcome
 
@@ -52,7 +52,7 @@ def _assess(method: Method, cohort: Sequence[Prepared]) -> Sequence[Assessment |
     if not cohort:
         return []
     if method is Method.AUTO:
-        return auto.assess(cohort)
+        return procedure.assess(cohort)
     from tsclean.cleaning import published
 
     return published.assess(method, [prepared.series for prepared in cohort])

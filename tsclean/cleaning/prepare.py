@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tsclean.arrays import Mask
 from tsclean.cleaning.assessment import Screened
+from tsclean.cleaning.auto.saved_model import AutoModel
 from tsclean.cleaning.calendar import Calendar, calendar_for
-from tsclean.cleaning.saved import Saved
 from tsclean.cleaning.screens import Screening, screen
-from tsclean.cleaning.series import Mask, Readings
+from tsclean.cleaning.series import Readings
 from tsclean.cleaning.temperature import Weather
 from tsclean.vocabulary import Kind, Method
 
@@ -21,7 +22,7 @@ class Prepared:
     series: Screened
     screening: Screening
     weather: Weather | None
-    saved: Saved | None
+    saved: AutoModel | None
     protected: Mask
     """Days that a person has spoken for: decided, part of a declared event, or after the series was retired."""
 
@@ -60,7 +61,7 @@ def prepare(readings: Readings) -> Prepared:
     protected = (unjudged & ~np.isinf(load)) | decided
     load[protected & unjudged] = np.nan
 
-    saved = Saved.read(readings.model) if settings.method is Method.AUTO else None
+    saved = AutoModel.read(readings.model) if settings.method is Method.AUTO else None
     usual, positive = (saved.scale.unit, saved.positive) if saved else (None, None)
     calendar = calendar_for(readings.start, len(load), settings.holidays)
     holidays = calendar.holiday > 0

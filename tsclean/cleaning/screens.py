@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from tsclean.arima.banded import LONGEST_BLOCK
-from tsclean.cleaning.runs import runs
-from tsclean.cleaning.series import Floats, Mask
+from tsclean.arrays import Floats, Mask
+from tsclean.cleaning.spans import runs
 from tsclean.vocabulary import Kind
 
 MEDIAN_DAYS = 2 * LONGEST_BLOCK + 1

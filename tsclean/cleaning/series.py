@@ -9,11 +9,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from tsclean.arrays import Floats, Mask
 from tsclean.settings import CleaningSettings
 from tsclean.vocabulary import Action, Kind, Outcome, Quality
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 SavedModel = Mapping[str, Any]
 """A fitted model as plain JSON data. Only `tsclean.cleaning` looks inside."""
 

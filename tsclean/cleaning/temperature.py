@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from tsclean.arima.banded import Autoregression, innovations
+from tsclean.arrays import Floats, Mask
+from tsclean.cleaning.auto.noise import MEAN_SIZE
+from tsclean.cleaning.auto.search import BLOCK, Candidate, search
 from tsclean.cleaning.calendar import Calendar
-from tsclean.cleaning.noise import MEAN_SIZE
-from tsclean.cleaning.search import BLOCK, Candidate, search
-from tsclean.cleaning.series import Floats, Mask
 from tsclean.methods.extremes import mad_scale
 
 COLDEST, HOTTEST = -70.0, 50.0

@@ -14,11 +14,11 @@ import pandas as pd
 
 from tsclean import methods
 from tsclean.arima import Order, Parameters
+from tsclean.arrays import Floats
 from tsclean.cli.terminal import say
 from tsclean.errors import InputError
 from tsclean.methods.multivariate import VectorOutlier
 from tsclean.methods.result import Detection, Outlier
-from tsclean.methods.sample import Floats
 from tsclean.reading import Numbers, read_numbers
 from tsclean.sources import Source
 from tsclean.vocabulary import Method

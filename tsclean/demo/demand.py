@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from tsclean.demo.weather import Floats, persistent_noise
+from tsclean.arrays import Floats
+from tsclean.demo.weather import persistent_noise
 from tsclean.regions import holidays_in
 
 HOLIDAY_REGION = "US"
@@ -16,7 +17,7 @@ _WEEKDAY_IDLENESS = np.array([0.05, 0.0, 0.0, 0.0, 0.1, 0.75, 1.0])
 
 
 @dataclass(frozen=True)
-class Calendar:
+class DemandCalendar:
     idleness: Floats
     """How much of business is shut: 0 in midweek, 1 on a Sunday."""
     darkness: Floats
@@ -40,7 +41,7 @@ def _holiday_idleness(name: str | None) -> float:
     return 1.1 if name.startswith(_WIDELY_KEPT) else 0.2
 
 
-def demand(rng: np.random.Generator, calendar: Calendar, temperature: Floats, unmeasured: Floats) -> Floats:
+def demand(rng: np.random.Generator, calendar: DemandCalendar, temperature: Floats, unmeasured: Floats) -> Floats:
     """Heating and cooling on top of a base load, times the calendar, growth and autocorrelated noise."""
     felt = _thermal_lag(temperature, inertia=rng.uniform(0.25, 0.5))
     heating = rng.uniform(0.008, 0.026) * _soft_hinge(rng.uniform(12, 15) - felt)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsclean.demo.weather import Floats
+from tsclean.arrays import Floats
 from tsclean.vocabulary import Kind
 
 DAYS_PER_FAULT = 120

@@ -10,9 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tsclean.demo.demand import HOLIDAY_REGION, Calendar, demand
+from tsclean.arrays import Floats
+from tsclean.demo.demand import HOLIDAY_REGION, DemandCalendar, demand
 from tsclean.demo.faults import Fault, plant_faults
-from tsclean.demo.weather import Floats, Weather
+from tsclean.demo.weather import RegionalWeather
 
 START = date(2021, 1, 1)
 FOUR_YEARS = 1461
@@ -89,10 +90,10 @@ def generate_fleet(
 ) -> Fleet:
     """Generate the series numbered from `first` on. A series is the same in a fleet of any size."""
     dates = pd.date_range(start, periods=days)
-    calendar = Calendar.of(dates)
+    calendar = DemandCalendar.of(dates)
     numbers = range(first, first + series)
     regions = {number // SERIES_PER_REGION for number in numbers}
-    weather = {region: Weather.draw(np.random.default_rng([seed, 0, region]), dates) for region in regions}
+    weather = {region: RegionalWeather.draw(np.random.default_rng([seed, 0, region]), dates) for region in regions}
     members = [_series(number, seed, calendar, weather[number // SERIES_PER_REGION], faults) for number in numbers]
     return Fleet(
         ids=[member.name for member in members],
@@ -114,7 +115,7 @@ def write_fleet(folder: Path, series: int, days: int = FOUR_YEARS, *, seed: int 
     return folder / "tsclean.toml"
 
 
-def _series(number: int, seed: int, calendar: Calendar, weather: Weather, faulty: bool) -> _Series:
+def _series(number: int, seed: int, calendar: DemandCalendar, weather: RegionalWeather, faulty: bool) -> _Series:
     rng = np.random.default_rng([seed, 1, number])
     days = len(weather.temperature)
     temperature = weather.temperature + rng.normal(0, 0.7) + rng.normal(0, 0.3, days)

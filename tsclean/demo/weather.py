@@ -5,10 +5,9 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-Floats = NDArray[np.float64]
+from tsclean.arrays import Floats
 
 HEAT_WAVE = np.array([2.0, 5.0, 7.5, 8.5, 8.0, 4.0])
 """Degrees above the season's normal, day by day."""
@@ -22,7 +21,7 @@ def persistent_noise(rng: np.random.Generator, days: int, memory: float) -> Floa
 
 
 @dataclass(frozen=True)
-class Weather:
+class RegionalWeather:
     temperature: Floats
     """Daily mean in °C."""
     unmeasured: Floats

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from tsclean.cleaning.series import Floats
+from tsclean.arrays import Floats
 
 MARGIN = 2
 """Sound days kept on either side of a fault."""

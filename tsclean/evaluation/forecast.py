@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsclean.cleaning.series import Floats
+from tsclean.arrays import Floats
 
 TRAINING_SHARE = 0.75
 WEEK = 7

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tsclean.cleaning.series import Floats
+from tsclean.arrays import Floats
 
 LIMIT = 1.5
 MONTH = 29

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from tsclean.arrays import Floats
 from tsclean.cleaning.screens import running_median, screen
-from tsclean.cleaning.series import Floats
 from tsclean.errors import InputError
 from tsclean.evaluation.faults import plant
 from tsclean.evaluation.forecast import forecast_errors

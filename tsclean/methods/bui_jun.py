@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 
 from tsclean.arima import Model, Parameters
 from tsclean.arima.outliers import DECAY
+from tsclean.methods.chen_liu_stages import Stages
+from tsclean.methods.inputs import checked_sample
 from tsclean.methods.result import Detection
-from tsclean.methods.sample import checked_sample
 from tsclean.methods.scales import Scale
-from tsclean.methods.stages import Stages
 
 
 def bui_jun(

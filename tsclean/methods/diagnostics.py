@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from tsclean import arima
 from tsclean.arima import Model, Order, OutlierScan, OutlierType, Parameters
+from tsclean.arrays import Floats, Mask
 from tsclean.errors import InputError
 from tsclean.methods.extremes import extremum_probability, mad_scale
-from tsclean.methods.influence import Autoregression, Influence, Mask
-from tsclean.methods.regressed import regression_part
+from tsclean.methods.influence import Influence, LagRegression
+from tsclean.methods.inputs import checked_cap, checked_sample
 from tsclean.methods.result import Detection, Outlier
-from tsclean.methods.sample import Floats, checked_cap, checked_sample
+from tsclean.methods.robust_regression import regression_part
 
 AO, IO = OutlierType.AO, OutlierType.IO
 LONGEST_SEARCHED = 13
@@ -73,7 +74,7 @@ def diagnostics(
     innovational = np.zeros(len(values), dtype=bool)
     found: dict[tuple[int, OutlierType], float] = {}
 
-    regression = Autoregression(values, p, d, constant, sample.resolution)
+    regression = LagRegression(values, p, d, constant, sample.resolution)
     first = fit = regression.fit_screened(innovational)  # section 2.3: the normal plot
     while True:
         model = _as_arima(values, fit, Order(p, d, 0))
@@ -86,7 +87,7 @@ def diagnostics(
         if kind == AO:
             values[position] = np.nan  # It is wrong as a lag too.
         innovational[position] |= kind == IO
-        regression = Autoregression(values, p, d, constant, sample.resolution)
+        regression = LagRegression(values, p, d, constant, sample.resolution)
         if not regression.can_fit(innovational):
             break
         fit = regression.fit_screened(innovational)
@@ -141,14 +142,14 @@ def _lowest_bic(values: Floats, constant: bool, resolution: float) -> int:
     """All orders are compared on the same rows, which leave out the obvious outliers."""
     nothing, count = np.zeros(len(values), dtype=bool), int(np.count_nonzero(~np.isnan(values)))
     for longest in range(max(1, min(LONGEST_SEARCHED, count // 10)), 0, -1):
-        regression = Autoregression(values, longest, 0, constant, resolution)
+        regression = LagRegression(values, longest, 0, constant, resolution)
         if regression.complete.sum() >= count / 2 and regression.can_fit(nothing):
             break
     rows = regression.fit_screened(nothing).fitted_rows
     count = int(rows.sum())
 
     def bic(p: int) -> float:
-        fit = Autoregression(values, p, 0, constant, resolution).fit(~rows)
+        fit = LagRegression(values, p, 0, constant, resolution).fit(~rows)
         return float(count * np.log(fit.scale**2 * (count - p - constant)) + p * np.log(count))
 
     return min(range(longest + 1), key=bic)

@@ -6,7 +6,7 @@ from math import exp, expm1, log, log1p, pi, sqrt
 
 import numpy as np
 
-from tsclean.methods.sample import Floats
+from tsclean.arrays import Floats
 
 FEWEST_DISTANCES = 8
 """With fewer at some lag, the asymptotic distribution says nothing, and that lag is not tested."""

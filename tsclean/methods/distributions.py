@@ -8,8 +8,8 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from tsclean.arrays import Floats
 from tsclean.methods.extremes import mad_scale
-from tsclean.methods.sample import Floats
 
 DEGREES_OF_FREEDOM = (1.0, 1000.0)
 """The range searched for Student's t: from the Cauchy distribution to one that cannot be told from the normal."""

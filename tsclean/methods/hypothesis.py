@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from tsclean import arima
 from tsclean.arima import Model, Order
 from tsclean.arima.outliers import likeliest_run
+from tsclean.arrays import Floats
 from tsclean.errors import InputError
 from tsclean.methods.distributions import Distribution, fit_tail
 from tsclean.methods.extremes import extremum_probability, tail_probability
+from tsclean.methods.inputs import Sample, checked_cap, checked_choice, checked_sample
 from tsclean.methods.result import Detection, Outlier
-from tsclean.methods.sample import Floats, Sample, checked_cap, checked_choice, checked_sample
 
 Imputation = Literal["smoother", "forecast"]
 

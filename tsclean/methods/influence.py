@@ -4,13 +4,10 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tsclean.arrays import Floats, Mask
 from tsclean.errors import InputError
 from tsclean.methods.extremes import mad_scale, normal_critical_value
-from tsclean.methods.sample import Floats
-
-Mask = NDArray[np.bool_]
 
 OFF_THE_LINE = 1.0
 """An obvious outlier lies this many σ beyond the straight line of the normal plot."""
@@ -55,7 +52,7 @@ class Influence:
         return np.asarray(np.abs(self.dffits) > limit)
 
 
-class Autoregression:
+class LagRegression:
     """The regression of a series, differenced d times, on p of its own lags: the paper's equation (9)."""
 
     def __init__(self, values: Floats, p: int, d: int, constant: bool, resolution: float) -> None:

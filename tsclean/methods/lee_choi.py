@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from tsclean import arima
 from tsclean.arima import JointEffects, Model, Order, OutlierScan, OutlierType
 from tsclean.arima.outliers import Candidate
+from tsclean.arrays import Floats
 from tsclean.errors import InputError
 from tsclean.methods.distances import Distance, DistanceTest, timing
-from tsclean.methods.regressed import regression_part
+from tsclean.methods.inputs import Sample, checked_cap, checked_sample
 from tsclean.methods.result import Detection, Outlier
-from tsclean.methods.sample import Floats, Sample, checked_cap, checked_sample
+from tsclean.methods.robust_regression import regression_part
 
 AO, IO = OutlierType.AO, OutlierType.IO
 SIGNIFICANT = 1.96

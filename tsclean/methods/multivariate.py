@@ -10,16 +10,17 @@ from math import nan
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from tsclean.arima import Order
 from tsclean.arima.outliers import DECAY
+from tsclean.arrays import Floats, Integers
 from tsclean.errors import InputError
 from tsclean.methods.extremes import mad_scale
-from tsclean.methods.regressed import regression_part
+from tsclean.methods.inputs import checked_cap, checked_choice, checked_sample
 from tsclean.methods.result import Detection, Outlier
-from tsclean.methods.sample import Floats, checked_cap, checked_choice, checked_sample
-from tsclean.methods.varma.evidence import Effect, Evidence, Specification
+from tsclean.methods.robust_regression import regression_part
+from tsclean.methods.varma.evidence import Evidence, Specification, VectorEffect
 from tsclean.methods.varma.fitting import rows_needed
 from tsclean.methods.varma.model import Varma
 from tsclean.methods.varma.null import TESTS, NullDistribution, Test, simulate_null
@@ -125,7 +126,7 @@ def multivariate(
 
 
 def _most_significant(
-    evidence: Evidence, limits: Floats, null: NullDistribution | None, visits: NDArray[np.int64]
+    evidence: Evidence, limits: Floats, null: NullDistribution | None, visits: Integers
 ) -> _Candidate | None:
     """The significant Jmax with the smallest empirical p-value; failing that, the same of Cmax.
 
@@ -147,7 +148,7 @@ def _most_significant(
     return None
 
 
-def _remove(candidate: _Candidate, evidence: Evidence, least_t: float) -> tuple[str, Effect, Evidence | None]:
+def _remove(candidate: _Candidate, evidence: Evidence, least_t: float) -> tuple[str, VectorEffect, Evidence | None]:
     """Return the outlier's type and effect, and the model fitted without it: None if no series passes `least_t`.
 
     A gross outlier washes out the correlations that tell its type and size. Both are therefore estimated again under
@@ -171,7 +172,7 @@ def _remove(candidate: _Candidate, evidence: Evidence, least_t: float) -> tuple[
     return kind, effect, after
 
 
-def _recorded(candidate: _Candidate, effect: Effect, earlier: VectorOutlier | None) -> VectorOutlier:
+def _recorded(candidate: _Candidate, effect: VectorEffect, earlier: VectorOutlier | None) -> VectorOutlier:
     """An outlier that is found again was underestimated the first time, and its effects add up."""
     sizes, t = effect.sizes, effect.t
     if earlier:

@@ -8,7 +8,7 @@ import numpy as np
 from tsclean import arima
 from tsclean.arima import Model, Order, OutlierScan, OutlierType, Parameters
 from tsclean.arima.selection import differences
-from tsclean.methods.sample import Sample
+from tsclean.methods.inputs import Sample
 
 
 def select_despite_shift(

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from tsclean.arrays import Floats
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -42,8 +44,8 @@ class Detection(Generic[FittedModel]):
     """The outliers of one series, in order of position. Arrays have the input's shape and are read-only."""
 
     method: str
-    observed: NDArray[np.float64]
-    adjusted: NDArray[np.float64]
+    observed: Floats
+    adjusted: Floats
     """The series less every outlier's effect. A missing value stays missing."""
     outliers: tuple[Outlier, ...]
     model: FittedModel

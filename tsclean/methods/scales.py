@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from tsclean.arrays import Floats
 from tsclean.methods.extremes import NEGLIGIBLE, mad_scale
-from tsclean.methods.sample import Floats
 
 Scale = Literal["mad", "trimmed", "omit-one"]
 

@@ -6,10 +6,10 @@ from concurrent.futures import Future
 
 import pyarrow as pa
 
+from tsclean.arrays import Floats
 from tsclean.cleaning import CleanedSeries, Readings, Tables, tabulate
-from tsclean.cleaning.series import Floats
 from tsclean.pipeline.cohorts import Place, form_cohorts
-from tsclean.pipeline.daily import Rows, day_of, rows_by_series, unless_empty
+from tsclean.pipeline.daily import DailyRows, day_of, rows_by_series, unless_empty
 from tsclean.pipeline.workers import Workers
 from tsclean.reading import SHARED, Inputs, SeriesEntry
 from tsclean.settings import CleaningSettings
@@ -73,7 +73,7 @@ def place_of(entry: SeriesEntry | None, settings: CleaningSettings) -> Place:
     return Place(group or "", settings.holidays or "", station or "")
 
 
-def regressors_of(name: str, regressors: Mapping[str, Rows], first: int, length: int) -> dict[str, Floats]:
+def regressors_of(name: str, regressors: Mapping[str, DailyRows], first: int, length: int) -> dict[str, Floats]:
     rows = regressors.get(name) or regressors.get(SHARED)
     found = {column: rows.on(column, first, length) for column in rows.columns} if rows else {}
     return {column: values for column, values in found.items() if unless_empty(values) is not None}

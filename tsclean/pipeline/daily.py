@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tsclean.cleaning.series import Floats
+from tsclean.arrays import Floats
 
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -25,7 +25,7 @@ def day_of(number: int) -> date:
 
 
 @dataclass(frozen=True)
-class Rows:
+class DailyRows:
     """One series' rows in date order, perhaps with days left out. A null is NaN."""
 
     days: NDArray[np.int32]
@@ -39,25 +39,25 @@ class Rows:
         return values
 
 
-def rows_by_series(table: pa.Table | None) -> dict[str, Rows]:
+def rows_by_series(table: pa.Table | None) -> dict[str, DailyRows]:
     """Split a table in which each series' rows lie together, in date order. The arrays are views, not copies."""
     if table is None:
         return {}
     days = table["date"].cast(pa.int32()).to_numpy()
     columns = {name: table[name].to_numpy() for name in table.column_names if name not in ("series_id", "date")}
     return {
-        name: Rows(days[span], {column: values[span] for column, values in columns.items()})
+        name: DailyRows(days[span], {column: values[span] for column, values in columns.items()})
         for name, span in _spans(table).items()
     }
 
 
-def overlaid(earlier: Mapping[str, Rows], later: Mapping[str, Rows]) -> dict[str, Rows]:
+def overlaid(earlier: Mapping[str, DailyRows], later: Mapping[str, DailyRows]) -> dict[str, DailyRows]:
     """The rows of both, in which a later row replaces an earlier one of the same series and day."""
     rows = {**earlier, **later}
     for name in earlier.keys() & later.keys():
         new, old = later[name], earlier[name]
         days, first = np.unique(np.append(new.days, old.days), return_index=True)
-        rows[name] = Rows(
+        rows[name] = DailyRows(
             days, {key: np.append(values, old.columns[key])[first] for key, values in new.columns.items()}
         )
     return rows

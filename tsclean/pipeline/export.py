@@ -6,7 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from tsclean.errors import InputError
-from tsclean.pipeline.standing import is_among
+from tsclean.pipeline.incremental.state import is_among
 from tsclean.review.spreadsheets import audit_with_decisions, write_table
 from tsclean.store import Snapshot, Store
 from tsclean.store.feed import in_batches

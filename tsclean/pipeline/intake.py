@@ -17,7 +17,7 @@ _NOTHING = pa.schema([("series_id", pa.string()), ("date", pa.date32())]).empty_
 _MAX_WARNINGS = 20
 
 
-class Intake:
+class SourceReader:
     """The readings up to `night`, for as long as `stack` is open. A source that is not given has no rows."""
 
     def __init__(

@@ -12,10 +12,11 @@ from contextlib import suppress
 from tsclean.config import Config, load_config
 from tsclean.errors import TscleanError
 from tsclean.pipeline.batch import Progress
-from tsclean.pipeline.planning import plan_decisions, plan_night
-from tsclean.pipeline.publishing import finish, inspect, release
-from tsclean.pipeline.shard import Shard
-from tsclean.pipeline.work import Reference, Roster, Work
+from tsclean.pipeline.nightly.clean import Shard
+from tsclean.pipeline.nightly.plan import plan_decisions, plan_night
+from tsclean.pipeline.nightly.publish import finish, publish_shards
+from tsclean.pipeline.nightly.validate import validate_shards
+from tsclean.pipeline.nightly.workdir import Reference, ShardManifest, WorkDir
 from tsclean.pipeline.workers import Workers
 from tsclean.store import RunRecord, Store
 from tsclean.store.errors import ConflictError, GateRefusedError
@@ -35,12 +36,12 @@ def run_night(
     progress: Progress | None = None,
 ) -> RunRecord:
     """Run one night on the readings up to `date`, by default today. Raises `GateRefusedError` on a refusal."""
-    return _until_won(lambda: plan(config, date, full, series), progress)
+    return _retry_on_conflict(lambda: plan(config, date, full, series), progress)
 
 
 def publish_decisions(store_location: str | os.PathLike[str]) -> RunRecord:
     """Take the decisions that wait through the gate and into the feed, with no new reading."""
-    return _until_won(lambda: plan_decisions(Store.open(store_location)), None)
+    return _retry_on_conflict(lambda: plan_decisions(Store.open(store_location)), None)
 
 
 def plan(
@@ -51,25 +52,25 @@ def plan(
 
 
 def clean_shard(reference: Reference, shard: int) -> None:
-    with Work.resume(reference) as work:
+    with WorkDir.resume(reference) as work:
         if not work.attempt.committed():
             _clean(work, [shard], None)
 
 
 def validate(reference: Reference) -> None:
     """Put every shard before the gate. If too many series fail, record that and raise `GateRefusedError`."""
-    with Work.resume(reference) as work:
+    with WorkDir.resume(reference) as work:
         if not _ended(work):
-            inspect(work)
+            validate_shards(work)
 
 
 def publish(reference: Reference) -> RunRecord:
     """Commit what the gate passed, and swap in the feed. Raises `ConflictError` if another run came first."""
-    with Work.resume(reference) as work:
-        return _ended(work) or release(work)
+    with WorkDir.resume(reference) as work:
+        return _ended(work) or publish_shards(work)
 
 
-def _ended(work: Work) -> RunRecord | None:
+def _ended(work: WorkDir) -> RunRecord | None:
     """The record of an attempt that has committed before, and is being repeated."""
     if not (record := work.attempt.committed()):
         return None
@@ -79,7 +80,7 @@ def _ended(work: Work) -> RunRecord | None:
     return record
 
 
-def _until_won(planned: Callable[[], Reference], progress: Progress | None) -> RunRecord:
+def _retry_on_conflict(planned: Callable[[], Reference], progress: Progress | None) -> RunRecord:
     for _ in range(_TRIES - 1):
         with suppress(ConflictError):
             return _carry_out(planned(), progress)
@@ -88,20 +89,20 @@ def _until_won(planned: Callable[[], Reference], progress: Progress | None) -> R
 
 def _carry_out(reference: Reference, progress: Progress | None) -> RunRecord:
     try:
-        with Work.resume(reference) as work:
+        with WorkDir.resume(reference) as work:
             _clean(work, work.shards, progress)
         validate(reference)
         return publish(reference)
     except BaseException:
         # Nobody will resume this attempt, and a full disk needs the room.
-        with suppress(TscleanError), Work.resume(reference) as work:
+        with suppress(TscleanError), WorkDir.resume(reference) as work:
             work.attempt.give_up()
         raise
 
 
-def _clean(work: Work, shards: Collection[int], progress: Progress | None) -> None:
+def _clean(work: WorkDir, shards: Collection[int], progress: Progress | None) -> None:
     night, base = work.plan(), work.attempt.base()
-    total = sum(len(work.note(f"{shard}-roster", Roster).members) for shard in shards) if progress else 0
+    total = sum(len(work.read_json(f"{shard}-manifest", ShardManifest).members) for shard in shards) if progress else 0
     finished: list[int] = []
 
     def done(series: int) -> None:

@@ -10,14 +10,14 @@ from tsclean import tables
 from tsclean.cleaning import clean_cohort
 from tsclean.config import NightSettings
 from tsclean.errors import InputError
-from tsclean.pipeline.arrival import Delivery, arrive
 from tsclean.pipeline.cohorts import Place, form_cohorts
-from tsclean.pipeline.daily import Rows, overlaid, rows_by_series
+from tsclean.pipeline.daily import DailyRows, overlaid, rows_by_series
 from tsclean.pipeline.frames import as_frame
-from tsclean.pipeline.judging import advance
-from tsclean.pipeline.revision import Revision
-from tsclean.pipeline.staging import stage
-from tsclean.pipeline.standing import Standing
+from tsclean.pipeline.incremental.merge import SourceRows, merge_readings
+from tsclean.pipeline.incremental.revise import Revision
+from tsclean.pipeline.incremental.state import PublishedSeries
+from tsclean.pipeline.incremental.tabulate import stage
+from tsclean.pipeline.incremental.update import update_cohort
 from tsclean.pipeline.stream_state import StreamState, from_json, to_json
 from tsclean.reading import match_stations, scan
 from tsclean.settings import CleaningSettings
@@ -71,40 +71,46 @@ class Stream:
         state = self._state
         loads = overlaid(state.waiting, _read(_LOAD, load))
         temperatures = overlaid(state.temperature, _read(_TEMPERATURE, temperature))
-        names = sorted({*state.standings, *loads})
+        names = sorted({*state.published, *loads})
         cohorts = form_cohorts(dict.fromkeys(names, Place()), state.cohorts)
-        revisions = self._advance(cohorts, Delivery(loads, temperatures, {}, {}))
+        revisions = self._update_cohorts(cohorts, SourceRows(loads, temperatures, {}, {}))
         failed = {name for name, revision in revisions.items() if revision.result.outcome == Outcome.FAILED}
         done = {name: revision for name, revision in revisions.items() if name not in failed}
         verdicts = _verdicts(revisions, failed, f"{state.updates + 1:06}")
         self._state = state._replace(
             updates=state.updates + bool(done),
-            standings={**state.standings, **{name: revision.standing for name, revision in done.items()}},
+            published={**state.published, **{name: revision.published for name, revision in done.items()}},
             cohorts={name: number for number, members in cohorts.items() for name in members},
             waiting={name: rows for name, rows in loads.items() if name in failed},
             temperature=temperatures,
         )
         return verdicts
 
-    def _advance(self, cohorts: Mapping[int, list[str]], delivery: Delivery) -> dict[str, Revision]:
+    def _update_cohorts(self, cohorts: Mapping[int, list[str]], source_rows: SourceRows) -> dict[str, Revision]:
         state, revisions = self._state, list[Revision]()
-        stations, _ = match_stations([name for names in cohorts.values() for name in names], delivery.temperature, {})
+        stations, _ = match_stations(
+            [name for names in cohorts.values() for name in names], source_rows.temperature, {}
+        )
         for turn, names in cohorts.items():
-            arrivals = [
-                arrival
+            updates = [
+                update
                 for name in names
                 if (
-                    arrival := arrive(
-                        name, delivery, state.standings.get(name, Standing()), state.settings, stations.get(name)
+                    update := merge_readings(
+                        name,
+                        source_rows,
+                        state.published.get(name, PublishedSeries()),
+                        state.settings,
+                        stations.get(name),
                     )
                 )
             ]
-            due = {arrival.readings.series_id for arrival in arrivals if arrival.differs}
-            revisions += advance(arrivals, due, clean_cohort, state.night, turn=turn)
-        return dict(sorted((revision.arrival.readings.series_id, revision) for revision in revisions))
+            due = {update.readings.series_id for update in updates if update.differs}
+            revisions += update_cohort(updates, due, clean_cohort, state.night, turn=turn)
+        return dict(sorted((revision.update.readings.series_id, revision) for revision in revisions))
 
 
-def _read(source: DatedSource, frame: Frame | None) -> dict[str, Rows]:
+def _read(source: DatedSource, frame: Frame | None) -> dict[str, DailyRows]:
     if frame is None:
         return {}
     if not isinstance(frame, Frame):

@@ -11,23 +11,23 @@ from pydantic import TypeAdapter
 
 from tsclean.config import NightSettings
 from tsclean.errors import InputError
-from tsclean.pipeline.daily import Rows, day_number, day_of
-from tsclean.pipeline.standing import DAY_TYPES, Logged, Memory, Standing
+from tsclean.pipeline.daily import DailyRows, day_number, day_of
+from tsclean.pipeline.incremental.state import DAY_TYPES, InputDigests, LoggedFinding, PublishedSeries
 from tsclean.settings import CleaningSettings
 
 _FORMAT = 1
-_MEMORY = TypeAdapter(Memory)
+_DIGESTS = TypeAdapter(InputDigests)
 
 
 class StreamState(NamedTuple):
     settings: CleaningSettings
     night: NightSettings
     updates: int = 0
-    standings: Mapping[str, Standing] = {}
+    published: Mapping[str, PublishedSeries] = {}
     cohorts: Mapping[str, int] = {}
-    waiting: Mapping[str, Rows] = {}
+    waiting: Mapping[str, DailyRows] = {}
     """The readings of series whose cleaning failed."""
-    temperature: Mapping[str, Rows] = {}
+    temperature: Mapping[str, DailyRows] = {}
     """By station. It may run ahead of the load."""
 
 
@@ -37,7 +37,7 @@ def to_json(state: StreamState) -> dict[str, Any]:
         "settings": state.settings.model_dump(mode="json", exclude_defaults=True),
         "night": state.night.model_dump(mode="json", include={"settling_days", "refit_days"}),
         "updates": state.updates,
-        "series": {name: _standing_to_json(standing) for name, standing in state.standings.items()},
+        "series": {name: _published_to_json(published) for name, published in state.published.items()},
         "cohorts": dict(state.cohorts),
         "waiting": _rows_to_json(state.waiting, "load"),
         "temperature": _rows_to_json(state.temperature, "temperature"),
@@ -51,7 +51,7 @@ def from_json(data: Mapping[str, Any]) -> StreamState:
                 CleaningSettings.model_validate(data["settings"]),
                 NightSettings.model_validate(data["night"]),
                 int(data["updates"]),
-                {name: _standing_from_json(standing) for name, standing in data["series"].items()},
+                {name: _published_from_json(published) for name, published in data["series"].items()},
                 dict(data["cohorts"]),
                 _rows_from_json(data["waiting"], "load"),
                 _rows_from_json(data["temperature"], "temperature"),
@@ -61,40 +61,41 @@ def from_json(data: Mapping[str, Any]) -> StreamState:
     raise InputError(f"The state has format {data['format']}, and this tsclean knows only {_FORMAT}. Upgrade tsclean.")
 
 
-def _standing_to_json(standing: Standing) -> dict[str, Any]:
+def _published_to_json(published: PublishedSeries) -> dict[str, Any]:
     return {
-        "first_date": day_of(standing.first).isoformat(),
-        "days": {name: list(map(_number, values.tolist())) for name, values in standing.days.items()},
+        "first_date": day_of(published.first).isoformat(),
+        "days": {name: list(map(_number, values.tolist())) for name, values in published.days.items()},
         "findings": [
-            [day - standing.first, variable, str(kind), str(action), _number(float(raw)), _number(float(value))]
-            for (day, variable), (kind, action, raw, value) in standing.logged.items()
+            [day - published.first, variable, str(kind), str(action), _number(float(raw)), _number(float(value))]
+            for (day, variable), (kind, action, raw, value) in published.logged.items()
         ],
-        "model": deepcopy(standing.model),
-        "memory": _MEMORY.dump_python(standing.memory, mode="json"),
+        "model": deepcopy(published.model),
+        "memory": _DIGESTS.dump_python(published.digests, mode="json"),
     }
 
 
-def _standing_from_json(data: Mapping[str, Any]) -> Standing:
+def _published_from_json(data: Mapping[str, Any]) -> PublishedSeries:
     first = day_number(date.fromisoformat(data["first_date"]))
     days = {name: np.array(data["days"][name], kind) for name, kind in DAY_TYPES.items()}
     if len({values.shape for values in days.values()}) > 1:
         raise ValueError("its columns differ in length")
     logged = {
-        (first + index, variable): Logged(kind, action, *np.array(values, float).tolist())
+        (first + index, variable): LoggedFinding(kind, action, *np.array(values, float).tolist())
         for index, variable, kind, action, *values in data["findings"]
     }
-    return Standing(first, days, logged, deepcopy(data["model"]), _MEMORY.validate_python(data["memory"]))
+    return PublishedSeries(first, days, logged, deepcopy(data["model"]), _DIGESTS.validate_python(data["memory"]))
 
 
-def _rows_to_json(rows: Mapping[str, Rows], column: str) -> dict[str, Any]:
+def _rows_to_json(rows: Mapping[str, DailyRows], column: str) -> dict[str, Any]:
     return {
         name: [each.days.tolist(), list(map(_number, each.columns[column].tolist()))] for name, each in rows.items()
     }
 
 
-def _rows_from_json(data: Mapping[str, Any], column: str) -> dict[str, Rows]:
+def _rows_from_json(data: Mapping[str, Any], column: str) -> dict[str, DailyRows]:
     return {
-        name: Rows(np.array(days, np.int32), {column: np.array(values, float)}) for name, (days, values) in data.items()
+        name: DailyRows(np.array(days, np.int32), {column: np.array(values, float)})
+        for name, (days, values) in data.items()
     }
 
 

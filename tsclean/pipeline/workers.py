@@ -59,7 +59,7 @@ class Workers:
         self.stop()
         self._threads.shutdown(cancel_futures=True)
         for process in self._started:
-            _bury(process)
+            _reap(process)
 
     def stop(self) -> None:
         """End the work that is under way. Whoever waits for it gets an error."""
@@ -108,7 +108,7 @@ class Workers:
             process.stdin.flush()
             answer: Answer = pickle.load(process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
-            _bury(process)
+            _reap(process)
             if self._timeout and time.monotonic() - began >= self._timeout:
                 return f"The worker was stopped after {self._timeout:g} s on this series."
             return f"The worker died on this series, with exit code {process.returncode}."
@@ -135,7 +135,7 @@ class Workers:
         return process
 
 
-def _bury(process: subprocess.Popen[bytes]) -> None:
+def _reap(process: subprocess.Popen[bytes]) -> None:
     with suppress(OSError), process:
         with suppress(subprocess.TimeoutExpired):
             process.wait(1)

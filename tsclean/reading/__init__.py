@@ -9,7 +9,7 @@ The doors:           scanning (the night), inputs (one cleaning), series_table, 
 
 from tsclean.reading.files import MissingSourceError, SourceFile
 from tsclean.reading.inputs import Inputs, read_inputs
-from tsclean.reading.interpret import SHARED
+from tsclean.reading.parsing.readings import SHARED
 from tsclean.reading.plain_numbers import Numbers, read_numbers
 from tsclean.reading.scanning import Daily, Scan, scan
 from tsclean.reading.series_table import SeriesEntry, read_series_table

@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tsclean.arrays import Floats
 from tsclean.errors import InputError
-from tsclean.reading.formats import open_source
-from tsclean.reading.frames import Frame
-from tsclean.reading.interpret import SHARED
+from tsclean.reading.formats.dataframe import Frame
+from tsclean.reading.formats.detection import open_source
 from tsclean.reading.limits import MAX_DAYS_AT_ONCE
+from tsclean.reading.parsing.readings import SHARED
 from tsclean.reading.remarks import Remarks, counted, listed, quoted
 from tsclean.reading.scanning import Scan, scan
 from tsclean.reading.series_table import SeriesEntry, series_entries
@@ -42,7 +43,7 @@ class Inputs:
 class _Span(NamedTuple):
     """A series' values."""
 
-    values: np.typing.NDArray[np.float64]
+    values: Floats
     first: date
     last: date
 
@@ -133,7 +134,7 @@ def _check_load(readings: Scan, spans: Mapping[str, _Span], said: Remarks) -> No
         said.warn(f"{listed(rising, 4)} only ever rises, like a meter's register. If it is one, take its differences.")
 
 
-def _only_rises(values: np.typing.NDArray[np.float64]) -> bool:
+def _only_rises(values: Floats) -> bool:
     return len(values) > _DAYS_TO_JUDGE and float(np.mean(values[1:] > values[:-1])) > 0.95
 
 

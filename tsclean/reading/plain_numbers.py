@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from tsclean.arrays import Floats, Integers
 from tsclean.errors import InputError
-from tsclean.reading import names
-from tsclean.reading.columns import Columns
-from tsclean.reading.dates import NO_STAMP, Integers, parse_stamps
-from tsclean.reading.formats import Opened, open_source
-from tsclean.reading.numbers import decimal_mark, not_a_number, parse_numbers
-from tsclean.reading.raw import Batch, RawTable, as_text, interpreting
+from tsclean.reading.columns import aliases
+from tsclean.reading.columns.profile import Columns
+from tsclean.reading.formats.detection import Opened, open_source
+from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, interpreting
+from tsclean.reading.parsing.dates import NO_STAMP, parse_stamps
+from tsclean.reading.parsing.numbers import decimal_mark, not_a_number, parse_numbers
 from tsclean.reading.remarks import Remarks, listed, quoted
-from tsclean.reading.rows import Floats
 from tsclean.sources import Source
 
 _FOOTNOTE = re.compile(r"[^\W\d]{2}.*\s.*[^\W\d]{2}|[^\W\d]:")
@@ -66,19 +66,19 @@ def _only_table(opened: Opened) -> RawTable:
 
 
 def _label_column(columns: Columns) -> str | None:
-    named = [name for name in columns.names if names.key(name) in names.DATE | names.CALENDAR]
+    named = [name for name in columns.names if aliases.key(name) in aliases.DATE | aliases.CALENDAR]
     labels = columns.holding("date") or [name for name in named if len(columns.names) > 1]
     return labels[0] if labels else None
 
 
 def _is_key(columns: Columns, name: str) -> bool:
-    is_id = names.key(name) in names.SERIES | names.STATION and columns.count_distinct(name) == 1
+    is_id = aliases.key(name) in aliases.SERIES | aliases.STATION and columns.count_distinct(name) == 1
     return len(columns.holding("number")) > 1 and (is_id or columns.is_index(name))
 
 
 def _refuse_several_series(columns: Columns, batch: Batch, chosen: Sequence[str]) -> None:
     for name in columns.names:
-        if name not in chosen and names.key(name) in names.SERIES | names.STATION:
+        if name not in chosen and aliases.key(name) in aliases.SERIES | aliases.STATION:
             found = as_text(batch.column(name)).drop_null().unique().to_pylist()
             if 1 < len(found) <= len(batch.table) / 2:
                 raise InputError(

@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tsclean.reading.dates import DAY, NO_OFFSET, Integers
+from tsclean.arrays import Floats, Integers, Mask
 from tsclean.reading.limits import FIRST_YEAR
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from tsclean.reading.parsing.dates import DAY, NO_OFFSET
 
 NO_PERIOD = -1
 _ABSENT = {"offset": NO_OFFSET, "period": NO_PERIOD, "revision": -np.inf}

@@ -9,23 +9,23 @@ import numpy as np
 import pyarrow as pa
 
 from tsclean.errors import InputError
-from tsclean.reading.columns import Columns
-from tsclean.reading.dates import DAY
-from tsclean.reading.days import DayMaker
-from tsclean.reading.doubts import doubt_columns, doubt_names
-from tsclean.reading.drift import check_alike
+from tsclean.reading.columns.checks import doubt_columns, doubt_names
+from tsclean.reading.columns.consistency import check_alike
+from tsclean.reading.columns.layout import Layout, find_layout
+from tsclean.reading.columns.profile import Columns
+from tsclean.reading.columns.quantities import temperature_beside
+from tsclean.reading.columns.units import TemperatureUnit
 from tsclean.reading.files import SourceFile
-from tsclean.reading.formats import Opened, open_source
-from tsclean.reading.frames import Frame
-from tsclean.reading.interpret import Interpreter, Piece
-from tsclean.reading.layout import Layout, find_layout
+from tsclean.reading.formats.dataframe import Frame
+from tsclean.reading.formats.detection import Opened, open_source
+from tsclean.reading.formats.raw_table import RawTable, interpreting
 from tsclean.reading.limits import MAX_SERIES
-from tsclean.reading.quantities import temperature_beside
-from tsclean.reading.raw import RawTable, interpreting
+from tsclean.reading.parsing.dates import DAY
+from tsclean.reading.parsing.readings import Interpreter, Piece
+from tsclean.reading.resampling.daily import DayMaker
+from tsclean.reading.resampling.frequency import Survey, decide_timing, refuse_sparse
 from tsclean.reading.rows import Rows, sort_key
 from tsclean.reading.spill import Spill
-from tsclean.reading.temperature import Scale
-from tsclean.reading.timing import Survey, decide_timing, refuse_sparse
 from tsclean.sources import DatedSource, LoadSource, TemperatureSource
 
 _ROWS_AT_ONCE = 1 << 19
@@ -78,7 +78,7 @@ class Scan:
         self._unused: Sequence[str] = ()
         self._row_count = 0
         self._survey = Survey()
-        self._scale = Scale(source, opened.remarks) if isinstance(source, TemperatureSource) else None
+        self._scale = TemperatureUnit(source, opened.remarks) if isinstance(source, TemperatureSource) else None
 
         with interpreting(self.name):
             layouts = self._layouts(opened.tables)

@@ -8,19 +8,19 @@ from difflib import get_close_matches
 from typing import Any
 
 from tsclean.errors import InputError
-from tsclean.reading import names
-from tsclean.reading.columns import Columns
-from tsclean.reading.date_order import date_order
-from tsclean.reading.dates import NO_STAMP, day_text, parse_stamps
-from tsclean.reading.formats import Opened, open_source
-from tsclean.reading.numbers import is_blank
-from tsclean.reading.raw import Batch, RawTable, as_text, interpreting
+from tsclean.reading.columns import aliases
+from tsclean.reading.columns.profile import Columns
+from tsclean.reading.formats.detection import Opened, open_source
+from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, interpreting
+from tsclean.reading.parsing.date_order import date_order
+from tsclean.reading.parsing.dates import NO_STAMP, day_text, parse_stamps
+from tsclean.reading.parsing.numbers import is_blank
 from tsclean.reading.remarks import Remarks, listed, quoted
 from tsclean.settings import CleaningSettings
 from tsclean.sources import SeriesSource
 
-_FIELDS = {names.key(name): name for name in CleaningSettings.model_fields} | {
-    **dict.fromkeys(names.STATION, "station"),
+_FIELDS = {aliases.key(name): name for name in CleaningSettings.model_fields} | {
+    **dict.fromkeys(aliases.STATION, "station"),
     **dict.fromkeys(["group", "neighbourgroup", "neighborgroup"], "group"),
     **dict.fromkeys(["holidayregion", "holidaysregion"], "holidays"),
     "neighbors": "neighbours",
@@ -64,8 +64,8 @@ def _entries(opened: Opened, source: SeriesSource) -> dict[str, SeriesEntry]:
 
 
 def _roles(columns: Columns, source: SeriesSource, remarks: Remarks) -> dict[str, str]:
-    usual = [name for name in columns.names if names.key(name) == "seriesid"]
-    usual = usual or [name for name in columns.names if names.key(name) in names.SERIES]
+    usual = [name for name in columns.names if aliases.key(name) == "seriesid"]
+    usual = usual or [name for name in columns.names if aliases.key(name) in aliases.SERIES]
     if source.id_column:
         usual = [columns.named(source.id_column)]
     if len(usual) != 1:
@@ -74,10 +74,10 @@ def _roles(columns: Columns, source: SeriesSource, remarks: Remarks) -> dict[str
     for name in columns.names:
         if name == usual[0]:
             continue
-        if (role := _FIELDS.get(names.key(name))) is not None:
+        if (role := _FIELDS.get(aliases.key(name))) is not None:
             if roles.setdefault(role, name) != name:
                 raise InputError(f"{columns.table.name}: {listed([roles[role], name])} both give {role}. Delete one.")
-        elif close := get_close_matches(names.key(name), _FIELDS, n=1, cutoff=0.85):
+        elif close := get_close_matches(aliases.key(name), _FIELDS, n=1, cutoff=0.85):
             raise InputError(
                 f"{columns.table.name}: unknown column {quoted(name)}: did you mean '{_FIELDS[close[0]]}'?"
             )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsclean.reading.dates import Integers
+from tsclean.arrays import Integers
 from tsclean.reading.rows import Rows, run_starts
 
 _BYTES_IN_MEMORY = 32 << 20

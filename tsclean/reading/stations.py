@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
-from tsclean.reading import names
-from tsclean.reading.interpret import SHARED
+from tsclean.reading.columns import aliases
+from tsclean.reading.parsing.readings import SHARED
 from tsclean.reading.remarks import counted, listed
 from tsclean.reading.series_table import SeriesEntry
 
@@ -47,5 +47,5 @@ def _by_place(labels: Collection[str]) -> dict[str, str]:
     """`temp_north` and `North load [MW]` are both at `north`. A place that two labels share is left out."""
     found: dict[str, list[str]] = {}
     for label in labels:
-        found.setdefault(names.place(label), []).append(label)
+        found.setdefault(aliases.place(label), []).append(label)
     return {place: each[0] for place, each in found.items() if place and len(each) == 1}

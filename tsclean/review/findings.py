@@ -8,11 +8,8 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+from tsclean.arrays import Floats, Integers, Mask
 
 _DAY_BITS = 22  # holds the ordinal of 9999-12-31
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 
 from tsclean.review import words
-from tsclean.review.story import Story
+from tsclean.review.explain import DayExplanation
 from tsclean.review.words import number
 from tsclean.store.decisions import describe
 
 
-def story_lines(story: Story) -> Iterator[str]:
+def story_lines(story: DayExplanation) -> Iterator[str]:
     """Each is one line, so that a line break in a name or reason cannot pass for a line of ours."""
     return (line.replace("\n", r"\n") for line in _lines(story))
 
 
-def _lines(story: Story) -> Iterator[str]:
+def _lines(story: DayExplanation) -> Iterator[str]:
     day = story.day
     yield f"{day['series_id']}, {day['date']:%A} {day['date']}"
     for name, text in (*_values(story), *_finding(story), *_review(story)):
@@ -36,7 +36,7 @@ def _exact(value: float | None) -> str:
     return "none" if value is None else f"{value:.12g}"
 
 
-def _values(story: Story) -> Iterator[tuple[str, str]]:
+def _values(story: DayExplanation) -> Iterator[tuple[str, str]]:
     day = story.day
     interval = f", 95% from {number(day['lower'])} to {number(day['upper'])}" if day["lower"] is not None else ""
     yield "Read", _exact(day["raw_load"])
@@ -48,7 +48,7 @@ def _values(story: Story) -> Iterator[tuple[str, str]]:
         yield "Temperature", f"{day['temperature']:.1f} °C{why}"
 
 
-def _finding(story: Story) -> Iterator[tuple[str, str]]:
+def _finding(story: DayExplanation) -> Iterator[tuple[str, str]]:
     finding, run = story.finding, story.run
     if finding is None or run is None:
         yield "Finding", "none"
@@ -64,7 +64,7 @@ def _finding(story: Story) -> Iterator[tuple[str, str]]:
         yield "Agreed by", finding["agreed_by"]
 
 
-def _review(story: Story) -> Iterator[tuple[str, str]]:
+def _review(story: DayExplanation) -> Iterator[tuple[str, str]]:
     if story.status:
         yield "Review", f"{story.status}{', not in the feed yet' * story.waiting}"
     if story.decision:

@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean import tables
-from tsclean.review.findings import Findings, Integers, Mask, Run, day_keys, look_up
+from tsclean.arrays import Integers, Mask
+from tsclean.review.findings import Findings, Run, day_keys, look_up
 from tsclean.store.decisions import Choice, holds
 from tsclean.vocabulary import Action, Kind
 

@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from deltalake import CommitProperties, DeltaTable, write_deltalake
 from deltalake.exceptions import DeltaError, TableNotFoundError
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from tsclean.arrays import Mask
 from tsclean.store.errors import StoreError, storage_errors
 
 
@@ -83,7 +84,7 @@ class DecisionLog:
             rows = rows.filter(pc.is_in(rows["series_id"], pa.array(list(series), pa.string())))
         return rows.sort_by(_DAY_THEN_TIME)
 
-    def standing(self, version: int | None = None, series: Collection[str] | None = None) -> pa.Table:
+    def latest(self, version: int | None = None, series: Collection[str] | None = None) -> pa.Table:
         """The latest row of each day, withdrawals included, by series and date."""
         return latest(self.history(version, series))
 
@@ -160,7 +161,7 @@ def latest(history: pa.Table) -> pa.Table:
     return history.filter(np.append(differs.to_numpy(), True).astype(bool))
 
 
-def holds(decisions: pa.Table, raw_load: ArrayLike) -> NDArray[np.bool_]:
+def holds(decisions: pa.Table, raw_load: ArrayLike) -> Mask:
     """Which decisions are in force, given each one's present reading: not withdrawn, and about that very reading."""
     seen, now = decisions["raw_load"].to_numpy(), np.asarray(raw_load, dtype=np.float64)
     same = (seen == now) | (np.isnan(seen) & np.isnan(now))

@@ -7,10 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from tsclean.arrays import Mask
+
 Keys = NDArray[np.int32]
 
 
-def in_order(rows: pa.Table, key: Sequence[str], ranks: Keys | None = None) -> tuple[pa.Table, NDArray[np.bool_]]:
+def in_order(rows: pa.Table, key: Sequence[str], ranks: Keys | None = None) -> tuple[pa.Table, Mask]:
     """Sort by key and run, and mark the last row of each key. `ranks` gives each series key another place."""
     order, stands = _order(rows, key, ranks)
     return _taken(rows, order), stands
@@ -22,7 +24,7 @@ def latest(rows: pa.Table, key: Sequence[str], ranks: Keys | None = None) -> pa.
     return _taken(rows, order[stands])
 
 
-def _order(rows: pa.Table, key: Sequence[str], ranks: Keys | None) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+def _order(rows: pa.Table, key: Sequence[str], ranks: Keys | None) -> tuple[NDArray[np.intp], Mask]:
     if not len(rows):
         return np.zeros(0, np.intp), np.zeros(0, bool)
     # One integer a row: the files are sorted already, and a merge sort on it is ten times as quick as Arrow's.

@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 from tsclean import tables
 from tsclean.store.errors import StoreError, storage_errors
 from tsclean.store.files import Files
-from tsclean.store.layout import AUDIT, HISTORY, SERIES, SERIES_SHOWN, Layout
-from tsclean.store.ledger import Ledger
 from tsclean.store.order import Keys, in_order, latest
+from tsclean.store.schemas import AUDIT, HISTORY, SERIES, SERIES_SHOWN, TableSchema
+from tsclean.store.table import RunTable
 from tsclean.vocabulary import Action
 
 BATCH = 500
@@ -38,7 +38,7 @@ class Snapshot:
 
     def __init__(self, files: Files, commits: Sequence[Commit]) -> None:
         self._files = files
-        self._ledgers: dict[str, Ledger] = {}
+        self._tables: dict[str, RunTable] = {}
         self.commits = commits
         self.run = commits[-1].run if commits else 0
         self.run_id = commits[-1].run_id if commits else None
@@ -64,7 +64,7 @@ class Snapshot:
     def findings(self, series: Collection[str] | None = None, *, columns: Sequence[str] | None = None) -> pa.Table:
         """The audit rows that stand: the last of each day and variable, unless it takes a finding back."""
         names = list(columns or tables.AUDIT.names)
-        rows = self.standing(AUDIT, series, [*names, "action"])
+        rows = self.latest(AUDIT, series, [*names, "action"])
         stands = pc.not_equal(rows["action"], Action.RESTORED.value)
         return rows.select(names) if pc.all(stands).as_py() else rows.select(names).filter(stands)
 
@@ -86,8 +86,8 @@ class Snapshot:
         """The series table with all that the night remembers of each series."""
         return latest(self._read(SERIES, None, None), SERIES.key).sort_by("series_id")
 
-    def standing(
-        self, layout: Layout, series: Collection[str] | None, columns: Sequence[str] | None = None
+    def latest(
+        self, layout: TableSchema, series: Collection[str] | None, columns: Sequence[str] | None = None
     ) -> pa.Table:
         """The last row of each key in one of the store's tables, by series."""
         return latest(self._read(layout, series, columns), layout.key, self._ranks)
@@ -95,16 +95,16 @@ class Snapshot:
     def keys(self, series: Collection[str]) -> Keys:
         return np.array([self._keys[name] for name in series if name in self._keys], np.int32)
 
-    def ledger(self, layout: Layout) -> Ledger:
+    def table(self, layout: TableSchema) -> RunTable:
         """A table, with the last run's file even if that run was stopped between its commit and adding the file."""
-        if layout.name not in self._ledgers:
-            ledger = Ledger(self._files, layout)
-            behind = [commit for commit in self.commits if commit.run > ledger.added]
+        if layout.name not in self._tables:
+            table = RunTable(self._files, layout)
+            behind = [commit for commit in self.commits if commit.run > table.added]
             if len(behind) > 1:
                 raise StoreError(f"{self._files.path(layout.name)} has lost run {behind[0].run_id}. Restore a backup.")
-            ledger.names += [layout.file_of(commit.run, commit.attempt) for commit in behind]
-            self._ledgers[layout.name] = ledger
-        return self._ledgers[layout.name]
+            table.names += [layout.file_of(commit.run, commit.attempt) for commit in behind]
+            self._tables[layout.name] = table
+        return self._tables[layout.name]
 
     @cached_property
     def _keys(self) -> dict[str, int]:
@@ -119,8 +119,12 @@ class Snapshot:
         return ranks
 
     def _read(
-        self, layout: Layout, series: Collection[str] | None, columns: Sequence[str] | None, since: int | None = None
+        self,
+        layout: TableSchema,
+        series: Collection[str] | None,
+        columns: Sequence[str] | None,
+        since: int | None = None,
     ) -> pa.Table:
         with storage_errors(self._files.location):
             keys = None if series is None else self.keys(series)
-            return self.ledger(layout).read(self.run, keys, columns, since=since)
+            return self.table(layout).read(self.run, keys, columns, since=since)

@@ -13,10 +13,10 @@ from tsclean.errors import InputError
 from tsclean.store.decisions import DecisionLog
 from tsclean.store.errors import storage_errors
 from tsclean.store.files import Files
-from tsclean.store.layout import FORMAT, HISTORY, RUNS, SERIES
-from tsclean.store.ledger import Ledger
 from tsclean.store.records import RunRecord
+from tsclean.store.schemas import FORMAT, HISTORY, RUNS, SERIES
 from tsclean.store.snapshot import Commit, Snapshot
+from tsclean.store.table import RunTable
 
 _MARKER = "tsclean.json"
 _MISREAD_BY_DELTA = re.compile(r"[\[|\\]|%[0-9a-fA-F]{2}")
@@ -52,29 +52,29 @@ class Store:
     def head(self) -> int:
         """The number of the newest run, published or refused, and 0 before the first."""
         with storage_errors(self.location):
-            return Ledger(self.files, RUNS).added
+            return RunTable(self.files, RUNS).added
 
     def commits(self) -> list[Commit]:
         """Every run in short, oldest first."""
         with storage_errors(self.location):
-            ledger = Ledger(self.files, RUNS)
+            table = RunTable(self.files, RUNS)
             commits = self._commits
-            if len(commits) != ledger.added:
-                rows = ledger.read(ledger.added, columns=Commit._fields).sort_by("run")
+            if len(commits) != table.added:
+                rows = table.read(table.added, columns=Commit._fields).sort_by("run")
                 commits = self._commits = [Commit(**row) for row in rows.to_pylist()]
         return list(commits)
 
     def runs(self, limit: int | None = None) -> list[RunRecord]:
         """The runs' records, newest first."""
         with storage_errors(self.location):
-            ledger = Ledger(self.files, RUNS)
-            rows = ledger.read(ledger.added, columns=["record"]).sort_by([("run", "descending")])
+            table = RunTable(self.files, RUNS)
+            rows = table.read(table.added, columns=["record"]).sort_by([("run", "descending")])
         return [RunRecord.model_validate_json(text) for text in rows["record"][:limit].to_pylist()]
 
     def run(self, run_id: str) -> RunRecord | None:
         with storage_errors(self.location):
-            ledger = Ledger(self.files, RUNS)
-            rows = ledger.read(ledger.added, columns=["run_id", "record"]).filter(pc.field("run_id") == run_id)
+            table = RunTable(self.files, RUNS)
+            rows = table.read(table.added, columns=["run_id", "record"]).filter(pc.field("run_id") == run_id)
         return RunRecord.model_validate_json(rows["record"][0].as_py()) if len(rows) else None
 
     def report(self, run_id: str) -> bytes | None:
@@ -100,7 +100,7 @@ class Store:
             hint = f" The first run was {first.run_id}, at {first.finished_at.isoformat()}." if first else ""
             raise InputError(f"{self.location} had published nothing as of {as_of}.{hint}")
         with storage_errors(self.location):
-            horizon = max(snapshot.ledger(layout).horizon for layout in (HISTORY, SERIES))
+            horizon = max(snapshot.table(layout).horizon for layout in (HISTORY, SERIES))
         if snapshot.run < horizon:
             oldest = commits[horizon - 1].run_id
             raise InputError(f"Run {snapshot.run_id} is beyond the store's retention. The oldest run kept is {oldest}.")

@@ -9,14 +9,14 @@ from tests.pipeline.job import FIRST_NIGHT, A, B, C, D, Job, day
 from tsclean.config import GateSettings
 from tsclean.pipeline import night
 from tsclean.pipeline.gate.checks import built_in_checks
-from tsclean.pipeline.work import Work
+from tsclean.pipeline.nightly.workdir import WorkDir
 from tsclean.store.errors import GateRefusedError
 
 
 def tamper(reference, name, change):
-    with Work.resume(reference) as work:
-        table = work.table(f"0-{name}")
-        work.leave_table(f"0-{name}", pa.Table.from_pandas(change(table.to_pandas()), table.schema, False))
+    with WorkDir.resume(reference) as work:
+        table = work.read_table(f"0-{name}")
+        work.write_table(f"0-{name}", pa.Table.from_pandas(change(table.to_pandas()), table.schema, False))
 
 
 def break_days(days):

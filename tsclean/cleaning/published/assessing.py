@@ -9,12 +9,13 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from tsclean import arima
-from tsclean.cleaning.assessment import Anomaly, Assessment, Estimates, Screened, ljung_box
+from tsclean.arrays import Floats
+from tsclean.cleaning.assessment import Anomaly, Assessment, LoadEstimates, Screened, ljung_box
 from tsclean.cleaning.published.groups import Share, detect_together, form_groups
 from tsclean.cleaning.published.neighbourhood import Neighbourhood
 from tsclean.cleaning.published.problem import LEVEL_DAYS, Problem
 from tsclean.cleaning.published.verdicts import resized, verdicts
-from tsclean.cleaning.series import FitSummary, Floats
+from tsclean.cleaning.series import FitSummary
 from tsclean.errors import InputError
 from tsclean.methods.bui_jun import bui_jun
 from tsclean.methods.chen_liu import chen_liu
@@ -154,7 +155,7 @@ def _assessment(found: _Found, witnesses: Callable[[int], tuple[str, ...]]) -> A
     return Assessment((*steps, *anomalies), partial(_estimate, problem, model, shifts), fit)
 
 
-def _estimate(problem: Problem, model: arima.Model, shifts: Floats, load: Floats) -> Estimates:
+def _estimate(problem: Problem, model: arima.Model, shifts: Floats, load: Floats) -> LoadEstimates:
     """The smoother where `load` is NaN, and the one-step forecast elsewhere. Level shifts are put back."""
     applied = model.apply(problem.scale.forward(load) - shifts)
     smoothed, forecast, wanted = applied.smooth(), applied.predict(), np.isnan(load)
@@ -162,4 +163,4 @@ def _estimate(problem: Problem, model: arima.Model, shifts: Floats, load: Floats
     margin = Z95 * np.sqrt(np.where(wanted, smoothed.variance, forecast.variance))
     with np.errstate(over="ignore"):
         estimates = [problem.scale.back(values) for values in (mean, mean - margin, mean + margin)]
-    return Estimates(*(np.maximum(values, 0) if problem.series.positive else values for values in estimates))
+    return LoadEstimates(*(np.maximum(values, 0) if problem.series.positive else values for values in estimates))

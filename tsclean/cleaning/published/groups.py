@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
+from tsclean.arrays import Floats
 from tsclean.cleaning.published.neighbourhood import CORRELATED, Neighbourhood
-from tsclean.cleaning.series import Floats
 from tsclean.methods.extremes import extremum_probability, normal_critical_value, tail_probability
 from tsclean.methods.multivariate import multivariate
 from tsclean.methods.result import Outlier

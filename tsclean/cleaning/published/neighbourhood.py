@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from tsclean.arrays import Floats
 from tsclean.cleaning.published.problem import Problem
-from tsclean.cleaning.runs import runs
-from tsclean.cleaning.series import Floats
+from tsclean.cleaning.spans import runs
 from tsclean.methods.extremes import mad_scale
 
 CORRELATED = 0.2

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import median_filter
 
+from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.assessment import Screened
+from tsclean.cleaning.auto.design import calendar_of
+from tsclean.cleaning.auto.load_model import LoadTransform
 from tsclean.cleaning.calendar import YEAR, Calendar
-from tsclean.cleaning.design import calendar_of
-from tsclean.cleaning.load_model import Scale
-from tsclean.cleaning.runs import lagged
-from tsclean.cleaning.series import Floats, Mask
+from tsclean.cleaning.spans import lagged
 from tsclean.methods.extremes import mad_scale
-from tsclean.methods.regressed import regression_part
+from tsclean.methods.robust_regression import regression_part
 
 DAYS_PER_REGRESSOR = 3
 """A short series takes the groups of regressors that it has room for, the most useful first."""
@@ -34,7 +34,7 @@ GROSS = 15.0
 @dataclass(frozen=True, eq=False)
 class Problem:
     series: Screened
-    scale: Scale
+    scale: LoadTransform
     values: Floats
     regressors: Floats
     groups: tuple[str, ...]
@@ -51,9 +51,9 @@ class Problem:
         unit = float(np.median(sizes)) if len(sizes) else 1.0
         rivals = []
         for log in (False, True) if series.positive and series.load[sound].min() > 0 else (False,):
-            values = Scale(unit, log).forward(series.load)
+            values = LoadTransform(unit, log).forward(series.load)
             remainder = values - regression_part(values, regressors)
-            rivals.append(cls(series, Scale(unit, log), values, regressors, groups, remainder))
+            rivals.append(cls(series, LoadTransform(unit, log), values, regressors, groups, remainder))
         return min(rivals, key=Problem._typical_change)
 
     @property

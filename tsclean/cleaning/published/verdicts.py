@@ -11,10 +11,10 @@ from math import nan
 
 import numpy as np
 
+from tsclean.arrays import Floats
 from tsclean.cleaning.assessment import Anomaly, Grade
-from tsclean.cleaning.events import WILD
+from tsclean.cleaning.auto.events import WILD
 from tsclean.cleaning.published.problem import LEVEL_DAYS, LONGEST_RUN, Problem
-from tsclean.cleaning.series import Floats
 from tsclean.methods.result import Outlier
 from tsclean.vocabulary import Kind
 

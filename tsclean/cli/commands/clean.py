@@ -68,7 +68,7 @@ def _checked_folder(out: str, job: Job) -> Path:
 def _write(tables: "Tables", inputs: "Inputs", job: Job, folder: Path) -> None:
     import pyarrow.parquet as pq
 
-    from tsclean.review.report import render_report
+    from tsclean.review.report.page import render_report
 
     for name, table in tables._asdict().items():
         pq.write_table(table, folder / f"{name}.parquet")

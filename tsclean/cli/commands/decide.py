@@ -25,8 +25,8 @@ def decide(
     publish: Annotated[bool, typer.Option("--publish", help="Update the feed now, through the gate.")] = False,
 ) -> None:
     """Accept a day, keep its raw reading, or give it a value."""
-    from tsclean.review import deciding, words
-    from tsclean.review.desk import Desk
+    from tsclean.review import decide, words
+    from tsclean.review.cache import SnapshotCache
     from tsclean.store import Store
     from tsclean.store.decisions import DID, Choice
 
@@ -37,11 +37,11 @@ def decide(
     if sum(flags.values()) != 1:
         raise InputError("Give exactly one of --accept, --keep-raw, --value X, --event and --withdraw.")
     choice = next(choice for choice, given in flags.items() if given)
-    days = deciding.Days(series, reviewing.parse_day(date), reviewing.parse_day(until or date))
-    decision = deciding.Decision([days], choice, reviewing.reviewer_name(reviewer), reason, value)
+    days = decide.DayRange(series, reviewing.parse_day(date), reviewing.parse_day(until or date))
+    decision = decide.Decision([days], choice, reviewing.reviewer_name(reviewer), reason, value)
 
     opened = Store.open(store)
-    count = deciding.decide(Desk(opened).view(), decision)
+    count = decide.decide(SnapshotCache(opened).view(), decision)
     when = days.first if until is None else f"{words.count(count, 'day')} from {days.first} to {days.last}"
     say(
         f"Recorded for {series}, {when}: {decision.reviewer} {DID[choice]}{'' if value is None else f', {value:.15g}'}."

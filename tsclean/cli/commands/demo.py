@@ -17,7 +17,7 @@ def demo(
     from tsclean.demo.account import account, introduction
     from tsclean.demo.sample import CONFIG, write_sample
     from tsclean.pipeline.night import run_night
-    from tsclean.pipeline.summary import summary_lines
+    from tsclean.pipeline.nightly.summary import summary_lines
 
     fleet = write_sample(folder)
     say(introduction(fleet, folder))

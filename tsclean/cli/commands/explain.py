@@ -6,11 +6,11 @@ from tsclean.cli.terminal import say
 
 def explain(store: StoreArgument, series: SeriesArgument, date: DateArgument) -> None:
     """Show what was read on a day, why it changed, and who decided."""
-    from tsclean.review.desk import Desk
+    from tsclean.review.cache import SnapshotCache
+    from tsclean.review.explain import explain
     from tsclean.review.plain_text import story_lines
-    from tsclean.review.story import tell
     from tsclean.store import Store
 
     day = parse_day(date)
-    for line in story_lines(tell(Desk(Store.open(store)).view(), series, day)):
+    for line in story_lines(explain(SnapshotCache(Store.open(store)).view(), series, day)):
         say(line)

@@ -28,7 +28,7 @@ def run(
     job = load_config(config)
 
     from tsclean.pipeline.night import run_night
-    from tsclean.pipeline.summary import summary_lines
+    from tsclean.pipeline.nightly.summary import summary_lines
     from tsclean.store.errors import GateRefusedError
     from tsclean.store.store import report_of
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsclean.methods.sample import Floats
+from tsclean.arrays import Floats
 from tsclean.methods.varma.fitting import choose_order, fit
 from tsclean.methods.varma.gaps import Gaps, interpolated
 from tsclean.methods.varma.model import Varma
-from tsclean.methods.varma.scan import Scan, Statistics
+from tsclean.methods.varma.scan import Statistics, VectorScan
 
 GAP_ROUNDS = 8
 """Each round of filling and fitting shrinks the start's error by the share that is missing: 1/256 is left at a half."""
 
 
-class Effect(NamedTuple):
+class VectorEffect(NamedTuple):
     """An outlier's estimated size in each series, the t statistic of each, and J."""
 
     sizes: Floats
@@ -47,7 +47,7 @@ class Specification:
     def fit_completed(self, series: Floats, completed: Floats) -> "Evidence":
         order = self.order or choose_order(completed, self.units, int((~np.isnan(series)).sum(axis=0).min()))
         model = fit(completed, order, self.units, exact=self.exact)
-        return Evidence(self, series, completed, Scan(model, len(series), self.types, self.decay))
+        return Evidence(self, series, completed, VectorScan(model, len(series), self.types, self.decay))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Evidence:
     series: Floats
     completed: Floats
     """What the model was fitted to: the series, with random draws in its gaps."""
-    scan: Scan
+    scan: VectorScan
 
     @property
     def model(self) -> Varma:
@@ -93,7 +93,7 @@ class Evidence:
         observed = ~np.isnan(self.series).all(axis=1)
         return Statistics(joint * observed, component * observed)
 
-    def effect(self, kind: str, day: int, least_t: float = 0.0) -> Effect:
+    def effect(self, kind: str, day: int, least_t: float = 0.0) -> VectorEffect:
         """Estimate an outlier in the series observed on `day`, allowing for the gaps around it.
 
         While more than one series is left and the least significant has |t| below `least_t`, it is taken to be
@@ -112,7 +112,7 @@ class Evidence:
             t[affected] = sizes[affected] / np.sqrt(np.maximum(np.diag(covariance), np.finfo(float).tiny))
             weakest = int(np.abs(t[affected]).argmin())
             if len(affected) == 1 or abs(t[affected[weakest]]) >= least_t:
-                return Effect(sizes * self.model.units, t, float(sizes @ score))
+                return VectorEffect(sizes * self.model.units, t, float(sizes @ score))
             sizes[affected[weakest]] = t[affected[weakest]] = 0
             affected, covariance = np.delete(affected, weakest), _given_zero(covariance, weakest)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsclean.methods.sample import Floats
+from tsclean.arrays import Floats
 from tsclean.methods.varma.model import NEGLIGIBLE, Varma, divide, variance_floor, with_identity
 
 RIDGE = 1e-11

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tsclean.methods.sample import Floats
-from tsclean.methods.varma.scan import Scan
+from tsclean.arrays import Floats
+from tsclean.methods.varma.scan import VectorScan
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -23,7 +23,7 @@ class Gaps:
     Column j of the sparse design D is what the j-th missing value adds to the whitened residuals. D'D is banded.
     """
 
-    def __init__(self, series: Floats, scan: Scan) -> None:
+    def __init__(self, series: Floats, scan: VectorScan) -> None:
         from scipy.sparse import diags_array
         from scipy.sparse.linalg import splu
 

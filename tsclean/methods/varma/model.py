@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from tsclean.arrays import Floats
 from tsclean.compiled import kernel
-from tsclean.methods.sample import Floats
 
 NEGLIGIBLE = 1e-6
 """A combination of series is an identity, such as a copy or a sum, if its variance is below this many units²."""

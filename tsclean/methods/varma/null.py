@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from tsclean.methods.sample import Floats
-from tsclean.methods.varma.scan import Scan
+from tsclean.arrays import Floats
+from tsclean.methods.varma.scan import VectorScan
 
 Test = Literal["J", "C"]
 TESTS: tuple[Test, ...] = ("J", "C")
@@ -40,7 +40,7 @@ class NullDistribution:
         return float((self.maxima > self.critical_values(alpha)[..., None]).any(axis=(0, 1)).mean())
 
 
-def simulate_null(scan: Scan, simulations: int, random: np.random.Generator) -> NullDistribution:
+def simulate_null(scan: VectorScan, simulations: int, random: np.random.Generator) -> NullDistribution:
     """Draw the residuals that the model would leave, and scan them.
 
     Fitted residuals have mean zero and covariance Σ exactly, so each draw is given both. That accounts for estimating

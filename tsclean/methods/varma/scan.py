@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tsclean.arrays import Floats
 from tsclean.compiled import kernel
-from tsclean.methods.sample import Floats
 from tsclean.methods.varma.model import Varma
 
 TYPES = ("MIO", "MAO", "MLS", "MTC")
@@ -30,7 +30,7 @@ class Statistics(NamedTuple):
     component: Floats
 
 
-class Scan:
+class VectorScan:
     """The tests that one model gives, on series of a given length. Effects are measured in the model's `units`."""
 
     def __init__(self, model: Varma, days: int, types: Sequence[str], decay: float) -> None:

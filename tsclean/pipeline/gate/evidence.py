@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from tsclean.arrays import Integers
 from tsclean.config import GateSettings
 from tsclean.pipeline.gate.checks import Table
 from tsclean.pipeline.gate.plausibility import implausible_by
@@ -85,7 +86,7 @@ def _split(frame: pd.DataFrame, starts: NDArray[np.datetime64]) -> tuple[pd.Data
     return frame[~earlier].reset_index(drop=True), frame[earlier]
 
 
-def _keys(frame: pd.DataFrame) -> NDArray[np.int64]:
+def _keys(frame: pd.DataFrame) -> Integers:
     """One integer for a series and a day, in which consecutive days differ by one."""
     day = frame["date"].fillna(_BEGINNING).to_numpy("datetime64[D]") - _BEGINNING.astype("datetime64[D]")
     return np.asarray((frame["series_id"].cat.codes.to_numpy(np.int64) << 32) + day.astype(np.int64))

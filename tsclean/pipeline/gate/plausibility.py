@@ -2,7 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+
+from tsclean.arrays import Floats
 
 _CONTEXT_TAIL = 0.1
 """Nothing says which readings of the context were faults, so this share at each end is set aside."""
@@ -22,7 +23,7 @@ def _finite_load(frame: pd.DataFrame) -> "pd.api.typing.SeriesGroupBy[float, str
     return frame["load"].where(np.isfinite(frame["load"])).groupby(frame["series_id"], observed=False)
 
 
-def _floor(low: NDArray[np.float64], high: NDArray[np.float64], ratio: float) -> NDArray[np.float64]:
+def _floor(low: Floats, high: Floats, ratio: float) -> Floats:
     """The least believable value. The greatest is its mirror image.
 
     A series that is never negative may fall to its lowest reading over `ratio`, or to zero if it comes near zero by

@@ -8,8 +8,8 @@ from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Json, ValidationError
 
-from tsclean.review.deciding import Days, Decision, Seen, decide
-from tsclean.review.web.queue import Place
+from tsclean.review.decide import DayRange, Decision, Seen, decide
+from tsclean.review.web.queue import QueuePosition
 from tsclean.review.web.visit import Visit
 from tsclean.store.decisions import Choice
 from tsclean.store.errors import GateRefusedError
@@ -24,7 +24,7 @@ class DecisionForm(BaseModel):
     choice: Choice
     reason: str = ""
     value: float | None = None
-    days: list[Json[Days]] = []
+    days: list[Json[DayRange]] = []
     first: date | None = None
     last: date | None = None
     """With `first`, these narrow or widen the one entry of `days`."""
@@ -61,7 +61,7 @@ def record_decision(visit: Visit, fields: Fields) -> Response:
     count = decide(visit.view, Decision(days, form.choice, visit.reviewer.name, form.reason, form.value), form.seen)
     done = {"done": form.choice, "days": count}
     if form.back == "queue":
-        return visit.redirect("queue", **Place.decode(form.queue).query(), **done)
+        return visit.redirect("queue", **QueuePosition.decode(form.queue).query(), **done)
     if form.back == "series":
         return visit.redirect("series", id=days[0].series_id, **done)
     return visit.redirect("day", series=days[0].series_id, date=form.back or days[0].first, queue=form.queue, **done)

@@ -11,8 +11,8 @@ from fastapi.responses import PlainTextResponse
 from starlette.exceptions import HTTPException as RoutingError
 
 from tsclean.errors import InputError, TscleanError
-from tsclean.review.deciding import OutdatedError
-from tsclean.review.desk import Desk, NotFoundError
+from tsclean.review.cache import NotFoundError, SnapshotCache
+from tsclean.review.decide import OutdatedError
 from tsclean.review.web import actions, downloads, fleet, queue, runs
 from tsclean.review.web.visit import POLICY, Reviewer, page
 from tsclean.store import RunRecord, Store
@@ -35,7 +35,7 @@ def create_app(
     The store is opened by the first request that finds it, so the app can start before the first night.
     """
     app = FastAPI(openapi_url=None)
-    app.state.desk = cache(lambda: Desk(open_store()))
+    app.state.cache = cache(lambda: SnapshotCache(open_store()))
     app.state.publish, app.state.publishing = publish, Lock()
 
     def admit(request: Request, reviewer: Annotated[Reviewer, Depends(identify)]) -> None:

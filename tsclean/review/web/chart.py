@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.review import words
-from tsclean.review.desk import View
+from tsclean.review.cache import View
 from tsclean.review.findings import Run, floats
 from tsclean.review.queue import Filter
 from tsclean.store.decisions import Choice

@@ -10,7 +10,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
 from starlette.background import BackgroundTask
 
-from tsclean.review.desk import NotFoundError
+from tsclean.review.cache import NotFoundError
 from tsclean.review.spreadsheets import audit_with_decisions, write_table
 from tsclean.review.web.visit import Visit
 

@@ -8,10 +8,10 @@ from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from tsclean.review import words
-from tsclean.review.desk import Row, View
+from tsclean.review.cache import Row, View
+from tsclean.review.explain import explain
 from tsclean.review.findings import Run
 from tsclean.review.queue import Filter, Status
-from tsclean.review.story import tell
 from tsclean.review.web.chart import chart
 from tsclean.review.web.paging import PageNumber, Paging, ranks_of
 from tsclean.review.web.visit import Visit
@@ -21,7 +21,7 @@ from tsclean.vocabulary import Kind
 router = APIRouter()
 
 
-class Place(BaseModel):
+class QueuePosition(BaseModel):
     """Where in the queue a person is, as the filter form sends it. A day's page carries it along as `queue`."""
 
     series: str = ""
@@ -34,7 +34,7 @@ class Place(BaseModel):
     page: int = Field(default=1, ge=1, le=10**9)
 
     @classmethod
-    def decode(cls, text: str) -> "Place":
+    def decode(cls, text: str) -> "QueuePosition":
         try:
             return cls.model_validate(dict(parse_qsl(text)))
         except ValidationError:
@@ -51,7 +51,7 @@ class Place(BaseModel):
 
 
 @router.get("/queue")
-def queue(visit: Visit, place: Annotated[Place, Query()]) -> Response:
+def queue(visit: Visit, place: Annotated[QueuePosition, Query()]) -> Response:
     view = visit.view
     runs, total = view.queue.page(place.filter(), ranks_of(place.page))
     paging = Paging(place.page, total)
@@ -69,7 +69,7 @@ def queue(visit: Visit, place: Annotated[Place, Query()]) -> Response:
 
 @router.get("/day")
 def day(visit: Visit, series: str, when: Annotated[date, Query(alias="date")], queue: str = "") -> Response:
-    story, place = tell(visit.view, series, when), Place.decode(queue)
+    story, place = explain(visit.view, series, when), QueuePosition.decode(queue)
     one_day = timedelta(days=1)
     return visit.page(
         "day.html",
@@ -83,7 +83,7 @@ def day(visit: Visit, series: str, when: Annotated[date, Query(alias="date")], q
     )
 
 
-def _following(view: View, place: Place, series: str, when: date) -> Run | None:
+def _following(view: View, place: QueuePosition, series: str, when: date) -> Run | None:
     """The finding after this one, or the top of the page once this one has left the queue."""
     ranks = ranks_of(place.page)
     runs = [run for run, _ in view.queue.page(place.filter(), slice(ranks.start, ranks.stop + 1))[0]]

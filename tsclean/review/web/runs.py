@@ -6,7 +6,7 @@ from typing import Annotated
 import pyarrow.compute as pc
 from fastapi import APIRouter, Query, Response
 
-from tsclean.review.desk import NotFoundError
+from tsclean.review.cache import NotFoundError
 from tsclean.review.queue import Filter
 from tsclean.review.web.paging import PageNumber, Paging
 from tsclean.review.web.visit import Visit

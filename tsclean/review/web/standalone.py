@@ -13,7 +13,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
 
 from tsclean.errors import InputError, TscleanError
-from tsclean.review.deciding import MAX_NAME
+from tsclean.review.decide import MAX_NAME
 from tsclean.review.templating import base_style, render
 from tsclean.review.web.actions import Fields
 from tsclean.review.web.app import create_app, refuse_other_sites
@@ -49,7 +49,7 @@ def standalone_app(
     if token is None:
         app = create_app(lambda: store, lambda: Reviewer(reviewer), publish)
     else:
-        door = _Door(token)
+        door = TokenAuth(token)
         app = create_app(lambda: store, door.identify, publish)
         app.post("/sign-in")(door.sign_in)
         app.add_exception_handler(_NotSignedInError, lambda request, _: _sign_in_page(request, ""))
@@ -82,7 +82,7 @@ def _host_name(header: str) -> str:
     return parts.hostname or "" if parts.netloc == header and "@" not in header else ""
 
 
-class _Door:
+class TokenAuth:
     """Trades the token for a cookie that holds a signed name. The key is new at each start, which signs all out."""
 
     def __init__(self, token: str) -> None:
@@ -127,7 +127,7 @@ def serve(app: FastAPI, listener: socket.socket, ready: Callable[[], None]) -> N
     """Call `ready` once the store has been read, and answer until interrupted."""
     server = uvicorn.Server(uvicorn.Config(app, log_level="warning", server_header=False))
     server.config.load()
-    app.state.desk().view().queue.open_days()
+    app.state.cache().view().queue.open_days()
     ready()
     with suppress(KeyboardInterrupt):
         server.run([listener])

@@ -8,7 +8,7 @@ from urllib.parse import quote, urlencode
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from tsclean.review.desk import View
+from tsclean.review.cache import View
 from tsclean.review.templating import render
 
 POLICY = (
@@ -41,7 +41,7 @@ class _Visit:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.reviewer: Reviewer = request.state.reviewer
-        self.view: View = request.app.state.desk().view()
+        self.view: View = request.app.state.cache().view()
 
     def page(self, template: str, /, **context: Any) -> HTMLResponse:
         query = self.request.query_params

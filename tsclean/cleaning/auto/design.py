@@ -1,0 +1,145 @@
+"""The regressors of the load model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from tsclean.arrays import Floats, Integers
+from tsclean.cleaning.assessment import Screened
+from tsclean.cleaning.auto.regression import Terms
+from tsclean.cleaning.calendar import YEAR, Calendar, calendar_for
+from tsclean.cleaning.spans import lagged
+
+DRIFT_DAYS = 150
+MOST_DRIFT_KNOTS = 20
+"""Longer series get wider steps, which keeps the cost linear in their length."""
+KNOT_QUANTILES = (0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96)
+ROUNDING = 0.2
+"""The width of a hinge's corner, in thirds of the range of temperature."""
+WEATHER = (
+    "temperature",
+    "temperature bends",
+    "recent temperature",
+    "farther temperature",
+    "temperature swings",
+    "temperature by calendar",
+)
+
+
+@dataclass(frozen=True)
+class LoadDesign:
+    """What must be remembered to build the same columns for other days."""
+
+    knots: tuple[float, ...]
+    """Temperatures at which the response may bend. Empty without temperature."""
+    years: tuple[float, float]
+    """The first and last day of the fit, in years since 1970."""
+    holidays: tuple[str, ...]
+    regressors: Mapping[str, tuple[float, float]]
+    """The mean and standard deviation of each extra regressor."""
+    recurring: tuple[int, ...] = ()
+
+    @classmethod
+    def learn(cls, series: Screened) -> "LoadDesign":
+        calendar = calendar_of(series)
+        extras = {name: values[np.isfinite(values)] for name, values in sorted(series.readings.regressors.items())}
+        return cls(
+            knots=() if series.temperature is None else tuple(np.quantile(series.temperature, KNOT_QUANTILES).tolist()),
+            years=(float(calendar.number[0] / YEAR), float(calendar.number[-1] / YEAR)),
+            holidays=tuple(calendar.holidays),
+            regressors={name: (float(x.mean()), float(x.std())) for name, x in extras.items() if x.size and np.ptp(x)},
+        )
+
+    def suits(self, series: Screened) -> bool:
+        has_weather = series.temperature is not None or not self.knots
+        return has_weather and self.regressors.keys() <= series.readings.regressors.keys()
+
+    def terms(self, series: Screened, *, in_levels: bool = False) -> Terms:
+        calendar = calendar_of(series)
+        recurring = calendar.recurring(self.recurring)
+        groups = {**_calendar_groups(calendar, self.holidays, self.years), "recurring days": recurring}
+        if self.knots and series.temperature is not None:
+            groups |= self._weather(series.temperature, calendar)
+        if self.regressors:
+            extras = [(series.readings.regressors[name] - mean) / sd for name, (mean, sd) in self.regressors.items()]
+            groups["regressors"] = np.column_stack([_carried_over(column) for column in extras])
+        special = np.minimum(1, calendar.holiday + calendar.year_end.sum(axis=1) + recurring.sum(axis=1))
+        seasons = calendar.harmonics[:, : 4 if self._span >= 1 else 0]
+        volatility = np.vstack([special, lagged(special), calendar.weekday == 0, calendar.weekend, seasons.T])
+        return Terms(
+            groups, WEATHER if self.knots else (), series.temperature_filled.astype(float), volatility, in_levels
+        )
+
+    @property
+    def _span(self) -> float:
+        return self.years[1] - self.years[0]
+
+    def _weather(self, temperature: Floats, calendar: Calendar) -> dict[str, Floats]:
+        """Smooth hinges of today's temperature, and coarser ones of the days before and after."""
+        unit = max(self.knots[-1] - self.knots[0], 1.0) / 3
+        knots = (np.array(self.knots) - self.knots[3]) / unit
+        today = (temperature - self.knots[3]) / unit
+        yesterday, tomorrow = lagged(today), lagged(today, -1)
+        spells = np.array([today, yesterday, tomorrow, _running_mean(today, 0.7), _running_mean(today, 0.92)])
+        coarse = _hinges(spells, knots[[1, 3, 5, 3]], opening=np.array([-1, -1, 1, 1]))
+        bends = _hinges(np.array([today, (today + yesterday) / 2]), knots, opening=np.where(knots < 0, -1, 1))
+        rise, next_rise = today - yesterday, tomorrow - today
+        swings = np.array([abs(rise), abs(next_rise), rise, next_rise])
+        modifiers = np.array([calendar.weekend - 2 / 7, *calendar.harmonics[:, :2].T, _progress(calendar, self.years)])
+        rows = (
+            np.concatenate([[today], coarse[0]]),
+            bends,
+            coarse[1:],
+            np.array([lagged(coarse[0, 1::2].T, days).T for days in (2, 3, -2)]),
+            np.concatenate([swings[:2], [rise * next_rise], swings * today]),
+            modifiers[:, None] * (coarse[0, [0, 3]] - 0.2),
+        )
+        return {name: group.reshape(-1, len(today)).T.copy() for name, group in zip(WEATHER, rows, strict=True)}
+
+
+def calendar_of(series: Screened) -> Calendar:
+    return calendar_for(series.readings.start, len(series.load), series.readings.settings.holidays)
+
+
+@lru_cache(maxsize=8)
+def _calendar_groups(calendar: Calendar, holidays: tuple[str, ...], years: tuple[float, float]) -> dict[str, Floats]:
+    knots = min(MOST_DRIFT_KNOTS, max(1, round(calendar.days / DRIFT_DAYS)))
+    ramps = np.clip(np.subtract.outer(np.linspace(0, knots, calendar.days), np.arange(knots)), 0, 1)
+    weekend = calendar.weekdays[:, 5:]
+    modifiers = [*calendar.harmonics[:, :2].T, _progress(calendar, years)]
+    harmonics = calendar.harmonics / np.repeat(np.arange(1, calendar.harmonics.shape[1] // 2 + 1), 2)
+    return {
+        "level": np.ones((calendar.days, 1)),
+        "drift": ramps * np.sqrt(calendar.days / knots / DRIFT_DAYS),
+        "weekday": calendar.weekdays,
+        "weekend by season": np.hstack([weekend * modifier[:, None] for modifier in modifiers]),
+        "annual": harmonics,
+        "days off": calendar.days_off,
+        "holidays": calendar.named_holidays(holidays),
+        "year end": calendar.year_end,
+    }
+
+
+def _progress(calendar: Calendar, years: tuple[float, float]) -> Floats:
+    """Time from the middle of the fit, in units of two years or more, and held still past its ends."""
+    return (np.clip(calendar.number / YEAR, *years) - sum(years) / 2) / max(2, (years[1] - years[0]) / 2)
+
+
+def _hinges(rows: Floats, knots: Floats, opening: Integers) -> Floats:
+    """Rounded hinges, by row, knot and day. Each rises from its knot towards the cold (-1) or the heat (1)."""
+    distance = (rows[:, None] - knots[:, None]) * opening[:, None]
+    hinges: Floats = (distance + np.sqrt(distance**2 + ROUNDING**2)) / 2
+    return hinges
+
+
+def _running_mean(values: Floats, decay: float) -> Floats:
+    """An exponentially weighted mean of the four weeks before each day."""
+    weights = decay ** np.arange(28)
+    return np.convolve(np.concatenate((np.full(28, values[0]), values[:-1])), weights / weights.sum(), "valid")
+
+
+def _carried_over(values: Floats) -> Floats:
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))

@@ -1,0 +1,276 @@
+"""Fit one series on its own weather and calendar, while finding the days that must not shape the fit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tsclean.arima.banded import LONGEST_BLOCK, innovations
+from tsclean.arrays import Floats, Mask
+from tsclean.cleaning.assessment import Screened
+from tsclean.cleaning.auto.design import LoadDesign, calendar_of
+from tsclean.cleaning.auto.noise import Noise
+from tsclean.cleaning.auto.regression import LOCAL_GROUPS, Regression, RegressionParameters, Terms, refine
+from tsclean.cleaning.auto.search import SHORTEST_LEVEL, Candidate, Found, covered, search
+from tsclean.cleaning.screens import running_median
+from tsclean.cleaning.spans import runs
+from tsclean.cleaning.temperature import Weather
+from tsclean.methods.extremes import mad_scale
+
+SET_ASIDE = 4.0
+"""Days past this t statistic are kept out of the fit. Whether they are faults is decided later, and more strictly."""
+ROUTINE = ("level", "weekday", "days off", "regressors")
+ESSENTIALS = (*ROUTINE, "temperature", "recent temperature")
+SHIFT_T = 6.0
+SMALLEST_SHIFT = 0.05
+MOST_SHIFTS = 20
+GROSS = 6.0
+LEVEL_MARGIN = 0.02
+"""Log-likelihood per day by which the level must beat the logarithm, in which faults and shifts are simpler."""
+NARROW = 0.2
+"""Log load that varies less than this is so nearly linear in load that the choice does not matter,
+unless an extra regressor adds a large amount on a few days."""
+WRONG_TEMPERATURE = 25.0
+ABSURD_TEMPERATURE = 9.0
+
+
+@dataclass(frozen=True)
+class LoadTransform:
+    """Load in the model's units: a share of its usual size, or the logarithm of that."""
+
+    unit: float
+    log: bool
+
+    def forward(self, load: Floats) -> Floats:
+        return np.log(load / self.unit) if self.log else load / self.unit
+
+    def back(self, values: Floats) -> Floats:
+        return self.unit * (np.exp(values) if self.log else values)
+
+
+@dataclass(frozen=True)
+class LoadModel:
+    """A series with its regression, at some stage of the fit."""
+
+    series: Screened
+    scale: LoadTransform
+    design: LoadDesign
+    terms: Terms
+    regression: Regression
+    aside: Mask
+    gross: tuple[Candidate, ...]
+    learning: bool
+    """False under a saved model."""
+    shifts: tuple[int, ...] = ()
+    found: Found | None = None
+    bad_temperature: Mask | None = None
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.scale.forward(self.series.load)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.values - self.regression.mean
+
+    @cached_property
+    def level(self) -> Floats:
+        """The part of the mean that is neither weather nor calendar."""
+        local = tuple(name for name in self.terms.groups if name in LOCAL_GROUPS)
+        return self.terms.effect(self.regression.parameters.coefficients, local)
+
+    @property
+    def threshold(self) -> float:
+        return SET_ASIDE / max(1, self.series.readings.settings.sensitivity)
+
+    def relative(self, effect: float, day: int) -> float:
+        """An effect as a share of that day's load."""
+        return effect if self.scale.log else effect / max(abs(float(self.regression.mean[day])), 0.5)
+
+
+def fit(series: Screened, weather: Weather | None) -> LoadModel:
+    """Alternate fitting and searching. As Bui and Jun advise, each search starts afresh from the readings."""
+    scale, design = (
+        LoadTransform(float(np.nanquantile(np.abs(series.load), 0.6)), series.positive),
+        LoadDesign.learn(series),
+    )
+    guess = RegressionParameters(Noise.guess(mad_scale(np.diff(scale.forward(series.load[np.isfinite(series.load)])))))
+    model = _begin(series, scale, design, guess, learning=True)
+    sketch = _refit(replace(model, terms=model.terms.only(ESSENTIALS)))
+    model = _search(_refit(replace(model, regression=sketch.regression)))
+    model = _learn_recurring_days(_check_temperature(model, weather))
+    return _settle(_choose_scale(_search(_refit(model))))
+
+
+def apply(
+    series: Screened,
+    weather: Weather | None,
+    scale: LoadTransform,
+    design: LoadDesign,
+    parameters: RegressionParameters,
+    shifts: list[int],
+) -> LoadModel:
+    """Judge by a saved model. Only the level and the local noise follow these days."""
+    begun = _with_shifts(_begin(series, scale, design, parameters, learning=False), shifts)
+    model = _search(_refit(begun))
+    checked = _check_temperature(model, weather)
+    unchanged = checked is model and np.array_equal(model.aside, begun.aside) and model.shifts == tuple(shifts)
+    return model if unchanged else _settle(checked)
+
+
+def _begin(
+    series: Screened, scale: LoadTransform, design: LoadDesign, parameters: RegressionParameters, *, learning: bool
+) -> LoadModel:
+    """Set aside what lies far from the running median, since a first fit could not withstand it."""
+    values, terms = scale.forward(series.load), design.terms(series, in_levels=not scale.log)
+    if learning:
+        routine = _routine(values, terms)
+    else:
+        routine = terms.effect(parameters.coefficients, tuple(parameters.coefficients))
+    deviation = values - routine - running_median(values - routine)
+    limit = max(GROSS * mad_scale(deviation), 0.1)
+    far = [*runs(deviation > limit), *runs(deviation < -limit)]
+    aside = covered([Candidate(*run) for run in far], len(values))
+    gross = tuple(
+        Candidate(start, min(stop, start + LONGEST_BLOCK))
+        for start, stop in far
+        if np.abs(deviation[start:stop]).min() > max(2 * limit, 1)
+    )
+    regression = Regression.start(parameters, len(values))
+    return LoadModel(series, scale, design, terms, regression, aside, gross, learning)
+
+
+def _routine(values: Floats, terms: Terms) -> Floats:
+    """A rough fit of the weekdays, days off and extra regressors, by least absolute deviations.
+
+    Without it a factory's weekends would all be set aside, and so never be learnt.
+    """
+    columns, known = np.hstack(list(terms.only(ROUTINE).groups.values())), np.isfinite(values)
+    rows, target = columns[known], np.clip((values - running_median(values))[known], -4, 4)
+    weighted = rows.T
+    for _ in range(4):
+        coefficients = np.linalg.solve(weighted @ rows + 0.01 * np.eye(len(weighted)), weighted @ target)
+        weighted = rows.T * (0.05 / np.maximum(np.abs(target - rows @ coefficients), 0.05))
+    return np.array(columns @ coefficients, float)
+
+
+def _refit(model: LoadModel) -> LoadModel:
+    """One round of the regression, repeated without the level shifts that prove weak or small."""
+    missing = np.isnan(model.values) | model.aside
+    if len(model.shifts) > len(model.regression.errors.get("shifts", ())):
+        # A shift that was not modelled has passed for persistent noise, and its first day for an outlier.
+        calm = _calmed(model.regression, list(model.shifts))
+        model = replace(model, regression=refine(calm, model.values, model.terms, missing, learn=model.learning))
+    while True:
+        regression = refine(model.regression, model.values, model.terms, missing, learn=model.learning)
+        if not model.shifts:
+            return replace(model, regression=regression)
+        sizes, errors = regression.parameters.coefficients["shifts"], regression.errors["shifts"]
+        strength = {
+            day: min(abs(size) / error / SHIFT_T, abs(model.relative(size, day)) / SMALLEST_SHIFT)
+            for day, size, error in zip(model.shifts, sizes, errors, strict=True)
+        }
+        if min(strength.values()) >= 1:
+            return replace(model, regression=regression)
+        weakest_around = {
+            min((other for other in strength if abs(other - day) < 30), key=strength.__getitem__) for day in strength
+        }
+        kept = [day for day in strength if strength[day] >= 1 or day not in weakest_around]
+        model = _with_shifts(model, kept)
+
+
+def _search(model: LoadModel) -> LoadModel:
+    found = search(model.regression.process, model.residuals, model.threshold, model.gross)
+    shifts = list(model.shifts)
+    for day in found.steps:
+        if len(shifts) < MOST_SHIFTS and all(abs(day - other) >= SHORTEST_LEVEL for other in shifts):
+            shifts.append(day)
+    return _with_shifts(replace(model, found=found, aside=covered(found.candidates, len(model.aside))), shifts)
+
+
+def _settle(model: LoadModel) -> LoadModel:
+    """Fit and search until no new level shift turns up, so that the result describes the final regression."""
+    tried = set(model.shifts)
+    for _ in range(3):
+        fitted = _refit(model)
+        model = _search(fitted)
+        if set(model.shifts) <= tried:
+            break
+        tried |= set(model.shifts)
+    return _with_shifts(model, list(fitted.shifts))
+
+
+def _with_shifts(model: LoadModel, days: list[int]) -> LoadModel:
+    if (shifts := tuple(sorted(days))) == model.shifts:
+        return model
+    steps = np.greater_equal.outer(np.arange(len(model.aside)), shifts) * 1.0
+    return replace(model, shifts=shifts, terms=model.terms.with_group("shifts", steps))
+
+
+def _rebuilt(model: LoadModel) -> LoadModel:
+    terms = model.design.terms(model.series, in_levels=not model.scale.log)
+    return _with_shifts(replace(model, terms=terms, shifts=()), list(model.shifts))
+
+
+def _choose_scale(model: LoadModel) -> LoadModel:
+    """Keep the logarithm unless the level is clearly more likely."""
+    if not model.scale.log or (np.std(model.regression.mean) < NARROW and not model.design.regressors):
+        return model
+    in_levels = replace(model.regression, scale=model.regression.scale * np.exp(model.regression.mean))
+    level = replace(model, scale=replace(model.scale, log=False), terms=replace(model.terms, in_levels=True))
+    level = replace(
+        level, regression=refine(in_levels, level.values, level.terms, np.isnan(level.values) | level.aside)
+    )
+    days = model.regression.standardised_innovations != 0
+    gain = _likelihood(level.regression) - (_likelihood(model.regression) - model.values)
+    return level if days.any() and gain[days].mean() > LEVEL_MARGIN else model
+
+
+def _likelihood(regression: Regression) -> Floats:
+    """Each day's log density under Student's t with 8 degrees of freedom, less a constant."""
+    return -np.log(regression.scale) - 4.5 * np.log1p(regression.standardised_innovations**2 / 6)
+
+
+def _learn_recurring_days(model: LoadModel) -> LoadModel:
+    assert model.found is not None
+    deviation = np.divide(*model.found.observed.deviations(model.residuals))
+    known = np.isfinite(deviation)
+    codes = calendar_of(model.series).unusual_every_year(deviation, known)
+    if not codes:
+        return model
+    model = _rebuilt(replace(model, design=replace(model.design, recurring=tuple(codes))))
+    recurring = model.terms.groups["recurring days"].any(axis=1) & known
+    return replace(model, aside=model.aside & ~recurring, regression=_calmed(model.regression, recurring))
+
+
+def _calmed(regression: Regression, days: Mask | list[int]) -> Regression:
+    """Give days their full weight again, now that a regressor explains them."""
+    standardised_innovations = regression.standardised_innovations.copy()
+    standardised_innovations[days] = 0
+    return replace(regression, standardised_innovations=standardised_innovations)
+
+
+def _check_temperature(model: LoadModel, weather: Weather | None) -> LoadModel:
+    """Let the load vouch for each odd temperature. It is wrong if the load followed the usual weather instead."""
+    if weather is None or not model.terms.drivers or not weather.odd:
+        return model
+    days, parameters = len(model.aside), model.regression.parameters
+    calmer = model.design.terms(replace(model.series, temperature=weather.filled(covered(weather.odd, days))))
+    as_read, as_usual = (terms.effect(parameters.coefficients, terms.drivers) for terms in (model.terms, calmer))
+    observed = model.regression.process.given(np.isnan(model.values))
+    misfits = [
+        innovations(observed.interpolate(residuals), parameters.noise.ar) ** 2
+        for residuals in (model.residuals, model.residuals + as_read - as_usual)
+    ]
+    wrong = []
+    for odd in weather.odd:
+        variance = np.median(model.regression.scale[max(0, odd.start - 14) : odd.stop + 14]) ** 2
+        before, after = (misfit[max(0, odd.start - 1) : odd.stop + 2].sum() / variance for misfit in misfits)
+        absurd = abs(odd.statistic) > ABSURD_TEMPERATURE and after < before + WRONG_TEMPERATURE / 2
+        if absurd or (before - after > WRONG_TEMPERATURE and after < before / 3):
+            wrong.append(odd)
+    if not wrong:
+        return model
+    bad = covered(wrong, days) & weather.possible
+    series = replace(model.series, temperature=weather.filled(bad), temperature_filled=~weather.possible | bad)
+    return _rebuilt(replace(model, series=series, bad_temperature=bad))

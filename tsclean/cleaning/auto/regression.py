@@ -1,0 +1,138 @@
+"""Robust ridge regression with autoregressive errors: the one fit behind both the load model and the neighbour link.
+
+Each call of `refine` is one round: GLS for the coefficients, then the prior variances, the autoregression and the daily
+scale in turn. Columns come in named groups. A group's coefficients share a prior variance that is learnt from the data
+(MacKay's evidence update), so a group that a short series cannot support shrinks away by itself.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from tsclean.arima.banded import Autoregression, innovations
+from tsclean.arrays import Floats, Mask
+from tsclean.cleaning.auto.noise import Noise, Volatility
+
+FREE_GROUPS = ("level", "shifts")
+"""These get no shrinkage."""
+LOCAL_GROUPS = (*FREE_GROUPS, "drift")
+"""These belong to the days at hand, and are estimated afresh even under a saved model."""
+FREE_VARIANCE = 1e4
+FIRST_VARIANCE = 0.03**2
+ROUNDING = 1e-11
+"""Of the diagonal, added to it, so that rounding cannot make collinear columns indefinite."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    groups: Mapping[str, Floats]
+    drivers: tuple[str, ...]
+    """The groups that carry outside news, weather or neighbours. The more they move, the larger the errors."""
+    unknown: Floats
+    """How much of that news is only estimated on each day, from 0 to 1."""
+    calendar: Floats
+    """Rows that explain the logarithm of the errors' scale."""
+    in_levels: bool = False
+    """Whether the values are load itself, whose errors may grow with it."""
+
+    def with_group(self, name: str, columns: Floats) -> "Terms":
+        return replace(self, groups={**self.groups, name: columns})
+
+    def circumstances(self, mean: Floats) -> Floats:
+        return np.vstack([self.calendar, np.log(np.abs(mean) + 0.02)]) if self.in_levels else self.calendar
+
+    def only(self, names: tuple[str, ...]) -> "Terms":
+        groups = {name: columns for name, columns in self.groups.items() if name in names}
+        return replace(self, groups=groups, drivers=tuple(name for name in self.drivers if name in names))
+
+    def effect(self, coefficients: Mapping[str, Floats], names: tuple[str, ...]) -> Floats:
+        return sum((self.groups[name] @ coefficients[name] for name in names), np.zeros(len(self.unknown)))
+
+
+@dataclass(frozen=True)
+class RegressionParameters:
+    """What a regression has learnt, and can apply to other days."""
+
+    noise: Noise
+    coefficients: Mapping[str, Floats] = field(default_factory=dict)
+    prior: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Regression:
+    parameters: RegressionParameters
+    mean: Floats
+    scale: Floats
+    standardised_innovations: Floats
+    """Innovations over their scale, 0 where unknown."""
+    errors: Mapping[str, Floats] = field(default_factory=dict)
+    """Standard errors of the coefficients."""
+
+    @cached_property
+    def process(self) -> Autoregression:
+        return Autoregression(self.parameters.noise.ar, self.scale)
+
+    @classmethod
+    def start(cls, parameters: RegressionParameters, days: int) -> "Regression":
+        return cls(parameters, np.zeros(days), np.full(days, parameters.noise.typical), np.zeros(days))
+
+    @property
+    def weights(self) -> Floats:
+        """Huber's weights, which keep one wild innovation from pulling the fit."""
+        return 1 / np.maximum(1, np.abs(self.standardised_innovations) / 2.5)
+
+
+def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, learn: bool = True) -> Regression:
+    """Improve on `last`. Without `learn`, only the local groups and the local scale follow the data."""
+    known = last.parameters
+    fitted = tuple(name for name in terms.groups if learn or name in LOCAL_GROUPS)
+    fixed = terms.effect(known.coefficients, tuple(name for name in terms.groups if name not in fitted))
+    observed = Autoregression(known.noise.ar, last.scale / last.weights).given(missing)
+    whitened = observed.whiten([*(terms.groups[name] for name in fitted), (values - fixed)[:, None]])
+    sizes = {name: terms.groups[name].shape[1] for name in fitted}
+    coefficients, errors, prior = _ridge(whitened, sizes, known.prior, rounds=2 if learn else 1)
+
+    mean = fixed + terms.effect(coefficients, fitted)
+    coefficients = {**known.coefficients, **coefficients}
+    residuals = observed.interpolate(values - mean)
+    usable = ~missing & np.concatenate(([False], ~missing[:-1]))
+    noise = known.noise.refit_ar(residuals, usable * last.weights / last.scale) if learn else known.noise
+    shocks = innovations(residuals, noise.ar)
+    volatility = Volatility(
+        terms.circumstances(mean), terms.effect(coefficients, terms.drivers), terms.unknown, noise.ar
+    )
+    if learn:
+        noise = noise.refit_scale(shocks, usable, volatility)
+    scale = noise.scale(shocks, usable, volatility, last.scale)
+    parameters = RegressionParameters(noise, coefficients, prior if learn else known.prior)
+    return Regression(parameters, mean, scale, np.where(usable, shocks / scale, 0), errors)
+
+
+def _ridge(
+    whitened: Floats, sizes: Mapping[str, int], prior: Mapping[str, float], rounds: int
+) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, float]]:
+    """Regress the last column on the others. Return each group's coefficients, their errors, and its prior variance."""
+    gram = whitened.T @ whitened
+    information, score = gram[:-1, :-1], gram[:-1, -1]
+    group = np.repeat(np.arange(len(sizes)), list(sizes.values()))
+    free = np.array([name in FREE_GROUPS for name in sizes])
+    variance = np.array([prior.get(name, FIRST_VARIANCE) for name in sizes])
+    for _ in range(rounds):
+        precision = 1 / np.where(free, FREE_VARIANCE, variance)[group] + ROUNDING * information.diagonal()
+        root = dtrtri(np.linalg.cholesky(information + np.diag(precision)), lower=1)[0]
+        estimate, uncertainty = root.T @ (root @ score), np.einsum("ij,ij->j", root, root)
+        freedom = np.bincount(group, 1 - uncertainty * precision, len(sizes))
+        variance = np.maximum((np.bincount(group, estimate**2, len(sizes)) + 0.1 * variance) / (freedom + 0.1), 1e-10)
+    parts = dict(
+        zip(sizes, map(slice, accumulate(sizes.values(), initial=0), accumulate(sizes.values())), strict=False)
+    )
+    errors = np.sqrt(uncertainty)
+    return (
+        {name: estimate[part] for name, part in parts.items()},
+        {name: errors[part] for name, part in parts.items()},
+        dict(zip(sizes, variance.tolist(), strict=True)),
+    )

@@ -1,0 +1,98 @@
+"""A fitted model as JSON data, and back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from tsclean.cleaning.auto.design import LoadDesign
+from tsclean.cleaning.auto.grading import Calibration
+from tsclean.cleaning.auto.load_model import LoadTransform
+from tsclean.cleaning.auto.noise import Noise
+from tsclean.cleaning.auto.regression import LOCAL_GROUPS, RegressionParameters
+from tsclean.cleaning.series import SavedModel
+
+VERSION = 1
+"""Raise it when the design or the noise changes shape. A model of another version is fitted again, never misread."""
+
+
+@dataclass(frozen=True)
+class AutoModel:
+    last_day: date
+    scale: LoadTransform
+    positive: bool
+    design: LoadDesign
+    own: RegressionParameters
+    shifts: tuple[date, ...]
+    neighbours: Mapping[str, float]
+    link: RegressionParameters
+    calibration: Calibration
+
+    def write(self) -> SavedModel:
+        return {
+            "version": VERSION,
+            "last_day": self.last_day.isoformat(),
+            "scale": dict(vars(self.scale)),
+            "positive": self.positive,
+            "design": {
+                "knots": list(self.design.knots),
+                "years": list(self.design.years),
+                "holidays": list(self.design.holidays),
+                "regressors": [[name, *moments] for name, moments in self.design.regressors.items()],
+                "recurring": list(self.design.recurring),
+            },
+            "own": _write_parameters(self.own),
+            "shifts": [day.isoformat() for day in self.shifts],
+            "neighbours": [list(pair) for pair in self.neighbours.items()],
+            "link": _write_parameters(self.link) if self.neighbours else None,
+            "temper": self.calibration._asdict(),
+        }
+
+    @classmethod
+    def read(cls, data: SavedModel | None) -> "AutoModel | None":
+        if data is None or data.get("version") != VERSION:
+            return None
+        design = data["design"]
+        return cls(
+            date.fromisoformat(data["last_day"]),
+            LoadTransform(**data["scale"]),
+            data["positive"],
+            LoadDesign(
+                tuple(design["knots"]),
+                (design["years"][0], design["years"][1]),
+                tuple(design["holidays"]),
+                {name: (mean, sd) for name, mean, sd in design["regressors"]},
+                tuple(design["recurring"]),
+            ),
+            _read_parameters(data["own"]),
+            tuple(map(date.fromisoformat, data["shifts"])),
+            dict(data["neighbours"]),
+            _read_parameters(data["link"] or data["own"]),
+            Calibration(**data["temper"]),
+        )
+
+
+def _write_parameters(parameters: RegressionParameters) -> dict[str, Any]:
+    noise = parameters.noise
+    return {
+        "ar": _rounded(noise.ar),
+        "typical": noise.typical,
+        "spread": _rounded(noise.spread),
+        "news": noise.driver_variance,
+        "coefficients": {name: _rounded(x) for name, x in parameters.coefficients.items() if name not in LOCAL_GROUPS},
+        "prior": {name: variance for name, variance in parameters.prior.items() if name in LOCAL_GROUPS},
+    }
+
+
+def _read_parameters(data: Mapping[str, Any]) -> RegressionParameters:
+    noise = Noise(np.array(data["ar"], float), data["typical"], np.array(data["spread"], float), data["news"])
+    return RegressionParameters(
+        noise, {name: np.array(x, float) for name, x in data["coefficients"].items()}, data["prior"]
+    )
+
+
+def _rounded(values: Any) -> list[float]:
+    """Coefficients are shares of the load, so seven decimals lose nothing, and halve the text."""
+    return list(np.round(values, 7).tolist())

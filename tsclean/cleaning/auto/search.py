@@ -1,0 +1,164 @@
+"""Chen and Liu's search, widened to runs of days: locate and type the strongest effects, then estimate them jointly.
+
+A run is tested as one block, because bad days side by side hide each other from a test of single days. Once found, its
+days count as missing, so it makes no difference to later tests whether the fault really was constant.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from math import nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tsclean.arima.banded import LONGEST_BLOCK, Autoregression, Observed
+from tsclean.arrays import Floats, Integers, Mask
+
+BLOCK, FADING, STEP = 1.0, 0.65, 0.97
+"""Shapes, as the daily decay of the effect. Drift soon absorbs a level shift, so a step is sought as a slow decay."""
+BLOCK_PENALTY = np.array([0, *(3 + 0.5 * np.arange(LONGEST_BLOCK - 1))])
+DECAY_PENALTY = 4.0
+"""Taken off t^2, so that the simpler explanation wins a tie."""
+SHORTEST_LEVEL = 8
+APART = 21
+"""Effects further apart than this hardly touch each other's statistics, and are taken in the same round."""
+MOST_ROUNDS = 25
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """An effect on days `start` to `stop - 1`, in the model's units."""
+
+    start: int
+    stop: int
+    shape: float = BLOCK
+    effect: float = nan
+    statistic: float = nan
+
+    @property
+    def days(self) -> slice:
+        return slice(self.start, self.stop)
+
+
+@dataclass(frozen=True)
+class Found:
+    candidates: tuple[Candidate, ...]
+    steps: tuple[int, ...]
+    observed: Observed
+    """The process with the candidates' days missing too."""
+    capped: bool
+
+
+def covered(candidates: Iterable[Candidate], days: int) -> Mask:
+    mask = np.zeros(days, dtype=bool)
+    for candidate in candidates:
+        mask[candidate.days] = True
+    return mask
+
+
+def search(process: Autoregression, residuals: Floats, threshold: float, first: Sequence[Candidate] = ()) -> Found:
+    """Find the effects whose t statistic passes `threshold`, starting from the `first` candidates."""
+    missing, residuals = np.isnan(residuals), residuals.copy()
+    candidates, steps = list(first), list[int]()
+    for _ in range(MOST_ROUNDS):
+        observed = process.given(missing | covered(candidates, len(missing)))
+        strongest = _locate(observed, residuals, threshold)
+        if not strongest:
+            break
+        for candidate in strongest:
+            if candidate.shape == STEP:
+                steps.append(candidate.start)
+                residuals[candidate.start :] -= candidate.effect * STEP ** np.arange(len(missing) - candidate.start)
+            else:
+                candidates.append(candidate)
+    if strongest:
+        observed = process.given(missing | covered(candidates, len(missing)))
+    kept, observed = _prune(candidates, observed, residuals, threshold)
+    return Found(tuple(sorted(kept, key=lambda c: c.start)), tuple(steps), observed, capped=bool(strongest))
+
+
+def _locate(observed: Observed, residuals: Floats, threshold: float) -> list[Candidate]:
+    """The best shape on each day that is significant and the strongest in its neighbourhood."""
+    score = observed.score(residuals)
+    blocks, length = observed.test_blocks(score, BLOCK_PENALTY)
+    tests = blocks, observed.test_decay(score, FADING), observed.test_decay(score, STEP)
+    merit = np.array([test.statistic for test in tests]) ** 2
+    if merit.max() <= threshold**2:
+        return []
+    merit[0] -= BLOCK_PENALTY[length - 1]
+    merit[1:] -= DECAY_PENALTY
+    merit[2, :SHORTEST_LEVEL] = merit[2, 1 - SHORTEST_LEVEL :] = 0
+    best = merit.max(axis=0)
+    significant = np.flatnonzero(best > threshold**2)
+    taken, found = np.zeros(len(best), dtype=bool), []
+    for day in significant[np.argsort(-best[significant], kind="stable")].tolist():
+        if not taken[day]:
+            shape = int(merit[:, day].argmax())
+            effect, statistic = float(tests[shape].effect[day]), float(tests[shape].statistic[day])
+            days = int(length[day]) if shape == 0 else _days_to_fade(statistic)
+            stop = day + days if shape == 0 else _before_next(observed.missing, day, days)
+            found.append(Candidate(day, stop, (BLOCK, FADING, STEP)[shape], effect, statistic))
+        taken[max(0, day - APART) : day + APART] = True
+    return found
+
+
+def _days_to_fade(statistic: float) -> int:
+    return int(np.clip(np.ceil(np.log(2 / abs(statistic)) / np.log(FADING)), 2, LONGEST_BLOCK))
+
+
+def _before_next(missing: Mask, start: int, days: int) -> int:
+    """Where a run of `days` from `start` ends, if a missing day or the end of the series cuts it short."""
+    return start + int(np.append(missing[start : start + days], True).argmax())
+
+
+def _prune(
+    candidates: list[Candidate], observed: Observed, residuals: Floats, threshold: float
+) -> tuple[list[Candidate], Observed]:
+    """Test each candidate with all others set aside. Give back sound days and the weakest, until all pass."""
+    missing = np.isnan(residuals)
+    while candidates:
+        deviation, sd = observed.deviations(residuals)
+        owner = _owners(candidates, missing)
+        tested = [
+            _test(candidate, np.flatnonzero(owner[candidate.days] == i) + candidate.start, deviation, sd, observed)
+            for i, candidate in enumerate(candidates)
+        ]
+        weak = [candidate for candidate, _ in tested if abs(candidate.statistic) < threshold]
+        dropped = [c for c in weak if not any(_weaker_nearby(other, c) for other in weak)]
+        if not dropped and all(len(parts) == 1 and parts[0] is candidate for candidate, parts in tested):
+            return [candidate for candidate, _ in tested], observed
+        candidates = [part for candidate, parts in tested if candidate not in dropped for part in parts]
+        observed = observed.process.given(missing | covered(candidates, len(missing)))
+    return [], observed
+
+
+def _owners(candidates: Sequence[Candidate], missing: Mask) -> Integers:
+    """Which candidate answers for each day. A block may span a stronger one that was found before it."""
+    owner = np.full(len(missing), -1)
+    for index in reversed(range(len(candidates))):
+        owner[candidates[index].days] = index
+    owner[missing] = -1
+    return owner
+
+
+def _weaker_nearby(other: Candidate, candidate: Candidate) -> bool:
+    nearby = other.start - 2 <= candidate.stop and candidate.start - 2 <= other.stop
+    return nearby and abs(other.statistic) < abs(candidate.statistic)
+
+
+def _test(
+    candidate: Candidate, days: NDArray[np.intp], deviation: Floats, sd: Floats, observed: Observed
+) -> tuple[Candidate, list[Candidate]]:
+    """The candidate with its joint estimate, and what remains of it once days that look sound are given back."""
+    if not len(days):
+        return replace(candidate, effect=0.0, statistic=0.0), []
+    effect, variance, _ = observed.fit_shape(days, np.power(candidate.shape, days - candidate.start), deviation[days])
+    tested = Candidate(candidate.start, candidate.stop, candidate.shape, effect, effect / variance**0.5)
+    if len(days) == 1 or candidate.shape != BLOCK:
+        return tested, [tested]
+    sound = (deviation[days] / effect < 0.4) & (np.abs(deviation[days]) < 3 * sd[days])
+    if not sound.any():
+        return tested, [tested]
+    rest = days[~sound]
+    parts = np.split(rest, np.flatnonzero(np.diff(rest) > 1) + 1)
+    return tested, [Candidate(int(part[0]), int(part[-1]) + 1) for part in parts if len(part)]

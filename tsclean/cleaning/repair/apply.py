@@ -1,0 +1,187 @@
+"""Act on the screens and a method's assessment: undo what can be undone, estimate the rest, and flag what is kept."""
+
+from dataclasses import replace
+from math import nan
+
+import numpy as np
+
+from tsclean.arrays import Floats, Mask
+from tsclean.cleaning.assessment import Anomaly, Assessment, Grade, LoadEstimates
+from tsclean.cleaning.prepare import Prepared
+from tsclean.cleaning.repair import reasons
+from tsclean.cleaning.repair.changes import SCREEN, Changes
+from tsclean.cleaning.repair.slips import catch_ups, slips
+from tsclean.cleaning.screens import LATE_DAYS
+from tsclean.cleaning.series import CleanedSeries, Finding, untouched
+from tsclean.cleaning.spans import runs
+from tsclean.vocabulary import Action, Kind, Outcome
+
+
+def repair(prepared: Prepared, assessment: Assessment, outcome: Outcome, reason: str) -> CleanedSeries:
+    work = _Repair(prepared, assessment, untouched(prepared.series.readings, outcome, reason))
+    work.undo_slips()
+    if work.unsound.any():
+        work.estimate_faults_and_gaps()
+        work.share_catch_ups()
+    work.flag_what_is_kept()
+    if prepared.series.readings.settings.level_shifts == "restate":
+        work.restate()
+    result, estimates = work.changes.result(), work.estimates
+    temperature, weather_findings = _temperature(prepared, assessment, work.live)
+    return replace(
+        result,
+        expected=np.where(work.live, estimates.expected, nan),
+        expected_margin=np.where(work.live, (estimates.upper - estimates.lower) / 2, nan),
+        temperature=result.temperature if temperature is None else temperature,
+        findings=result.findings + weather_findings,
+        fit=assessment.fit,
+        model=assessment.model,
+        refit_reason=assessment.refit_reason,
+    )
+
+
+class _Repair:
+    def __init__(self, prepared: Prepared, assessment: Assessment, start: CleanedSeries) -> None:
+        self.readings, self.assessment, self.kinds = start.readings, assessment, prepared.screening.kinds
+        self.raw, self.protected = self.readings.load, prepared.protected
+        self.idle: Mask = self.kinds == Kind.INACTIVE
+        self.measured: Mask = (self.kinds != Kind.STUCK) & (self.kinds != Kind.FILLER)
+        """A repeat or a code says nothing about the load, so there is nothing in it to recover."""
+        self.changes = Changes(start, prepared.protected)
+        self.shifts = [anomaly for anomaly in assessment.anomalies if anomaly.kind is Kind.LEVEL_SHIFT]
+        self.load = prepared.series.load.copy()
+        self.tests = {
+            day: self._under_policy(anomaly)
+            for anomaly in assessment.anomalies
+            for day in range(anomaly.start, anomaly.stop)
+            if anomaly.kind is not Kind.LEVEL_SHIFT and np.isfinite(self.load[day]) and not self.protected[day]
+        }
+        self.live = self._live_days()
+        self.load[[day for day, test in self.tests.items() if test.grade is Grade.FAULT]] = nan
+        self.estimates = assessment.estimate(self.load)
+
+    @property
+    def unsound(self) -> Mask:
+        """Days that still need a value."""
+        return np.isnan(self.load) & ~self.protected & ~self.idle
+
+    def undo_slips(self) -> None:
+        factors = slips(self.raw, self.unsound & self.measured, self.estimates)
+        if (undone := factors != 1).any():
+            self.load[undone] = self.raw[undone] / factors[undone]
+            self.estimates = self.assessment.estimate(self.load)
+        for day in np.flatnonzero(undone | ((self.kinds == Kind.UNIT_SLIP) & np.isfinite(self.load))).tolist():
+            value = self.load[day]
+            kind = Kind.SIGN_SLIP if self.raw[day] / value < 0 else Kind.UNIT_SLIP
+            reason = reasons.slip(self.raw[day], self.raw[day] / value)
+            self.changes.change(day, kind, value, (value, value), reason, self.tests.get(day))
+
+    def estimate_faults_and_gaps(self) -> None:
+        limit, (expected, lower, upper) = self.readings.settings.max_gap_days, self.estimates
+        for start, stop in runs(self.unsound & self.live):
+            if stop - start > limit:
+                self._leave_unestimated(start, stop)
+                continue
+            for day in range(start, stop):
+                test, kind = self.tests.get(day), self.kinds[day] or Kind.MISSING
+                if test:
+                    kind, reason = test.kind, reasons.tested(test, self.raw[day], expected[day])
+                else:
+                    reason = reasons.screened(kind, self.raw[day], expected[day])
+                self.changes.change(day, kind, expected[day], (lower[day], upper[day]), reason, test)
+        for day in np.flatnonzero(self.unsound & ~self.live & ~np.isnan(self.raw)).tolist():
+            kind = self.kinds[day] or Kind.IMPOSSIBLE
+            self.changes.change(day, kind, nan, (nan, nan), reasons.screened(kind, self.raw[day], nan))
+
+    def share_catch_ups(self) -> None:
+        expected, lower, upper = self.estimates
+        unsound = self.unsound & self.live & self.measured
+        unsound[[day for day, test in self.tests.items() if test.grade is Grade.DOUBTFUL]] = True
+        for start, stop in catch_ups(self.raw, unsound, self.estimates):
+            total = float(np.nansum(self.raw[start:stop]))
+            share = total / expected[start:stop].sum()
+            reason = reasons.catch_up(total, self.readings.day(start), self.readings.day(stop - 1))
+            for day in range(start, stop):
+                interval = (share * lower[day], share * upper[day])
+                self.changes.change(day, Kind.CATCH_UP, share * expected[day], interval, reason, self.tests.get(day))
+
+    def flag_what_is_kept(self) -> None:
+        for day, test in self.tests.items():
+            if test.grade is not Grade.FAULT:
+                reason = reasons.tested(test, self.raw[day], self.estimates.expected[day])
+                self.changes.flag(day, test.kind, reason, test, suspect=test.grade is Grade.DOUBTFUL)
+        for shift in self.shifts:
+            kept = np.flatnonzero(np.isfinite(self.raw[shift.start :]) & (self.changes.load == self.raw)[shift.start :])
+            if len(kept):
+                self.changes.flag(shift.start + int(kept[0]), shift.kind, reasons.tested(shift, nan, nan), shift)
+        for start, stop in self._idle_spells():
+            first = start + int(self.idle[start:stop].argmax())
+            self.changes.flag(first, Kind.INACTIVE, reasons.inactive(self.readings.day(first)))
+
+    def restate(self) -> None:
+        """Carry each day across every later level shift."""
+        changes, factor, addition = self.changes, np.ones(len(self.raw)), np.zeros(len(self.raw))
+        for shift in self.shifts:
+            if shift.ratio > 0:
+                factor[: shift.start] *= shift.ratio
+            else:
+                addition[: shift.start] += shift.effect
+        before = self.estimates
+        self.estimates = LoadEstimates(*(values * factor + addition for values in before))
+        for day in np.flatnonzero(((factor != 1) | (addition != 0)) & self.live & np.isfinite(changes.load)).tolist():
+            shift = min((shift for shift in self.shifts if shift.start > day), key=lambda shift: shift.start)
+            value, earlier = changes.load[day] * factor[day] + addition[day], changes.findings.get(day)
+            reason, kind = reasons.restated(factor[day], addition[day]), Kind.LEVEL_SHIFT
+            doubt = abs(2 * (value - changes.load[day]) / shift.statistic)
+            interval = (value - doubt, value + doubt)
+            if earlier and earlier.action is not Action.FLAGGED:
+                kind, reason = earlier.kind, f"{earlier.reason} {reason}"
+                interval = tuple(end[day] * factor[day] + addition[day] for end in (changes.lower, changes.upper))
+            changes.change(day, kind, value, interval, reason, shift)
+
+    def _under_policy(self, anomaly: Anomaly) -> Anomaly:
+        asked = anomaly.kind is Kind.EVENT and self.readings.settings.events == "replace"
+        return replace(anomaly, grade=Grade.FAULT) if asked else anomaly
+
+    def _live_days(self) -> Mask:
+        """From the meter's first reading to its last, or to the end if that is only late, less spells out of use."""
+        live, read = np.zeros(len(self.raw), dtype=bool), ~np.isnan(self.raw) & ~self.idle
+        started = np.flatnonzero(read & (self.kinds != Kind.FILLER))
+        if len(started) and np.isfinite(self.load).any():
+            stop = np.flatnonzero(read)[-1] + 1
+            live[started[0] : None if len(live) - stop <= LATE_DAYS else stop] = True
+        for start, stop in self._idle_spells():
+            live[start:stop] = False
+        if (retired := self.readings.settings.retired_on) is not None:
+            live[max(0, (retired - self.readings.start).days) :] = False
+        return live
+
+    def _idle_spells(self) -> list[tuple[int, int]]:
+        """Runs of inactive days, with any blank days among and beside them."""
+        return [(start, stop) for start, stop in runs(self.idle | np.isnan(self.raw)) if self.idle[start:stop].any()]
+
+    def _leave_unestimated(self, start: int, stop: int) -> None:
+        first, last = self.readings.day(start), self.readings.day(stop - 1)
+        reason = reasons.long_gap(first, last, self.readings.settings.max_gap_days)
+        self.changes.flag(start, Kind.LONG_GAP, reason)
+        for day in range(start, stop):
+            if self.kinds[day] is Kind.STUCK:
+                self.changes.flag(day, Kind.STUCK, reasons.long_stuck(self.raw[day], first, last), suspect=True)
+            else:
+                self.changes.change(day, Kind.LONG_GAP, nan, (nan, nan), reason, self.tests.get(day))
+
+
+def _temperature(prepared: Prepared, assessment: Assessment, live: Mask) -> tuple[Floats | None, tuple[Finding, ...]]:
+    """The temperature that was used, and a finding for each day of a live meter on which it is not the reading."""
+    if (weather := prepared.weather) is None:
+        return None, ()
+    used = np.where(live, weather.filled(assessment.bad_temperature), weather.readings)
+    findings = []
+    for day in np.flatnonzero(live & (used != weather.readings)).tolist():
+        raw, value = float(weather.readings[day]), float(used[day])
+        kind = Kind.MISSING if np.isnan(raw) else Kind.SPIKE if weather.possible[day] else Kind.IMPOSSIBLE
+        action = Action.FILLED if kind is Kind.MISSING else Action.REPLACED
+        method = prepared.series.readings.settings.method.value if kind is Kind.SPIKE else SCREEN
+        reason = reasons.temperature(kind, raw, value)
+        findings.append(Finding(day, kind, action, raw, value, method, reason, variable="temperature"))
+    return used, tuple(findings)

@@ -1,0 +1,121 @@
+"""A run's record and report."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import pyarrow as pa
+
+from tsclean.pipeline.nightly.summary import facts_of
+from tsclean.pipeline.nightly.workdir import GateResult, Plan, ShardResult, WorkDir
+from tsclean.review.report.page import charted_series, render_report
+from tsclean.store import RunRecord, Snapshot, Store
+from tsclean.store.schemas import AUDIT, CONTENTS, HISTORY
+from tsclean.vocabulary import Action
+
+_OF_A_SERIES = ("judged", "refitted", "new_series", "new_days", "corrected_days")
+_NAMED = 5
+"""A warning names so many series, and counts the rest."""
+
+
+def record_of(
+    work: WorkDir,
+    plan: Plan,
+    base: Snapshot,
+    notes: Sequence[ShardResult],
+    gate_result: GateResult,
+    written: Counter[str],
+) -> RunRecord:
+    """`written` counts the new rows of each table, and the new audit rows about load by action."""
+    held_back = dict(sorted(gate_result.verdict.held_back.items()))
+    passed = [counts for note in notes for name, counts in note.counts.items() if name not in held_back]
+    vanished = {name: days for note in notes for name, days in note.vanished.items()}
+    stale = {name: f"last read {day}" if day else "never read" for note in notes for name, day in note.stale.items()}
+    warnings = [*plan.warnings, *gate_result.verdict.warnings]
+    if vanished:
+        warnings.append(f"Readings of {_listed(vanished)} have vanished from the source. The stored ones are kept.")
+    if stale:
+        warnings.append(
+            f"The source is stale: no reading in the last {plan.nights.stale_days} days for {_listed(stale)}."
+        )
+    last = work.store.run(base.run_id) if base.run_id else None
+    changed = _changed_settings(last.settings, plan.settings) if last else []
+    resettled = sorted(name for note in notes for name in note.resettled if name not in held_back)
+    if resettled and not any(line.startswith("cleaning.") for line in changed):
+        changed.append(f"the own settings of {_listed(dict.fromkeys(resettled, ''))}")
+    return RunRecord(
+        **plan.model_dump(exclude={"warnings", "summed", "fleet", "seconds"}),
+        number=work.attempt.number,
+        attempt=work.attempt.token,
+        status="published",
+        finished_at=datetime.now(UTC),
+        changed_settings=changed,
+        counts={
+            "series": plan.fleet,
+            **{name: sum(counts[name] for counts in passed) for name in _OF_A_SERIES},
+            **{action.value: written[action.value] for action in Action},
+            "vanished": len(vanished),
+            "stale": len(stale),
+        },
+        timings={
+            "plan": round(plan.seconds, 3),
+            "clean": round(sum(note.seconds for note in notes), 3),
+            "validate": round(gate_result.seconds, 3),
+        },
+        checks=[check.model_dump(mode="json") for check in gate_result.verdict.checks],
+        held_back=held_back,
+        warnings=warnings,
+        feed_changed=bool(written[HISTORY.name] or written[AUDIT.name]),
+    )
+
+
+def changes_nothing(store: Store, record: RunRecord, written: Counter[str]) -> bool:
+    """Whether the run has neither a row to add nor anything to tell that the store does not know."""
+    if any(written[layout.name] for layout in CONTENTS) or record.changed_settings:
+        return False
+    if not (commits := store.commits()[: record.number - 1]):
+        return True
+    last = store.run(commits[-1].run_id)
+    if not last or last.status == "refused" or last.decisions_version != record.decisions_version:
+        return False
+    newest = max(commit.night for commit in commits if commit.status == "published")
+    if record.night != newest:
+        return record.night < newest
+    tonight = [store.run(commit.run_id) for commit in commits if commit.night == newest]
+    return set(record.warnings) <= {warning for run in tonight if run for warning in run.warnings}
+
+
+def report_of(record: RunRecord, snapshot: Snapshot, logged: pa.Table) -> str:
+    """The page that shows the audit rows which this run `logged`."""
+    series = snapshot.series()
+    return render_report(
+        snapshot.cleaned(charted_series(logged, series)),
+        logged,
+        series,
+        title=f"Night of {record.night}",
+        facts=facts_of(record),
+        warnings=[*([f"Nothing was published. {record.refusal}"] if record.refusal else []), *record.warnings],
+        held_back=record.held_back,
+    )
+
+
+def _listed(series: Mapping[str, str]) -> str:
+    named = [f"{name}: {series[name]}" if series[name] else name for name in sorted(series)[:_NAMED]]
+    more = [f"and {len(series) - _NAMED:,} more"] if len(series) > _NAMED else []
+    return f"{len(series):,} series ({'; '.join(named + more)})"
+
+
+def _changed_settings(then: Mapping[str, Any], now: Mapping[str, Any], prefix: str = "") -> list[str]:
+    """One line for each setting that differs. A key that only one version of tsclean knows is no change."""
+    lines = []
+    for key in sorted(then.keys() & now.keys()):
+        if isinstance(then[key], Mapping) and isinstance(now[key], Mapping):
+            lines += _changed_settings(then[key], now[key], f"{prefix}{key}.")
+        elif then[key] != now[key]:
+            lines.append(f"{prefix}{key}: {_shown(then[key])} -> {_shown(now[key])}")
+    return lines
+
+
+def _shown(value: Any) -> str:
+    return "set" if isinstance(value, Mapping) else "not set" if value is None else str(value)

@@ -1,0 +1,172 @@
+"""What the steps of a night leave for each other in the store. They may run on different hosts, and more than once."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date, datetime
+from hashlib import blake2b
+from typing import Any, Literal, Self, TypedDict, TypeVar
+
+import pyarrow as pa
+from pydantic import BaseModel
+
+from tsclean import __version__
+from tsclean.config import GateSettings, NightSettings
+from tsclean.pipeline.gate import Verdict
+from tsclean.store import Store
+from tsclean.store.errors import ConflictError, storage_errors
+from tsclean.store.transaction import RunTransaction
+
+Note = TypeVar("Note", bound=BaseModel)
+
+
+class Reference(TypedDict):
+    """All that passes from step to step."""
+
+    store: str
+    number: int
+    attempt: str
+    shards: int
+
+
+class Member(BaseModel):
+    """A series in a shard."""
+
+    key: int
+    cohort: int
+    group: str = ""
+    station: str | None = None
+    settings: str = "{}"
+    asked: bool = True
+    """If not, it is there only as a neighbour."""
+    problem: str | None = None
+    """Why its readings cannot be used tonight."""
+
+
+class ShardManifest(BaseModel):
+    members: dict[str, Member]
+
+
+class Plan(BaseModel):
+    run_id: str
+    version: str = __version__
+    night: date
+    started_at: datetime
+    trigger: Literal["night", "decisions"]
+    full: bool = False
+    only: list[str] | None = None
+    settings: dict[str, Any]
+    inputs: dict[str, dict[str, Any]] = {}
+    decisions_version: int
+    warnings: list[str] = []
+    summed: bool = False
+    """Whether the load's days are sums of shorter readings."""
+    fleet: int = 0
+    seconds: float = 0
+
+    @property
+    def gate(self) -> GateSettings:
+        return GateSettings.model_validate(_revived(self.settings["gate"]))
+
+    @property
+    def nights(self) -> NightSettings:
+        return NightSettings.model_validate(self.settings["night"])
+
+
+class ShardResult(BaseModel):
+    """Written last, so that it marks a shard as done."""
+
+    since: dict[str, date] = {}
+    held_back: dict[str, str] = {}
+    vanished: dict[str, str] = {}
+    stale: dict[str, date | None] = {}
+    resettled: list[str] = []
+    """The series whose own settings changed."""
+    counts: dict[str, dict[str, int]] = {}
+    seconds: float = 0
+
+
+class GateResult(BaseModel):
+    """The gate's verdict, and a digest of each table that it saw."""
+
+    verdict: Verdict
+    digests: dict[str, str]
+    seconds: float
+
+
+class WorkDir:
+    """The folder of one attempt."""
+
+    def __init__(self, attempt: RunTransaction, shards: int = 0) -> None:
+        self.attempt = attempt
+        self.store = attempt.store
+        self.shards = range(shards)
+        self.digests: dict[str, str] = {}
+        """Of the tables read so far."""
+
+    @classmethod
+    @contextmanager
+    def resume(cls, reference: Reference) -> Iterator[Self]:
+        """A run that commits clears its rivals' folders away, so a missing file is first of all a sign of that."""
+        store = Store.open(reference["store"])
+        work = cls(RunTransaction(store, reference["number"], reference["attempt"]), reference["shards"])
+        with storage_errors(store.location):
+            try:
+                yield work
+            except FileNotFoundError as error:
+                work.attempt.committed()
+                raise ConflictError(f"A step's file is gone ({error}). Start the night again from its plan.") from None
+
+    @property
+    def reference(self) -> Reference:
+        attempt = self.attempt
+        return Reference(
+            store=self.store.location, number=attempt.number, attempt=attempt.token, shards=len(self.shards)
+        )
+
+    def plan(self) -> Plan:
+        plan = self.read_json("plan", Plan)
+        if plan.version != __version__:
+            raise ConflictError(f"tsclean {plan.version} planned this night, and this is {__version__}. Plan it again.")
+        return plan
+
+    def read_json(self, name: str, kind: type[Note]) -> Note:
+        return kind.model_validate_json(self.store.files.read(f"{self.attempt.folder}/{name}.json"))
+
+    def write_json(self, name: str, note: BaseModel) -> None:
+        self.store.files.write(f"{self.attempt.folder}/{name}.json", note.model_dump_json().encode())
+
+    def has_json(self, name: str) -> bool:
+        return self.store.files.exists(f"{self.attempt.folder}/{name}.json")
+
+    def read_table(self, name: str) -> pa.Table:
+        content = self.store.files.read(f"{self.attempt.folder}/{name}.arrow")
+        self.digests[name] = blake2b(content, digest_size=16).hexdigest()
+        return pa.ipc.open_stream(content).read_all()
+
+    def write_table(self, name: str, table: pa.Table) -> None:
+        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+        with (
+            self.store.files.create(f"{self.attempt.folder}/{name}.arrow") as file,
+            pa.ipc.new_stream(file, table.schema, options=options) as writer,
+        ):
+            writer.write_table(table)
+
+
+def as_json(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML has dates and JSON has none. A user's expectation needs its dates back, so they are marked."""
+
+    def marked(value: date) -> dict[str, str]:
+        return {f"${type(value).__name__}": value.isoformat()}
+
+    return dict(json.loads(json.dumps(settings, default=marked)))
+
+
+def _revived(settings: Any) -> Any:
+    def unmarked(entry: dict[str, Any]) -> Any:
+        for kind in (date, datetime):
+            if entry.keys() == {f"${kind.__name__}"}:
+                return kind.fromisoformat(*entry.values())
+        return entry
+
+    return json.loads(json.dumps(settings), object_hook=unmarked)

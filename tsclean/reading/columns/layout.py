@@ -1,0 +1,255 @@
+"""Which columns give the date, the series and the readings. Where several could, the user is asked."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from tsclean.errors import InputError
+from tsclean.reading.columns import aliases
+from tsclean.reading.columns.profile import Columns
+from tsclean.reading.columns.quantities import quantity_columns
+from tsclean.reading.formats.raw_table import as_text
+from tsclean.reading.parsing.dates import DAY, NO_STAMP, looks_like_date
+from tsclean.reading.remarks import listed
+from tsclean.sources import DatedSource, LoadSource
+
+Across = Literal["series", "times", "dates", "regressors", "extremes"]
+_TIME_HEADER = re.compile(r"(?i)(?:h|he|hh|hr|hour|hour ending|sp|p|period|interval)?[ _]?(\d\d?\d?|\d\d?:\d\d.*)")
+_INTERVALS_IN_A_DAY, _INTERVALS_IN_A_LONG_DAY = {24, 48, 96, 288}, {25, 50, 100}
+_MOST_TIMES = 1441
+DETECT_POINTER = "For weekly, monthly or undated data, use `tsclean detect`."
+
+
+@dataclass(frozen=True)
+class Layout:
+    date: tuple[str, ...]
+    """One column, or year, month and day, or none when the dates head the columns."""
+    time: str | None
+    series: str | None
+    revision: str | None
+    unit: str | None
+    values: tuple[str, ...]
+    across: Across
+    """What tells the columns of `values` apart."""
+    side: Literal["start", "end"] | None
+    """The end of the interval that the headers say the stamps give."""
+    unused: tuple[str, ...]
+
+    @property
+    def stamped(self) -> list[str]:
+        return [*self.date, *filter(None, [self.time])]
+
+    @property
+    def keys(self) -> list[str]:
+        return [*self.stamped, *filter(None, [self.series, self.revision, self.unit])]
+
+    def describe(self, quantity: str) -> str:
+        parts = [f"{quantity} from {listed(self.values, 4)}"]
+        if len(self.values) > 1 and self.across != "regressors":
+            parts[0] += " (their mean)" if self.across == "extremes" else f" ({self.across} across)"
+        named = {
+            "dates": self.date,
+            "times": [self.time],
+            "series": [self.series],
+            "revisions": [self.revision],
+            "units": [self.unit],
+        }
+        parts += [f"{role} from {listed(columns)}" for role, columns in named.items() if any(columns)]
+        return ", ".join(parts)
+
+
+def find_layout(columns: Columns, source: DatedSource) -> Layout:
+    """Settle the roles one after another, each among the columns that are still free."""
+    revision, series, time = (
+        columns.named(name) if name else None for name in (source.revision_column, source.id_column, source.time_column)
+    )
+    claimed = columns.matching(source.claimed, columns.holding("number")) if isinstance(source, LoadSource) else []
+    free = _without(columns.names, [revision, series, time, *claimed])
+    may_spread = source.section != "regressors" and not getattr(source, f"{source.section}_column")
+
+    spread = [name for name in free if looks_like_date(name)] if may_spread and not source.date_column else []
+    date = () if len(spread) > 1 else _date_columns(columns, free, source)
+    free = _without(free, date)
+    time = time or _time_column(columns, free, date)
+    if date:
+        spread = _timed_headers(columns, free) if may_spread and time is None else []
+    free = _without(free, [time, *spread])
+
+    series = series or _series_column(columns, free, [*date, *filter(None, [time])], source)
+    free = _without(free, [series])
+    if (
+        time
+        and not source.time_column
+        and aliases.key(time) not in aliases.PERIOD
+        and _is_one_a_day(columns, date, time, series)
+    ):
+        free, time = [*free, time], None
+
+    across: Across = "times" if date else "dates"
+    values = spread
+    if not spread:
+        values, across = quantity_columns(columns, free, source, has_series=series is not None)
+    side = _side([*date, *filter(None, [time])])
+    unit = _unit_column(columns, _without(free, values)) if across != "regressors" else None
+    return Layout(
+        date, time, series, revision, unit, tuple(values), across, side, tuple(_without(free, [*values, unit]))
+    )
+
+
+def _without(columns: Sequence[str], taken: Iterable[str | None]) -> list[str]:
+    gone = set(taken)
+    return [name for name in columns if name not in gone]
+
+
+def time_in_header(name: str) -> str:
+    found = _TIME_HEADER.fullmatch(name)
+    return found[1] if found else ""
+
+
+def _date_columns(columns: Columns, free: Sequence[str], source: DatedSource) -> tuple[str, ...]:
+    if source.date_column:
+        return (columns.named(source.date_column),)
+    dated = _without_interval_ends(columns.holding("date", among=free))
+    usual = [name for name in dated if aliases.key(name) in aliases.DATE]
+    if usual:
+        return (columns.one_of(_finest(columns, usual), "the date", "date_column"),)
+    parts = [
+        [name for name in free if aliases.key(name) in part] for part in (aliases.YEAR, aliases.MONTH, aliases.DAY)
+    ]
+    if all(len(part) == 1 for part in parts):
+        return tuple(part[0] for part in parts)
+    by_name = [name for name in free if aliases.key(name) in aliases.DATE]
+    numbered = [name for name in columns.holding("number", among=by_name) if _holds_stamps(columns, name)]
+    misspelt = [name for name in by_name if aliases.key(name) not in aliases.CALENDAR]
+    if candidates := numbered or _finest(columns, dated) or misspelt:
+        return (columns.one_of(candidates, "the date", "date_column"),)
+    raise InputError(
+        f"{columns.table.name} has no column of dates among {listed(columns.names, 30)}. "
+        f"Name it with {source.option('date_column', 'NAME')}. {DETECT_POINTER}"
+    )
+
+
+def _holds_stamps(columns: Columns, name: str) -> bool:
+    return bool((columns.first_stamps(name).seconds != NO_STAMP).any())
+
+
+def _without_interval_ends(candidates: list[str]) -> list[str]:
+    """Of `from` and `to`, the first is enough."""
+    paired = any(_side([name]) == "start" for name in candidates)
+    return [name for name in candidates if not (paired and _side([name]) == "end")]
+
+
+def _finest(columns: Columns, candidates: list[str]) -> list[str]:
+    """A date beside a time stamp of that same day adds nothing."""
+    if len(candidates) != 2:
+        return candidates
+    first, second = (columns.first_stamps(name) for name in candidates)
+    if (first.seconds // DAY != second.seconds // DAY).any():
+        return candidates
+    return [candidates[len(np.unique(second.seconds)) > len(np.unique(first.seconds))]]
+
+
+def _side(stamped: Sequence[str]) -> Literal["start", "end"] | None:
+    for name in reversed(stamped):
+        if aliases.mentions(name, aliases.START_WORDS):
+            return "start"
+        if aliases.mentions(name, aliases.END_WORDS):
+            return "end"
+    return None
+
+
+def _time_column(columns: Columns, free: Sequence[str], date: Sequence[str]) -> str | None:
+    if not date:
+        return None
+    if len(date) == 1:
+        stamps = columns.first_stamps(date[0]).seconds
+        if len(np.unique(stamps[stamps != NO_STAMP] % DAY)) > 2:
+            return None
+    usual = [name for name in columns.holding("clock", "number", among=free) if aliases.key(name) in aliases.TIME]
+    usual = [name for name in usual if columns.kinds[name] == "clock" or _could_be_times(columns, name)]
+    others = [
+        name for name in columns.holding("clock", among=free) if not aliases.mentions(name, aliases.VARIANT_WORDS)
+    ]
+    if periods := [name for name in usual if aliases.key(name) in aliases.PERIOD]:
+        return columns.one_of(periods, "the time of day", "time_column")
+    days = columns.count_distinct(*date)
+    candidates = _without_interval_ends(
+        [name for name in usual or others if columns.count_distinct(*date, name) > days]
+    )
+    return columns.one_of(candidates, "the time of day", "time_column") if candidates else None
+
+
+def _could_be_times(columns: Columns, name: str) -> bool:
+    """Period numbers and times such as 2330 or 23.30 take few values. The load of a zone called SP does not."""
+    return columns.count_distinct(name) <= _MOST_TIMES and np.nan_to_num(columns.numbers(name)).max() <= 2400
+
+
+def _is_one_a_day(columns: Columns, date: Sequence[str], time: str, series: str | None) -> bool:
+    """A time that tells none of a series' rows apart is when the meter was read, or when the peak fell."""
+    keys = [*date, *filter(None, [series])]
+    return columns.count_distinct(*keys, time) == columns.count_distinct(*keys)
+
+
+def _timed_headers(columns: Columns, free: Sequence[str]) -> list[str]:
+    """A row a day, and a column for each hour or half hour."""
+    timed = [name for name in free if time_in_header(name)]
+    clocks = [name for name in timed if ":" in name]
+    if len(clocks) > 1:
+        return clocks
+    numbered = sorted((int(time_in_header(name)), name) for name in timed if ":" not in name)
+    count = len(numbered)
+    if not count or numbered[0][0] > 1 or numbered[-1][0] - numbered[0][0] != count - 1:
+        return []
+    # The periods of the long autumn day are empty on the others, which a fiftieth meter is not.
+    spare = count in _INTERVALS_IN_A_LONG_DAY and np.mean(np.nan_to_num(columns.numbers(numbered[-1][1])) == 0) > 0.5
+    return [name for _, name in numbered] if spare or count in _INTERVALS_IN_A_DAY else []
+
+
+def _series_column(columns: Columns, free: Sequence[str], stamped: Sequence[str], source: DatedSource) -> str | None:
+    """A column with a usual name, or else one that tells apart the rows of a date."""
+    usable = [name for name in free if _could_name_series(columns, name, stamped)]
+    for usual in ({"seriesid"}, *([aliases.STATION] if source.section == "temperature" else []), aliases.SERIES):
+        if found := [name for name in usable if aliases.key(name) in usual]:
+            break
+    else:
+        coded = [name for name in usable if columns.kinds[name] == "text" or aliases.is_code(name)]
+        found = [name for name in coded if _tells_rows_apart(columns, name, stamped)]
+    # A region that is the same in every row does not compete with the meters in it.
+    found = [name for name in found if columns.count_distinct(name) > 1] or found[:1]
+    return columns.one_of(found, "the name of the series", "id_column") if found else None
+
+
+def _could_name_series(columns: Columns, name: str, stamped: Sequence[str]) -> bool:
+    key, kind = aliases.key(name), columns.kinds[name]
+    if key == "seriesid":
+        return True
+    if kind == "text":
+        return not aliases.is_aside(name) and key not in aliases.CALENDAR
+    if kind != "number" or not (key in aliases.SERIES or key in aliases.STATION or aliases.is_code(name)):
+        return False
+    # A column of numbers called `meter`, `Feeder [MW]` or `id` may as well hold readings, or count the rows.
+    if aliases.load_unit(columns.table.label(name)) or len(columns.holding("number", "blank")) == 1:
+        return False
+    one_date = not stamped or columns.count_distinct(*stamped) == 1
+    return one_date or columns.count_distinct(name) == 1 or (
+        not columns.is_index(name)
+        and (_tells_rows_apart(columns, name, stamped) or 5 * columns.count_distinct(name) <= len(columns.table.sample))
+    )  # fmt: skip
+
+
+def _tells_rows_apart(columns: Columns, name: str, stamped: Sequence[str]) -> bool:
+    """By a margin, so that a few corrected days do not make a series of their remark."""
+    dates = columns.count_distinct(*stamped) if stamped else 1
+    return columns.count_distinct(*stamped, name) >= 1.2 * dates
+
+
+def _unit_column(columns: Columns, free: Sequence[str]) -> str | None:
+    for name in columns.holding("text", among=free):
+        if aliases.key(name) in aliases.UNIT:
+            written = [f"[{text}]" for text in as_text(columns.table.sample[name]).unique().drop_null().to_pylist()]
+            if any(aliases.load_unit(unit) or aliases.temperature_unit(unit) for unit in written):
+                return name
+    return None

@@ -1,0 +1,106 @@
+"""Which columns hold the load, the temperature or the regressors."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from tsclean.errors import InputError
+from tsclean.reading.columns import aliases
+from tsclean.reading.columns.profile import Columns
+from tsclean.reading.remarks import listed
+from tsclean.sources import DatedSource, LoadSource, RegressorSource, TemperatureSource
+
+Chosen = tuple[list[str], Literal["series", "regressors", "extremes"]]
+
+
+def quantity_columns(columns: Columns, free: Sequence[str], source: DatedSource, *, has_series: bool) -> Chosen:
+    """Several columns of load or temperature are a series each, which they cannot be beside a column of names."""
+    numeric = [name for name in columns.holding("number", "blank", among=free) if not columns.is_index(name)]
+    if isinstance(source, RegressorSource):
+        return _regressors(columns, [*numeric, *columns.holding("flag", among=free)], source), "regressors"
+    if isinstance(source, TemperatureSource):
+        asked, found = source.temperature_column, _temperatures(columns, free, numeric)
+        if not asked and (extremes := _extremes(found)):
+            return extremes, "extremes"
+    else:
+        assert isinstance(source, LoadSource)
+        asked, found = source.load_column, _loads(columns, free, numeric)
+    option, meaning = f"{source.section}_column", f"the {source.section}"
+    chosen = columns.matching(asked, numeric) if asked else found
+    if not chosen:
+        raise InputError(
+            f"{columns.table.name} has no column of {source.section} among {listed(columns.names, 30)}. "
+            f"Name it with {source.option(option, 'NAME')}."
+        )
+    if len(chosen) > 1 and has_series:
+        raise columns.undecided(chosen, meaning, option)
+    if len(chosen) > 1 and not asked and not _are_peers(chosen, source.section):
+        raise columns.undecided(chosen, meaning, option, " To read each as a series, name them all, or give '*'.")
+    return chosen, "series"
+
+
+def temperature_beside(columns: Columns, unused: Sequence[str]) -> bool:
+    """Whether a table of load has temperature in it too."""
+    return any(speaks_of_temperature(columns.table.label(name)) for name in columns.holding("number", among=unused))
+
+
+def _loads(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
+    if usual := [
+        name
+        for name in free
+        if (aliases.is_load(name) or _is_prophets(columns, name)) and columns.kinds[name] != "other"
+    ]:
+        filled = [name for name in usual if name in numeric and columns.kinds[name] == "number"]
+        return filled or usual
+    rest = [name for name in numeric if not speaks_of_temperature(columns.table.label(name))]
+    return [name for name in rest if not aliases.is_aside(name)]
+
+
+def _is_prophets(columns: Columns, name: str) -> bool:
+    """Forecasting libraries call the date `ds` and the value `y`."""
+    return name == "y" and "ds" in columns.names
+
+
+def _temperatures(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
+    if usual := [name for name in free if aliases.is_temperature(name)]:
+        return usual
+    if worded := [name for name in numeric if speaks_of_temperature(columns.table.label(name))]:
+        return worded
+    rest = [name for name in numeric if aliases.key(name) == "value" or not _speaks_of_load(columns.table.label(name))]
+    return [name for name in rest if not aliases.is_aside(name)]
+
+
+def _regressors(columns: Columns, numeric: Sequence[str], source: RegressorSource) -> list[str]:
+    own = [name for name in numeric if not (aliases.is_load(name) or aliases.is_temperature(name))]
+    chosen = columns.matching(source.columns, numeric) if source.columns else own
+    if not chosen:
+        raise InputError(f"{columns.table.name} has no column of numbers among {listed(columns.names, 30)}.")
+    if taken := [name for name in chosen if name in ("series_id", "date", "load", "temperature")]:
+        raise InputError(f"{columns.table.name}: a regressor cannot be called {listed(taken)}. Rename the column.")
+    return chosen
+
+
+def _speaks_of_load(label: str) -> bool:
+    return aliases.is_load(label) or aliases.mentions(label, aliases.LOAD_WORDS) or aliases.load_unit(label) is not None
+
+
+def speaks_of_temperature(label: str) -> bool:
+    return (
+        aliases.is_temperature(label)
+        or aliases.mentions(label, aliases.TEMPERATURE_WORDS)
+        or aliases.temperature_unit(label) is not None
+    )
+
+
+def _extremes(found: Sequence[str]) -> list[str]:
+    pair = [name for group in (aliases.LOWEST, aliases.HIGHEST) for name in found if aliases.key(name) in group]
+    return pair if len(pair) == len(found) == 2 else []
+
+
+def _are_peers(candidates: Sequence[str], section: str) -> bool:
+    """`north` and `south` are two series, and so are `load_north` and `load_south`. `load` and `demand` are rivals."""
+    vocabulary = aliases.LOAD_WORDS if section == "load" else aliases.TEMPERATURE_WORDS
+    if any(aliases.is_load(name) or aliases.is_temperature(name) for name in candidates):
+        return False
+    if any(aliases.mentions(name, aliases.VARIANT_WORDS) for name in candidates):
+        return False
+    return len({vocabulary.intersection(aliases.words(name)) for name in candidates}) == 1

@@ -1,0 +1,152 @@
+"""Find the table in a sheet or a text file: below any title, above any total."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsclean.errors import InputError
+from tsclean.reading.columns import aliases
+from tsclean.reading.formats.raw_table import RawTable, is_text, unique_names
+from tsclean.reading.limits import MAX_COLUMNS
+from tsclean.reading.parsing.dates import looks_like_date
+from tsclean.reading.parsing.numbers import is_blank, looks_like_number
+from tsclean.reading.remarks import Remarks, counted, listed
+
+TOP_ROWS = 200
+"""The header is sought in so many rows."""
+_TOP_CELLS = 20_000
+
+Cell = Literal["blank", "date", "number", "text"]
+_PLAIN_NUMBER = re.compile(r"-?\d+[.,]?\d*")
+_TOTAL = r"(?i)^(grand |sub ?)?(totals?|totale?|sum|summe|gesamt|somme|average|mean|min(imum)?|max(imum)?|count)\b"
+
+
+class Header(NamedTuple):
+    names: list[str]
+    units: list[str]
+    first_row: int
+    """The position of the first row below the header."""
+    kinds: list[Cell]
+    """What each column mostly holds."""
+
+
+def kind_of(cell: str) -> Cell:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return "number"
+    if is_blank(cell):
+        return "blank"
+    if not any(char.isdigit() for char in cell):
+        return "text"
+    if looks_like_date(cell):
+        return "date"
+    return "number" if looks_like_number(cell) else "text"
+
+
+def find_header(top: Sequence[Sequence[str]], name: str) -> Header:
+    """The header is the best row of labels above the first row that looks like the rest."""
+    width = max((position + 1 for row in top for position, cell in enumerate(row) if cell), default=0)
+    if width > MAX_COLUMNS:
+        raise InputError(f"{name} has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Save it with a row per day.")
+    top = top[: max(40, _TOP_CELLS // max(width, 1))]
+    rows = [[*row[:width], *[""] * (width - len(row))] for row in top]
+    known = {cell: kind_of(cell) for cell in {cell for row in rows for cell in row}}
+    cells = [[known[cell] for cell in row] for row in rows]
+    filled = [n for n, row in enumerate(rows) if any(row)]
+    kinds = [_mostly([cells[n][column] for n in filled]) for column in range(width)]
+    first_data = next((n for n in filled if _fits(cells[n], kinds)), None)
+    if first_data is None or (len(filled) == 1 and "date" not in kinds and "text" in kinds):
+        first_data = None
+        block = filled
+    else:
+        block = _last_run([n for n in filled if n < first_data and _is_labels(rows[n], cells[n], kinds)])
+    if not block:
+        return Header([""] * width, [], filled[0] if filled else 0, kinds)
+    used = [column for column, kind in enumerate(kinds) if kind != "blank"] or range(width)
+
+    def merit(n: int) -> tuple[int, int, int]:
+        labels = {rows[n][column] for column in used} - {""}
+        usual = sum(map(aliases.is_usual, labels))
+        return (usual, len(labels), -n) if first_data is None else (len(labels), usual, n)
+
+    best = max(block, key=merit)
+    below = [n for n in block if n > best and first_data is not None and "number" not in cells[n]]
+    below = [n for count, n in enumerate(below, start=1) if n == best + count]
+    units = [" ".join(rows[n][column] for n in below).strip() for column in range(width)]
+    labels = [" ".join(label.split()) for label in rows[best]]
+    return Header(labels, units, best + len(below) + 1, kinds)
+
+
+def _mostly(column: Sequence[Cell]) -> Cell:
+    """Judged by the lower half. A long title may reach into it, so text counts for less."""
+    lower = [cell for cell in column[len(column) // 2 :] if cell != "blank"]
+    counts: Counter[Cell] = Counter(lower)
+    kinds: tuple[Cell, ...] = ("date", "number", "text")
+    return max(kinds, key=lambda kind: counts[kind] * (1 if kind == "text" else 2)) if lower else "blank"
+
+
+def _fits(row: Sequence[Cell], kinds: Sequence[Cell]) -> bool:
+    typed = [(cell, kind) for cell, kind in zip(row, kinds, strict=True) if kind in ("date", "number")]
+    matches = [kind for cell, kind in typed if cell == kind]
+    clashes = sum(cell not in (kind, "blank") for cell, kind in typed)
+    return (
+        bool(matches)
+        and len(matches) >= min(2, len(typed))
+        and not clashes
+        and ("date" in matches) == ("date" in kinds)
+    )
+
+
+def _is_labels(row: Sequence[str], cells: Sequence[Cell], kinds: Sequence[Cell]) -> bool:
+    if "date" in kinds:  # a mistyped date has many digits too, and must stay a row so that it is reported
+        return not any(
+            sum(map(str.isdigit, cell)) >= 4 for cell, kind in zip(row, kinds, strict=True) if kind == "date"
+        )
+    # One word among numbers is more likely the name of a series, in a column where the others are numbered.
+    words = [
+        text
+        for text, cell, kind in zip(row, cells, kinds, strict=True)
+        if kind == "number" and cell in ("text", "date")
+    ]
+    return len(words) >= min(2, kinds.count("number") / 2) or any(
+        aliases.key(word) in aliases.DATE | aliases.CALENDAR for word in words
+    )
+
+
+def _last_run(positions: list[int]) -> list[int]:
+    return [n for count, n in enumerate(positions) if positions[-1] - n == len(positions) - 1 - count]
+
+
+def body_table(name: str, header: Header, columns: Sequence[pa.Array], remarks: Remarks, **details: object) -> RawTable:
+    """Name the columns. Rows that are no readings are blanked, not dropped, so that the rest keep their numbers."""
+    labels = [*header.names, *[""] * (len(columns) - len(header.names))]
+    if repeated := [label for label, count in Counter(labels).items() if label and count > 1]:
+        remarks.warn(f"{name}: several columns are called {listed(repeated)}, so the later ones were numbered.")
+    if (asides := _asides(header, columns)) is not None and asides.true_count:
+        columns = [pc.if_else(asides, None, column) for column in columns]
+        remarks.note(f"left out {counted(asides.true_count, 'row')} of totals, comments or repeated headers")
+    all_names = unique_names(labels)
+    kept = [n for n, label in enumerate(labels) if label or columns[n].null_count < len(columns[n])]
+    table = pa.table({all_names[n]: columns[n] for n in kept})
+    units = {column: unit for column, unit in zip(all_names, header.units, strict=False) if unit}
+    return RawTable.holding(name, table, header.first_row + 1, units=units, **details)
+
+
+def _asides(header: Header, columns: Sequence[pa.Array]) -> pa.Array | None:
+    """Rows with words where their date belongs, if those repeat the header or name a total."""
+    keyed = header.kinds.index("date") if "date" in header.kinds else 0
+    if not header.kinds or header.kinds[keyed] == "text":
+        return None
+    asides = pa.repeat(False, len(columns[keyed]))
+    undated = columns[keyed].is_null()
+    if is_text(columns[keyed].type):
+        undated = pc.invert(pc.match_substring_regex(columns[keyed], r"^\d|\d.*\d\D+\d")).fill_null(True)
+        asides = pc.equal(columns[keyed], header.names[keyed]).fill_null(False)
+    if undated.true_count:
+        for column in columns[: keyed + 3]:
+            if is_text(column.type):
+                asides = pc.or_(asides, pc.and_(undated, pc.match_substring_regex(column, _TOTAL).fill_null(False)))
+    return asides

@@ -1,0 +1,84 @@
+"""One value for a day from its shorter readings, which arrive sorted, with `starts` marking where each day begins."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tsclean.arrays import Floats, Integers, Mask
+from tsclean.reading.parsing.dates import DAY, HOUR
+from tsclean.reading.resampling.frequency import Timing
+from tsclean.reading.resampling.local_days import Placed, day_lengths
+from tsclean.reading.rows import run_ends, run_starts, sort_key
+
+_FILLERS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
+"""Codes for no reading. Summed into a day, they would be beyond recognition."""
+_DAYS_OF_A_NEW_STEP = 7
+"""A day of hourly readings among quarter-hourly ones lacks three in four. A week of them is another meter setting."""
+_LONGEST_WEATHER_GAP = 6 * HOUR
+_WEATHER_RANGE = (-90, 340)
+"""In any unit, a temperature outside it is a code such as -99 or 999.9."""
+
+
+class DayValues(NamedTuple):
+    values: Floats
+    """NaN for a day that is not whole."""
+    partial: Mask
+    """The days that have some readings, but too few."""
+    steps: Integers
+
+
+def sums(placed: Placed, starts: Integers, timing: Timing) -> DayValues:
+    """A day is whole when its readings are evenly spaced and fill its 23, 24 or 25 hours."""
+    value = np.where(np.isin(placed.rows.value, _FILLERS), np.nan, placed.rows.value)
+    count = np.add.reduceat(~np.isnan(value), starts, dtype=np.int64)
+    shortest, longest = _gaps(placed.instant, starts)
+    steps = np.where(longest > 0, shortest, timing.step)
+    whole = (count * steps == _lengths(placed, starts, timing)) & (shortest == longest)
+    lasting = _run_lengths(sort_key(placed.rows.series[starts], steps)) >= _DAYS_OF_A_NEW_STEP
+    whole &= (steps <= timing.step) | (lasting & (not timing.step_is_stated))
+    with np.errstate(over="ignore", invalid="ignore"):
+        totals = np.where(whole, np.add.reduceat(value, starts), np.nan)
+    return DayValues(totals, np.isnan(totals) & (count > 0), steps)
+
+
+def means(placed: Placed, starts: Integers, timing: Timing, *, of_weather: bool) -> DayValues:
+    """Weather is observed at odd times, so each hour counts once, and a day may lack a few."""
+    rows, instant, local = placed
+    days = DayValues(np.full(len(starts), np.nan), np.zeros(len(starts), dtype=bool), np.full(len(starts), timing.step))
+    lowest, highest = _WEATHER_RANGE if of_weather else (-np.inf, np.inf)
+    known = np.flatnonzero((lowest < rows.value) & (rows.value < highest))
+    if not len(known):
+        return days
+    hours = run_starts(sort_key(rows.series, instant - local % HOUR)[known])
+    hourly = _run_means(rows.value[known], hours)
+    day, time = np.searchsorted(starts, known[hours], "right") - 1, local[known[hours]] % DAY
+    firsts = run_starts(day)
+    overnight = DAY + time[firsts] - time[run_ends(firsts, len(day))]
+    covered = np.maximum(_gaps(time, firsts)[1], overnight) <= max(_LONGEST_WEATHER_GAP, timing.step + HOUR)
+    days.values[day[firsts]] = np.where(covered, _run_means(hourly, firsts), np.nan)
+    days.partial[day[firsts]] = ~covered
+    return days
+
+
+def _lengths(placed: Placed, starts: Integers, timing: Timing) -> Integers:
+    """Without a zone, the stamps' own offsets show a change of the clocks."""
+    if timing.zone is not None:
+        return day_lengths(placed.local[starts] // DAY, timing.zone)
+    offset = placed.local - placed.instant
+    return np.asarray(DAY + offset[starts] - offset[run_ends(starts, len(offset))])
+
+
+def _gaps(times: Integers, starts: Integers) -> tuple[Integers, Integers]:
+    """The shortest and the longest gap within each run. The longest is 0 in a run of one."""
+    gaps = np.diff(times, prepend=times[:1])
+    gaps[starts] = 0
+    return np.minimum.reduceat(np.where(gaps > 0, gaps, DAY), starts), np.maximum.reduceat(gaps, starts)
+
+
+def _run_means(values: Floats, starts: Integers) -> Floats:
+    return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
+
+
+def _run_lengths(key: Integers) -> Integers:
+    sizes = np.diff(run_starts(key), append=len(key))
+    return np.repeat(sizes, sizes)

@@ -1,0 +1,200 @@
+"""How long a source's readings are and what their stamps mean, decided once for the whole source."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tsclean.arrays import Integers
+from tsclean.errors import InputError
+from tsclean.reading.columns import aliases
+from tsclean.reading.columns.layout import DETECT_POINTER, Layout
+from tsclean.reading.formats.raw_table import RawTable
+from tsclean.reading.parsing.dates import DAY, HOUR, MINUTE, NO_OFFSET, stamp_text
+from tsclean.reading.remarks import Remarks
+from tsclean.reading.resampling.timezones import to_local
+from tsclean.reading.rows import Rows
+from tsclean.sources import DatedSource, LoadSource
+
+Side = Literal["start", "end"]
+_NEARLY_A_MINUTE, _NEARLY_A_DAY = 45, 18 * HOUR
+_PERIOD_MINUTES = ((25, 60), (50, 30), (100, 15), (150, 10), (300, 5))
+"""The most periods in a day, the long one included, and their length."""
+
+
+@dataclass(frozen=True)
+class Timing:
+    step: int
+    """The usual length of a reading, in seconds."""
+    zone: str | None = None
+    side: Side = "start"
+    first_period: int = 1
+    in_utc: bool = False
+    """Stamps without an offset are in UTC, not in `zone`."""
+    step_is_stated: bool = False
+    readings: Literal["power", "energy"] | None = None
+
+
+@dataclass
+class Survey:
+    """What the rows of a source show as they pass."""
+
+    gaps: Counter[int] = field(default_factory=Counter)
+    stamps: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    offsets: set[int] = field(default_factory=set)
+    periods: Counter[int] = field(default_factory=Counter)
+    sides: set[Side] = field(default_factory=set)
+    zones: set[str] = field(default_factory=set)
+    in_utc: bool = False
+    has_hour_24: bool = False
+    readings: set[Literal["power", "energy"] | None] = field(default_factory=set)
+    _unmerged: list[Integers] = field(default_factory=list)
+
+    @property
+    def usual_gap(self) -> int:
+        return max(sorted(self.gaps), key=self.gaps.__getitem__, default=DAY)
+
+    def see_table(self, table: RawTable, layout: Layout, shown: set[Side], labels: set[str]) -> None:
+        """Take what the headers say, and the ends of intervals that the cells have `shown`."""
+        self.sides |= shown or ({layout.side} if layout.side else set())
+        self.has_hour_24 |= "end" in shown
+        self.readings.update(map(aliases.readings_kind, labels))
+        for name in layout.stamped:
+            kind = table.schema.field(name).type
+            if pa.types.is_timestamp(kind) and kind.tz and "/" in kind.tz and "UTC" not in kind.tz:
+                self.zones.add(kind.tz)
+            elif stated := re.search(r"(?i)(?<![a-z])(utc|cet|eet)(?![a-z]| ?[+-] ?\d)", table.label(name)):
+                self.in_utc |= stated[1].upper() == "UTC"
+                self.zones |= {stated[1].upper()} - {"UTC"}
+
+    def see_rows(self, rows: Rows) -> None:
+        """Take rows that are sorted by series and stamp."""
+        gaps = np.diff(rows.stamp)[np.diff(rows.series) == 0]
+        gaps = gaps[gaps > 0]
+        unit = np.where(gaps < _NEARLY_A_MINUTE, 1, np.where(gaps < _NEARLY_A_DAY, MINUTE, DAY))
+        gaps = (gaps + unit // 2) // unit * unit
+        self.gaps.update(_counts(gaps))
+        self._unmerged.append(pd.unique(rows.stamp))
+        if sum(map(len, self._unmerged)) > len(self.stamps):  # merging at each doubling keeps the cost linear
+            self.merge()
+        self.offsets.update([NO_OFFSET] if rows.offset is None else pd.unique(rows.offset).tolist())
+        if rows.period is not None:
+            self.periods.update(_counts(rows.period[rows.period >= 0]))
+
+    def merge(self) -> Integers:
+        self.stamps, self._unmerged = np.sort(pd.unique(np.concatenate([self.stamps, *self._unmerged]))), []
+        return self.stamps
+
+
+def decide_timing(survey: Survey, source: DatedSource, name: str, remarks: Remarks) -> Timing:
+    if not len(survey.merge()):
+        return Timing(DAY)
+    zone = source.timezone or (min(survey.zones) if len(survey.zones) == 1 else None)
+    if survey.usual_gap < MINUTE:
+        raise InputError(f"{name}: the readings are less than a minute apart. Sum or average them to minutes first.")
+    step = _step(survey, source)
+    if step >= DAY:
+        return _daily(survey, source, zone, name, remarks)
+    if survey.periods:
+        timing = Timing(step, zone, "start", 1 if source.stamps == "end" else min(1, *survey.periods), survey.in_utc)
+    else:
+        timing = Timing(step, zone, source.stamps or _side(survey, step, source, name), in_utc=survey.in_utc)
+    told = "numbered periods" if survey.periods else f"stamps that {timing.side} the interval"
+    remarks.note(f"readings of {step // MINUTE} minutes, {told}" + (f", days in {zone}" if zone else ""))
+    if zone is None and (survey.in_utc or survey.offsets == {0}):
+        option = source.option("timezone", "ZONE")
+        remarks.warn(f"{name}: the stamps are in UTC, so the days are UTC days. For local days, give {option}.")
+    if not isinstance(source, LoadSource):
+        remarks.note("daily means")
+        return timing
+    readings = _readings(survey, step, source, name, remarks)
+    return replace(timing, readings=readings, step_is_stated=source.interval_minutes is not None)
+
+
+def unknown_readings(name: str, step: int, source: DatedSource) -> InputError:
+    return InputError(
+        f"{name}: the readings are {step // MINUTE} minutes apart, and the header does not say whether each is a rate "
+        f"(MW) or an amount (MWh). Settle it with {source.option('readings', 'power|energy')}."
+    )
+
+
+def _readings(
+    survey: Survey, step: int, source: LoadSource, name: str, remarks: Remarks
+) -> Literal["power", "energy"] | None:
+    """For an hour, the two are the same number."""
+    stated = next(iter(survey.readings)) if len(survey.readings) == 1 else None
+    readings = source.readings or stated
+    if readings is None and step != HOUR:
+        raise unknown_readings(name, step, source)
+    if stated not in (None, readings):
+        remarks.warn(f"{name}: the header's unit is one of {stated}, but the readings were taken as {readings}.")
+    remarks.note("power, summed to daily energy" if readings == "power" else "summed to days")
+    return readings
+
+
+def _step(survey: Survey, source: DatedSource) -> int:
+    if isinstance(source, LoadSource) and source.interval_minutes:
+        return source.interval_minutes * MINUTE
+    if survey.periods:
+        usual = max(period for period, count in survey.periods.items() if 4 * count >= max(survey.periods.values()))
+        return next((minutes for most, minutes in _PERIOD_MINUTES if usual <= most), 1) * MINUTE
+    return survey.usual_gap
+
+
+def refuse_sparse(survey: Survey, name: str) -> None:
+    """A few readings some days apart are a daily series with gaps."""
+    days = survey.usual_gap // DAY
+    daily = sum(count for gap, count in survey.gaps.items() if gap <= DAY)
+    if days > 1 and survey.gaps.total() > max(1 if days >= 7 else 10, 10 * daily):
+        spacing = "weekly" if days == 7 else "monthly" if 28 <= days <= 31 else f"{days} days apart"
+        raise InputError(f"{name}: the readings are {spacing}, and cleaning needs one for each day. {DETECT_POINTER}")
+
+
+def _side(survey: Survey, step: int, source: DatedSource, name: str) -> Side:
+    """Stamps that start their intervals run from 00:00 to 23:30, and those that end them from 00:30 to 00:00."""
+    if len(survey.sides) == 1:
+        return min(survey.sides)
+    first, last = ((int(stamp) + MINUTE // 2) // MINUTE * MINUTE % DAY for stamp in survey.stamps[[0, -1]])
+    like_starts, like_ends = (first == 0) + (last == DAY - step), (first == step) + (last == 0)
+    # Whole UTC days, shown one hour east of it, run from 01:00 to 00:00 too.
+    shifted = step in survey.offsets
+    if like_ends == 2 and like_starts < 2 and not shifted:
+        return "end"
+    if (like_ends <= like_starts and len(survey.sides) < 2) or survey.offsets == {0} or source.section != "load":
+        return "start"
+    raise InputError(
+        f"{name}: the stamps run from {stamp_text(survey.stamps[0])} to {stamp_text(survey.stamps[-1])}, so they may "
+        f"start or end their intervals. Settle it with {source.option('stamps', 'start|end')}."
+    )
+
+
+def _daily(survey: Survey, source: DatedSource, zone: str | None, name: str, remarks: Remarks) -> Timing:
+    """A local midnight that was saved in UTC falls on the evening before, and would move every reading by a day."""
+    stamps, side = survey.stamps, source.stamps or ("end" if survey.has_hour_24 else "start")
+    times = set(np.unique(stamps % DAY).tolist())
+    if times <= {0}:
+        return Timing(DAY, side=side)
+    in_utc = survey.in_utc or survey.offsets == {0}
+    if zone is not None and (survey.offsets != {NO_OFFSET} or in_utc or not (to_local(stamps, zone) % DAY).any()):
+        remarks.note(f"days in {zone}")
+        return Timing(DAY, zone, side, in_utc=in_utc or survey.offsets == {NO_OFFSET})
+    on_the_hour = len(times) <= 2 and all(time % (15 * MINUTE) == 0 for time in times)
+    follows_summer_time = len(times) == 2 and max(times) - min(times) in (HOUR, DAY - HOUR)
+    naive = survey.offsets == {NO_OFFSET}
+    late = max(times) > 12 * HOUR or (max(times) == 12 * HOUR and follows_summer_time)
+    if on_the_hour and late and (in_utc or (naive and follows_summer_time and max(times) == 23 * HOUR)):
+        example = stamp_text(stamps[stamps % DAY == max(times)][0])
+        raise InputError(
+            f"{name}: a daily stamp such as {example} looks like the next day's local midnight, saved in UTC. "
+            f"Name the zone of the days with {source.option('timezone', 'ZONE')}."
+        )
+    return Timing(DAY, side=side)
+
+
+def _counts(values: Integers) -> dict[int, int]:
+    counted = pd.Series(values).value_counts()
+    return dict(zip(counted.index.tolist(), counted.tolist(), strict=True))

@@ -1,0 +1,104 @@
+"""The geometry of a small chart that needs no script. Its size follows its width, however long the series is."""
+
+from dataclasses import dataclass
+from datetime import date
+from math import ceil, floor, log10
+
+import numpy as np
+import pyarrow as pa
+
+from tsclean.arrays import Floats, Integers
+from tsclean.review.findings import floats, ordinals
+
+GRID = 1000
+"""The line is drawn on a square of this many steps a side, which the browser stretches."""
+_MAX_MARKS = 120
+_MARGIN = 0.12
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A finding. Heights are percent from the top; a reading beyond the chart sits on its edge."""
+
+    x: float
+    date: date
+    flagged: bool
+    raw_value: float
+    value: float
+    raw_y: float | None
+    y: float | None
+    beyond: bool
+
+
+@dataclass(frozen=True)
+class SvgChart:
+    line: str
+    marks: list[Mark]
+    levels: list[tuple[float, float]]
+    dates: list[tuple[float, str]]
+
+
+def svg_chart(days: pa.Table, findings: pa.Table) -> SvgChart | None:
+    """Lay out one series' days in date order, and its findings, the largest first. None when no day has a value."""
+    day, load = ordinals(days["date"]), floats(days["load"])
+    if not np.isfinite(load).any():
+        return None
+    low, high = _limits(load[np.isfinite(load)])
+    first, length = int(day[0]), max(1, int(day[-1] - day[0]))
+
+    def across(ordinal: int) -> float:
+        return round(100 * (ordinal - first) / length, 2)
+
+    def down(value: float) -> float | None:
+        return None if np.isnan(value) else round(100 * (high - min(high, max(low, value))) / (high - low), 1)
+
+    marks = []
+    for row in findings.slice(0, _MAX_MARKS).to_pylist():
+        raw, value = (np.nan if row[name] is None else row[name] for name in ("raw_value", "value"))
+        x, flagged = across(row["date"].toordinal()), row["action"] == "flagged"
+        marks.append(Mark(x, row["date"], flagged, raw, value, down(raw), down(value), raw < low or raw > high))
+    return SvgChart(
+        _line((day - first) * GRID // length, GRID * (high - np.clip(load, low, high)) / (high - low)),
+        marks,
+        [(down(level) or 0.0, level) for level in _levels(low, high)],
+        [(across(tick.toordinal()), text) for tick, text in _dates(first, first + length)],
+    )
+
+
+def _limits(load: Floats) -> tuple[float, float]:
+    # Clipped, so that the width of the range stays finite.
+    low, high = (float(np.clip(limit, -1e300, 1e300)) for limit in (load.min(), load.max()))
+    margin = _MARGIN * max(high - low, 1e-3 * abs(high)) or 1.0
+    return low - margin, high + margin
+
+
+def _line(x: Integers, y: Floats) -> str:
+    """An SVG path through the highest and lowest value of each step across, so that no peak is lost."""
+    starts = np.flatnonzero(np.diff(x, prepend=-1))
+    y = np.where(np.isfinite(y), y, np.nan)
+    path, pen = [], "M"
+    for step, top, bottom in zip(x[starts], np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts), strict=True):
+        if np.isnan(top):
+            pen = "M"
+            continue
+        path.append(f"{pen}{step} {top:.0f}" + (f"V{bottom:.0f}" if bottom > top or pen == "M" else ""))
+        pen = "L"
+    return "".join(path)
+
+
+def _levels(low: float, high: float) -> list[float]:
+    rough = (high - low) / 4
+    unit = 10.0 ** floor(log10(rough))
+    step = next(unit * multiple for multiple in (1, 2, 2.5, 5, 10) if unit * multiple >= rough)
+    return [step * multiple for multiple in range(ceil(low / step), floor(high / step) + 1)]
+
+
+def _dates(first: int, last: int) -> list[tuple[date, str]]:
+    """At most six labels, on the first of a month where the span allows."""
+    if last - first < 70:
+        days = map(date.fromordinal, range(first, last, ceil((last - first) / 5)))
+        return [(day, f"{day.day} {day:%b}") for day in days]
+    start, end = (12 * day.year + day.month for day in map(date.fromordinal, (first, last - (last - first) // 12)))
+    step = next((step for step in (1, 2, 3, 6) if end - start <= 5 * step), 12 * ceil((end - start) / 72))
+    months = [date(month // 12, month % 12 + 1, 1) for month in range(start, end) if month % step == 0]
+    return [(day, f"{day:%b} ’{day:%y}" if step < 12 else str(day.year)) for day in months]
