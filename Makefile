@@ -10,7 +10,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 # Without bytecode on disk, every import is several times slower.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help install install-benchmarks demo up test test-browser test-cluster test-wheel test-compose lint constraints
+.PHONY: help install install-benchmarks demo up test test-exhaustive test-browser test-cluster test-wheel test-compose lint constraints
 
 help:  ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-19s %s\n", $$1, $$2}'
@@ -28,6 +28,9 @@ up: $(READY)  ## Start Airflow and its UI on loopback (CONFIG=job.toml PORT=8080
 
 test: $(READY)  ## Run the tests that need only Python
 	$(PYTEST) --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+test-exhaustive: $(READY)  ## Run the long sweeps, of which `make test` runs samples
+	$(PYTEST) -m exhaustive $(ARGS)
 
 test-browser: $(READY)  ## Test the review app in Chromium
 	$(PYTEST) -m browser $(ARGS)

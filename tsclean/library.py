@@ -12,10 +12,10 @@ import pyarrow as pa
 
 from tsclean.cleaning import Tables
 from tsclean.errors import InputError
+from tsclean.formatting import counted, listed, quoted
 from tsclean.pipeline.batch import clean_inputs
 from tsclean.pipeline.frames import as_frame
 from tsclean.reading import read_inputs
-from tsclean.reading.remarks import counted, listed, quoted
 from tsclean.sources import from_keywords
 from tsclean.vocabulary import Action, Outcome, Quality
 

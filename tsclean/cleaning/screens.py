@@ -9,6 +9,7 @@ from scipy.ndimage import median_filter
 from tsclean.arima.banded import LONGEST_BLOCK
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.spans import runs
+from tsclean.filler_codes import fillers
 from tsclean.vocabulary import Kind
 
 MEDIAN_DAYS = 2 * LONGEST_BLOCK + 1
@@ -17,8 +18,6 @@ NEAR_ZERO = 0.03
 LATE_DAYS = 10
 """Up to this many blank or dead days at the end are late readings. After more, the meter is taken to have stopped."""
 CHANCE_REPEATS_PER_YEAR = 0.05
-FILLER_CODES = np.array([*(10.0**digits - 1 for digits in range(3, 11)), 999.9, 9999.9, 9999.99, 2**15 - 1, 2**15,
-                         2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1])  # fmt: skip
 ASTRONOMICAL = 1e30
 
 
@@ -80,17 +79,6 @@ def running_median(values: Floats) -> Floats:
     elif known.any():
         median[known] = np.median(values[known])
     return median
-
-
-def fillers(load: Floats) -> Mask:
-    """Codes such as -9999 and 65535, unless the series really runs at about that value."""
-    coded: Mask = np.equal.outer(FILLER_CODES, np.abs(load)).any(axis=0)
-    others = load[~coded & np.isfinite(load)]
-    if not coded.any() or not len(others):
-        return coded & (load < 0)
-    low, high = np.quantile(others, [0.05, 0.95], method="nearest")
-    margin = max(high - low, 0.2 * abs(high))
-    return coded & ((load < float(low - margin)) | (load > float(high + margin)))
 
 
 def busiest(load: Floats) -> float:

@@ -13,7 +13,8 @@ from typing import IO, Any, NamedTuple
 from urllib.parse import unquote
 
 from tsclean.errors import InputError, MissingExtraError, TscleanError
-from tsclean.reading.remarks import Remarks, listed
+from tsclean.formatting import listed
+from tsclean.reading.remarks import Remarks
 
 PARQUET_SUFFIXES = {".parquet", ".parq", ".pq"}
 _TABLE_SUFFIXES = PARQUET_SUFFIXES | {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".gz", ".zip", ""}

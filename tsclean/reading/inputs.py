@@ -11,11 +11,12 @@ import pyarrow.compute as pc
 
 from tsclean.arrays import Floats
 from tsclean.errors import InputError
+from tsclean.formatting import counted, listed, quoted
 from tsclean.reading.formats.dataframe import Frame
 from tsclean.reading.formats.detection import open_source
 from tsclean.reading.limits import MAX_DAYS_AT_ONCE
 from tsclean.reading.parsing.readings import SHARED
-from tsclean.reading.remarks import Remarks, counted, listed, quoted
+from tsclean.reading.remarks import Remarks
 from tsclean.reading.scanning import Scan, scan
 from tsclean.reading.series_table import SeriesEntry, series_entries
 from tsclean.reading.stations import match_stations

@@ -9,13 +9,14 @@ import pyarrow as pa
 
 from tsclean.arrays import Floats, Integers
 from tsclean.errors import InputError
+from tsclean.formatting import listed, quoted
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.profile import Columns
 from tsclean.reading.formats.detection import Opened, open_source
 from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, interpreting
 from tsclean.reading.parsing.dates import NO_STAMP, parse_stamps
 from tsclean.reading.parsing.numbers import decimal_mark, not_a_number, parse_numbers
-from tsclean.reading.remarks import Remarks, listed, quoted
+from tsclean.reading.remarks import Remarks
 from tsclean.sources import Source
 
 _FOOTNOTE = re.compile(r"[^\W\d]{2}.*\s.*[^\W\d]{2}|[^\W\d]:")

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from tsclean.errors import InputError
+from tsclean.formatting import listed, quoted
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.profile import Columns
 from tsclean.reading.formats.detection import Opened, open_source
@@ -15,7 +16,7 @@ from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, interpre
 from tsclean.reading.parsing.date_order import date_order
 from tsclean.reading.parsing.dates import NO_STAMP, day_text, parse_stamps
 from tsclean.reading.parsing.numbers import is_blank
-from tsclean.reading.remarks import Remarks, listed, quoted
+from tsclean.reading.remarks import Remarks
 from tsclean.settings import CleaningSettings
 from tsclean.sources import SeriesSource
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Mapping
 
+from tsclean.formatting import counted, listed
 from tsclean.reading.columns import aliases
 from tsclean.reading.parsing.readings import SHARED
-from tsclean.reading.remarks import counted, listed
 from tsclean.reading.series_table import SeriesEntry
 
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from tsclean import formatting
+from tsclean.formatting import number
 from tsclean.review import words
 from tsclean.review.explain import DayExplanation
-from tsclean.review.words import number
 from tsclean.store.decisions import describe
 
 
@@ -21,7 +22,7 @@ def _lines(story: DayExplanation) -> Iterator[str]:
     if story.neighbours:
         yield from ("", "Neighbours that day")
     for other in story.neighbours:
-        expected = f"expected {number(other['expected'])} ({words.percent(other['deviation'])})"
+        expected = f"expected {number(other['expected'])} ({formatting.percent(other['deviation'])})"
         yield f"  {other['series_id']}: read {number(other['raw_load'])}, {expected}, {other['quality']}"
     yield from ("", "Every value it has had")
     for step in story.steps:

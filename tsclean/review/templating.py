@@ -7,12 +7,12 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tsclean import __version__
+from tsclean import __version__, formatting
 from tsclean.review import words
 
 _FILTERS = (
-    words.compact, words.count, words.duration, words.kind, words.label, words.moment, words.number, words.percent,
-    words.probability, words.span,
+    formatting.compact, formatting.counted, formatting.number, formatting.percent,
+    words.duration, words.kind, words.label, words.moment, words.probability, words.span,
 )  # fmt: skip
 
 

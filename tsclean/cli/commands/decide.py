@@ -25,7 +25,8 @@ def decide(
     publish: Annotated[bool, typer.Option("--publish", help="Update the feed now, through the gate.")] = False,
 ) -> None:
     """Accept a day, keep its raw reading, or give it a value."""
-    from tsclean.review import decide, words
+    from tsclean import formatting
+    from tsclean.review import decide
     from tsclean.review.cache import SnapshotCache
     from tsclean.store import Store
     from tsclean.store.decisions import DID, Choice
@@ -42,7 +43,7 @@ def decide(
 
     opened = Store.open(store)
     count = decide.decide(SnapshotCache(opened).view(), decision)
-    when = days.first if until is None else f"{words.count(count, 'day')} from {days.first} to {days.last}"
+    when = days.first if until is None else f"{formatting.counted(count, 'day')} from {days.first} to {days.last}"
     say(
         f"Recorded for {series}, {when}: {decision.reviewer} {DID[choice]}{'' if value is None else f', {value:.15g}'}."
     )

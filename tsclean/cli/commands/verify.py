@@ -7,8 +7,8 @@ from tsclean.errors import TscleanError
 
 def verify(store: StoreArgument) -> None:
     """Check that readings plus audit rows give the published values."""
+    from tsclean.formatting import counted
     from tsclean.review.verify import Tally, mismatches
-    from tsclean.review.words import count
     from tsclean.store import Store
 
     tally, wrong = Tally(), 0
@@ -18,10 +18,8 @@ def verify(store: StoreArgument) -> None:
             wrong += 1
     if tally.run_id is None:
         raise TscleanError(f"Nothing has been published to {store}, so there is nothing to verify.")
-    checked = (
-        f"{count(tally.days, 'day')} of {count(tally.series, 'series')} and {count(tally.audit_rows, 'audit row')}"
-    )
+    checked = f"{counted(tally.days, 'day')} of {counted(tally.series, 'series')} and {counted(tally.audit_rows, 'audit row')}"
     if wrong:
-        raise TscleanError(f"Found {count(wrong, 'problem')} in {checked}, as of run {tally.run_id}.")
+        raise TscleanError(f"Found {counted(wrong, 'problem')} in {checked}, as of run {tally.run_id}.")
     say(f"Verified {checked}, as of run {tally.run_id}.")
     say("Raw readings plus audit rows give exactly the published values, and the feed matches.")

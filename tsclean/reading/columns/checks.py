@@ -3,11 +3,12 @@
 import unicodedata
 from collections.abc import Collection
 
+from tsclean.formatting import listed
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.layout import Layout
 from tsclean.reading.columns.profile import Columns
 from tsclean.reading.columns.quantities import speaks_of_temperature
-from tsclean.reading.remarks import Remarks, listed
+from tsclean.reading.remarks import Remarks
 from tsclean.sources import DatedSource, LoadSource
 
 

@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 
 from tsclean.errors import InputError
+from tsclean.formatting import listed
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.profile import Columns
 from tsclean.reading.columns.quantities import quantity_columns
 from tsclean.reading.formats.raw_table import as_text
 from tsclean.reading.parsing.dates import DAY, NO_STAMP, looks_like_date
-from tsclean.reading.remarks import listed
 from tsclean.sources import DatedSource, LoadSource
 
 Across = Literal["series", "times", "dates", "regressors", "extremes"]

@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 
 from tsclean.arrays import Floats
 from tsclean.errors import InputError
+from tsclean.formatting import listed, quoted
 from tsclean.reading.columns import aliases
 from tsclean.reading.formats.header import kind_of
 from tsclean.reading.formats.raw_table import RawTable, as_text, is_number, is_text, plain
 from tsclean.reading.parsing.dates import Stamps, is_dated, parse_stamps
 from tsclean.reading.parsing.numbers import parse_numbers
-from tsclean.reading.remarks import listed, quoted
 from tsclean.sources import Source
 
 _CELLS_TO_JUDGE = 30

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Literal
 
 from tsclean.errors import InputError
+from tsclean.formatting import listed
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.profile import Columns
-from tsclean.reading.remarks import listed
 from tsclean.sources import DatedSource, LoadSource, RegressorSource, TemperatureSource
 
 Chosen = tuple[list[str], Literal["series", "regressors", "extremes"]]

@@ -6,8 +6,9 @@ import numpy as np
 
 from tsclean.arrays import Floats
 from tsclean.errors import InputError
+from tsclean.formatting import listed
 from tsclean.reading.columns import aliases
-from tsclean.reading.remarks import Remarks, listed
+from tsclean.reading.remarks import Remarks
 from tsclean.sources import TemperatureSource
 
 _HOTTEST_CELSIUS = 46

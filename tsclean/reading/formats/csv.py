@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from tsclean.errors import InputError
+from tsclean.formatting import counted, quoted
 from tsclean.reading.formats.header import TOP_ROWS, Header, body_table, find_header, kind_of
 from tsclean.reading.formats.raw_table import RawTable
-from tsclean.reading.remarks import Remarks, counted, quoted
+from tsclean.reading.remarks import Remarks
 from tsclean.sources import Source
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}

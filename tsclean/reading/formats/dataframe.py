@@ -6,9 +6,9 @@ import pandas as pd
 import pyarrow as pa
 
 from tsclean.errors import InputError
+from tsclean.formatting import listed
 from tsclean.reading.columns import aliases
 from tsclean.reading.formats.raw_table import RawTable, column_of, interpreting, unique_names
-from tsclean.reading.remarks import listed
 
 Frame = pd.DataFrame | pd.Series
 

@@ -11,6 +11,7 @@ from typing import IO, NamedTuple
 import pyarrow as pa
 
 from tsclean.errors import InputError
+from tsclean.formatting import counted, listed
 from tsclean.reading.files import PARQUET_SUFFIXES, Location, SourceFile, locate, without_secrets
 from tsclean.reading.formats.csv import text_table
 from tsclean.reading.formats.dataframe import Frame, frame_table
@@ -18,7 +19,7 @@ from tsclean.reading.formats.excel import workbook_tables
 from tsclean.reading.formats.parquet import parquet_table
 from tsclean.reading.formats.raw_table import RawTable, Stretch
 from tsclean.reading.limits import MAX_TEXT_BYTES
-from tsclean.reading.remarks import Remarks, counted, listed
+from tsclean.reading.remarks import Remarks
 from tsclean.sources import Source
 
 

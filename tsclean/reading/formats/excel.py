@@ -9,11 +9,12 @@ from fnmatch import fnmatch
 from typing import Any, NamedTuple
 
 from tsclean.errors import InputError
+from tsclean.formatting import listed, quoted
 from tsclean.reading.columns import aliases
 from tsclean.reading.formats.header import TOP_ROWS, Header, body_table, find_header
 from tsclean.reading.formats.raw_table import RawTable, cell_text, column_of
 from tsclean.reading.limits import MAX_SHEET_CELLS, MAX_TEXT_BYTES
-from tsclean.reading.remarks import Remarks, listed, quoted
+from tsclean.reading.remarks import Remarks
 from tsclean.sources import Source
 
 _SHEET_ROWS = 1 << 20

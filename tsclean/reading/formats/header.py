@@ -9,12 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.errors import InputError
+from tsclean.formatting import counted, listed
 from tsclean.reading.columns import aliases
 from tsclean.reading.formats.raw_table import RawTable, is_text, unique_names
 from tsclean.reading.limits import MAX_COLUMNS
 from tsclean.reading.parsing.dates import looks_like_date
 from tsclean.reading.parsing.numbers import is_blank, looks_like_number
-from tsclean.reading.remarks import Remarks, counted, listed
+from tsclean.reading.remarks import Remarks
 
 TOP_ROWS = 200
 """The header is sought in so many rows."""

@@ -4,9 +4,10 @@ import re
 from collections.abc import Collection
 
 from tsclean.errors import InputError
+from tsclean.formatting import quoted
 from tsclean.reading.formats.raw_table import RawTable
 from tsclean.reading.parsing.dates import ORDERS, Order, is_dated, parse_day, split_stamps
-from tsclean.reading.remarks import Remarks, quoted
+from tsclean.reading.remarks import Remarks
 from tsclean.sources import Source
 
 

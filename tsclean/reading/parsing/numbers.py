@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 
 from tsclean.arrays import Floats, Mask
 from tsclean.errors import InputError
+from tsclean.formatting import quoted
 from tsclean.reading.formats.raw_table import RawTable, as_text, is_number, is_text, plain
-from tsclean.reading.remarks import Remarks, quoted
+from tsclean.reading.remarks import Remarks
 from tsclean.sources import Source
 
 Mark = Literal["point", "comma"]

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from tsclean.arrays import Floats, Integers, Mask
 from tsclean.errors import InputError
+from tsclean.formatting import listed, quoted
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.layout import Layout
 from tsclean.reading.columns.profile import Columns
@@ -18,7 +19,7 @@ from tsclean.reading.limits import FIRST_YEAR, LAST_YEAR
 from tsclean.reading.parsing.dates import NO_STAMP, day_text
 from tsclean.reading.parsing.numbers import decimal_mark, not_a_number, parse_numbers, units_in, with_flags_as_digits
 from tsclean.reading.parsing.timestamps import Stamper
-from tsclean.reading.remarks import Remarks, listed, quoted
+from tsclean.reading.remarks import Remarks
 from tsclean.reading.rows import Rows
 from tsclean.sources import DatedSource
 

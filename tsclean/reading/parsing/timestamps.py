@@ -9,13 +9,14 @@ import pyarrow.compute as pc
 
 from tsclean.arrays import Floats, Integers
 from tsclean.errors import InputError
+from tsclean.formatting import listed, quoted
 from tsclean.reading.columns.layout import DETECT_POINTER, Layout, time_in_header
 from tsclean.reading.columns.profile import Columns
 from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, distinct
 from tsclean.reading.parsing.date_order import date_order
 from tsclean.reading.parsing.dates import DAY, NO_OFFSET, NO_STAMP, Order, Stamps, parse_stamps, parse_times
 from tsclean.reading.parsing.numbers import is_blank, parse_numbers
-from tsclean.reading.remarks import Remarks, listed, quoted
+from tsclean.reading.remarks import Remarks
 from tsclean.reading.rows import NO_PERIOD
 from tsclean.sources import DatedSource
 

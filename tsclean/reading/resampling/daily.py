@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tsclean.arrays import Floats, Integers, Mask
+from tsclean.formatting import counted, listed, quoted
 from tsclean.reading.limits import MAX_SPAN_YEARS
 from tsclean.reading.parsing.dates import DAY, HOUR, MINUTE, NO_OFFSET, NO_STAMP, day_text, stamp_text
-from tsclean.reading.remarks import Remarks, counted, listed, quoted
+from tsclean.reading.remarks import Remarks
 from tsclean.reading.resampling import aggregation
 from tsclean.reading.resampling.duplicates import settle
 from tsclean.reading.resampling.frequency import Timing, unknown_readings
