@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from scripts.local_airflow import LocalAirflow
-from tsclean.demo.account import account, introduction
 from tsclean.demo.sample import CONFIG, write_sample
+from tsclean.demo.summary import introduction, result_lines
 from tsclean.errors import TscleanError
 
 
@@ -19,7 +19,7 @@ def main(folder: Path = Path("demo")) -> None:
         print("Running the DAG: plan, clean, validate, publish. The first run also compiles the kernels.", flush=True)
         airflow.run("dags", "test", "tsclean", "--conf", json.dumps({"date": f"{fleet.dates[-1]:%Y-%m-%d}"}))
     print(f"The DAG run succeeded. Its log is {folder / '.airflow' / airflow.log('dags-test').name}.")
-    print("\n".join(account(fleet, folder, command=".venv/bin/tsclean")))
+    print("\n".join(result_lines(fleet, folder, command=".venv/bin/tsclean")))
     print("  make up")
 
 

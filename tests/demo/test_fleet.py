@@ -4,6 +4,7 @@ import pytest
 
 from tsclean.demo import fleet as fleets
 from tsclean.demo.fleet import generate_fleet, write_fleet
+from tsclean.evaluation.faults import FAULTS
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +25,7 @@ def test_the_seed_changes_the_load(fleet):
 def test_the_fault_table_lists_exactly_the_days_that_differ_from_the_truth(fleet):
     differing = fleet.load_table()[(fleet.load != fleet.truth).ravel()]
     assert differing[["series_id", "date"]].values.tolist() == fleet.faults[["series_id", "date"]].values.tolist()
-    assert fleet.faults["kind"].nunique() == 9
+    assert set(fleet.faults["kind"]) == set(FAULTS)
 
 
 def test_leaving_out_the_faults_keeps_the_truth(fleet):

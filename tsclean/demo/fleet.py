@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from tsclean.arrays import Floats
 from tsclean.demo.demand import HOLIDAY_REGION, DemandCalendar, demand
-from tsclean.demo.faults import Fault, plant_faults
 from tsclean.demo.weather import RegionalWeather
+from tsclean.evaluation.faults import plant
 
 START = date(2021, 1, 1)
 FOUR_YEARS = 1461
 SERIES_PER_REGION = 4
 SERIES_PER_FILE = 500
+FAULTS_PER_YEAR = 3
 _SERIES_PER_LEVEL_SHIFT = 12
 _REGION_NAMES = ("north", "river", "south")
 
@@ -49,7 +51,7 @@ class Fleet:
     truth: Floats
     temperature: Floats
     faults: pd.DataFrame
-    """A row for each faulty day: series_id, date, kind, raw_load, truth."""
+    """A row for each faulty day: series_id, date, kind (a key of `FAULTS`), raw_load, truth."""
     events: pd.DataFrame
     """What really happened, and must be kept: series_id, kind (heat_wave or level_shift), first_date, last_date."""
 
@@ -81,7 +83,7 @@ class _Series(NamedTuple):
     load: Floats
     truth: Floats
     temperature: Floats
-    faults: list[Fault]
+    faults: NDArray[np.object_]
     events: dict[str, slice]
 
 
@@ -125,7 +127,10 @@ def _series(number: int, seed: int, calendar: DemandCalendar, weather: RegionalW
         events["level_shift"] = slice(int(days * rng.uniform(0.55, 0.7)), days)
         truth[events["level_shift"]] *= rng.uniform(1.2, 1.3)
     truth = truth.round(2)
-    load, faults = plant_faults(rng, truth, spared=weather.heat_wave) if faulty else (truth, [])
+    eligible = np.full(days, faulty)
+    eligible[weather.heat_wave or slice(0)] = False
+    readings, faults = plant(np.where(eligible, truth, np.nan), rng, FAULTS_PER_YEAR)
+    load = np.where(eligible, readings.round(2), truth)
     region = _region_name(number // SERIES_PER_REGION)
     return _Series(f"{region}-{number:04}", region, load, truth, temperature.round(1), faults, events)
 
@@ -137,10 +142,9 @@ def _region_name(region: int) -> str:
 def _fault_table(members: list[_Series], dates: pd.DatetimeIndex) -> pd.DataFrame:
     days = dates.to_numpy()
     rows = [
-        (member.name, days[day], str(fault.kind), member.load[day], member.truth[day])
+        (member.name, days[day], member.faults[day], member.load[day], member.truth[day])
         for member in members
-        for fault in member.faults
-        for day in range(fault.days.start, fault.days.stop)
+        for day in np.flatnonzero(member.faults != "")
     ]
     return pd.DataFrame(rows, columns=["series_id", "date", "kind", "raw_load", "truth"])
 

@@ -10,7 +10,7 @@ CONFIG = "tsclean.toml"
 STORE = "published"
 FAULTS = "planted_faults.csv"
 _SAMPLE = (CONFIG, "load", "temperature", FAULTS)
-_MARK = ".tsclean-demo"
+_MARKER_FILE = ".tsclean-demo"
 
 
 def write_sample(folder: Path) -> Fleet:
@@ -18,13 +18,13 @@ def write_sample(folder: Path) -> Fleet:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the demo.")
     present = [name for name in (*_SAMPLE, STORE) if (folder / name).exists() or (folder / name).is_symlink()]
-    if present and not (folder / _MARK).exists():
+    if present and not (folder / _MARKER_FILE).exists():
         raise InputError(f"{folder} already holds {', '.join(present)}, which no demo wrote. Name another folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / _MARK).touch()
+    (folder / _MARKER_FILE).touch()
     fleet = generate_fleet()
     # Each part is moved in whole, so that an interrupted demo can be run again.
-    with TemporaryDirectory(dir=folder, prefix=_MARK) as scratch:
+    with TemporaryDirectory(dir=folder, prefix=_MARKER_FILE) as scratch:
         fleet.write(Path(scratch))
         fleet.faults.to_csv(Path(scratch, FAULTS), index=False)
         for name in _SAMPLE:

@@ -13,11 +13,11 @@ HEAT_WAVE = np.array([2.0, 5.0, 7.5, 8.5, 8.0, 4.0])
 """Degrees above the season's normal, day by day."""
 
 
-def persistent_noise(rng: np.random.Generator, days: int, memory: float) -> Floats:
-    """An AR(1) process of unit variance, where `memory` is the correlation between one day and the next."""
+def ar1_noise(rng: np.random.Generator, days: int, autocorrelation: float) -> Floats:
+    """An AR(1) process of unit variance."""
     shocks = rng.standard_normal(days)
-    shocks[1:] *= np.sqrt(1 - memory**2)
-    return np.asarray(lfilter([1.0], [1.0, -memory], shocks))
+    shocks[1:] *= np.sqrt(1 - autocorrelation**2)
+    return np.asarray(lfilter([1.0], [1.0, -autocorrelation], shocks))
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ class RegionalWeather:
         """Seasons, fronts that are stronger in winter, and a heat wave in the last July if the dates hold one."""
         winter = np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - 18) / 365.25)
         normal = rng.uniform(10, 17) - rng.uniform(9, 12) * winter
-        temperature = normal + (2.9 + 0.9 * winter) * persistent_noise(rng, len(dates), 0.7)
+        temperature = normal + (2.9 + 0.9 * winter) * ar1_noise(rng, len(dates), 0.7)
         heat_wave = _last_july(dates, day=int(rng.integers(10, 24)))
         if heat_wave:
             temperature[heat_wave] = normal[heat_wave] + HEAT_WAVE
-        return cls(temperature, persistent_noise(rng, len(dates), 0.4), heat_wave)
+        return cls(temperature, ar1_noise(rng, len(dates), 0.4), heat_wave)
 
 
 def _last_july(dates: pd.DatetimeIndex, day: int) -> slice | None:

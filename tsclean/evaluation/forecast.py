@@ -1,4 +1,4 @@
-"""What cleaning is for: the error of a plain day-ahead forecast, by the history that it was trained on."""
+"""The error of a simple day-ahead forecast, to compare the histories that it can be trained on."""
 
 import numpy as np
 

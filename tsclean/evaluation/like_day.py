@@ -1,4 +1,4 @@
-"""The rule that utilities use by hand, as the yardstick for `evaluate`."""
+"""The like-day rule that utilities apply by hand: the baseline of `evaluate`."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ MONTH = 29
 
 
 def like_day(load: Floats) -> Floats:
-    """Refuse a reading beyond `LIMIT` times its month's median either way, and average the nearby same weekdays."""
+    """Reject a reading beyond `LIMIT` times its month's median either way, and average the nearby same weekdays."""
     readings = pd.Series(load)
     ratio = readings / readings.rolling(MONTH, center=True, min_periods=1).median()
     accepted = readings.mask(~((ratio >= 1 / LIMIT) & (ratio <= LIMIT)))

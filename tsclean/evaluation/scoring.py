@@ -87,14 +87,14 @@ def _planted(
     for name, rows in sorted(rows_by_series(inputs.load).items()):
         days = np.arange(rows.days[0], rows.days[-1] + 1)
         read = rows.on("load", int(days[0]), len(days))
-        truth = _believable(read, settings)
+        truth = _usable_as_truth(read, settings)
         faulty, kinds = plant(truth, np.random.default_rng([*seed, crc32(name.encode())]), per_year)
         load = np.where(kinds == "", read, faulty)
         columns = {"day": days, "truth": truth, "fault": kinds, "uncleaned": load, "like_day": like_day(load)}
         yield pd.DataFrame(columns).assign(series_id=name)
 
 
-def _believable(read: Floats, settings: CleaningSettings) -> Floats:
+def _usable_as_truth(read: Floats, settings: CleaningSettings) -> Floats:
     passed = np.where((screen(read, max_gap_days=settings.max_gap_days).load == read) & (read > 0), read, nan)
     return np.where(np.abs(np.log(passed / running_median(passed))) < np.log(PLAINLY_WRONG), passed, nan)
 

@@ -7,15 +7,13 @@ import typer
 
 from tsclean.cli.terminal import progress, say
 
+Folder = Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write the sample and its store.")]
 
-def demo(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write the sample and its store.")] = Path(
-        "demo"
-    ),
-) -> None:
+
+def demo(folder: Folder = Path("demo")) -> None:
     """Generate sample load with known faults, clean it, and show what was repaired."""
-    from tsclean.demo.account import account, introduction
     from tsclean.demo.sample import CONFIG, write_sample
+    from tsclean.demo.summary import introduction, result_lines
     from tsclean.pipeline.night import run_night
     from tsclean.pipeline.nightly.summary import summary_lines
 
@@ -23,4 +21,4 @@ def demo(
     say(introduction(fleet, folder))
     with progress("Cleaning") as report:
         record = run_night(folder / CONFIG, date=fleet.dates[-1].date(), progress=report)
-    say("\n".join([*summary_lines(record), *account(fleet, folder)]))
+    say("\n".join([*summary_lines(record), *result_lines(fleet, folder)]))

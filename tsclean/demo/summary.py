@@ -1,4 +1,4 @@
-"""What the demo tells its user: the published load beside the truth that it was generated from."""
+"""The demo's printed summary, which compares the published load with the generated truth."""
 
 import os
 import shlex
@@ -9,6 +9,7 @@ import pandas as pd
 from tsclean.config import load_config
 from tsclean.demo.fleet import Fleet
 from tsclean.demo.sample import CONFIG
+from tsclean.formatting import NOTHING
 from tsclean.store import Store
 from tsclean.store.store import report_of
 from tsclean.tables import KEY
@@ -24,7 +25,7 @@ def introduction(fleet: Fleet, folder: Path) -> str:
     )
 
 
-def account(fleet: Fleet, folder: Path, command: str = "tsclean") -> list[str]:
+def result_lines(fleet: Fleet, folder: Path, command: str = "tsclean") -> list[str]:
     """Lines on what was repaired, what was kept, and where the results are."""
     store = Store.open(load_config(folder / CONFIG).store)
     published = store.snapshot()
@@ -32,7 +33,7 @@ def account(fleet: Fleet, folder: Path, command: str = "tsclean") -> list[str]:
     findings = published.findings().to_pandas()
     repairs = findings[(findings["action"] == Action.REPLACED) & findings["kind"].isin(_EXAMPLES)]
     examples = repairs.dropna(subset="value").drop_duplicates("kind", keep="last")
-    location = _as_typed(store.location)
+    location = _relative(store.location)
     explain = [f"{row.series_id} {row.date}" for row in examples.head(1).itertuples()]
     return [
         "", *_score_table(days), "", _kept(days), "",
@@ -65,8 +66,8 @@ def _score_table(days: pd.DataFrame) -> list[str]:
     faulty = days.dropna(subset="kind")
     for kind, rows in [*faulty.groupby("kind"), ("all", faulty)]:
         repaired = rows[rows["estimated"]]
-        error = f"{repaired['error'].mean():.1%}" if len(repaired) else "-"
-        lines.append(f"{str(kind).replace('_', ' '):<14}{len(rows):>6}{len(repaired):>10}{error:>12}")
+        error = f"{repaired['error'].mean():.1%}" if len(repaired) else NOTHING
+        lines.append(f"{kind!s:<14}{len(rows):>6}{len(repaired):>10}{error:>12}")
     return lines
 
 
@@ -79,6 +80,6 @@ def _kept(days: pd.DataFrame) -> str:
     )
 
 
-def _as_typed(location: str) -> str:
-    """A path below the working folder, without the part that the user never typed."""
+def _relative(location: str) -> str:
+    """A path relative to the working folder, if it is below that."""
     return location.removeprefix(f"{Path.cwd()}{os.sep}")
