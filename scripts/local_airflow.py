@@ -40,7 +40,7 @@ class LocalAirflow:
         users: Mapping[str, str] = {"admin": "admin"},
         settings: Mapping[str, str] = {},
     ) -> None:
-        """`users` gives each name its role. `settings` are environment variables laid over ours."""
+        """`users` gives each name its role. `settings` are environment variables that override ours."""
         self.home, self.port = home.absolute(), port or free_port()
         self.url = f"http://{HOST}:{self.port}"
         self.processes: dict[str, subprocess.Popen[bytes]] = {}

@@ -15,7 +15,7 @@ PICTURE = Path(__file__).parent.parent / "docs/images/review.png"
 TSCLEAN = [sys.executable, "-m", "tsclean"]
 
 
-def photograph(address: str) -> bytes:
+def screenshot(address: str) -> bytes:
     """The page of the largest dead meter in the queue, down to the foot of its chart."""
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking"]
@@ -24,7 +24,7 @@ def photograph(address: str) -> bytes:
         page.goto(f"{address}queue?kind=zero_run")
         page.locator("[data-open]").first.click()
         page.wait_for_selector("#response .point")
-        foot = page.evaluate("document.querySelector('.desk').getBoundingClientRect().bottom")
+        foot = page.evaluate("document.querySelector('.with-sidebar').getBoundingClientRect().bottom")
         return page.screenshot(clip={"x": 0, "y": 0, "width": 1180, "height": foot})
 
 
@@ -35,7 +35,7 @@ def main() -> None:
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:
                 assert server.stdout is not None
-                picture = photograph(re.findall(r"http://\S+", server.stdout.readline())[0])
+                picture = screenshot(re.findall(r"http://\S+", server.stdout.readline())[0])
             finally:
                 server.terminate()
     # A palette makes the file a third of the size.

@@ -157,7 +157,7 @@ def test_a_range_is_marked_as_an_event_from_the_series_page(utility, ada):
     assert len({row["decision_id"] for row in utility.decisions()}) == 1
 
 
-def test_nobody_overrules_a_colleague_or_signs_for_a_reading_unseen(utility, ada):
+def test_a_decision_from_an_outdated_page_is_refused(utility, ada):
     bo = Browser(utility.store, "bo")
     spike, gap, quiet = (bo.get("day", series="north", date=day) for day in (utility.SPIKE, utility.GAP, utility.QUIET))
     ada.decide(ada.get("day", series="north", date=utility.SPIKE), "value", value="777")
@@ -251,7 +251,7 @@ def test_a_post_from_another_site_is_refused(utility, ada, headers, code):
         ("openapi.json", 404),
     ],
 )
-def test_an_odd_address_gets_a_plain_answer(first_night, path, code):
+def test_an_invalid_address_gets_an_error_page(first_night, path, code):
     response = Browser(first_night.store).client.get(f"{PREFIX}/{path}")
     assert response.status_code == code
     assert response.headers["content-security-policy"].startswith("default-src 'none'; script-src 'self';")
@@ -264,13 +264,13 @@ def test_an_odd_address_gets_a_plain_answer(first_night, path, code):
      {"choice": "value", "value": "1e999"}, {"seen": '["x", 0]'}, {"back": "//other.example"}],
     ids=lambda fields: str(fields)[:40],
 )  # fmt: skip
-def test_an_odd_form_records_nothing(first_night, fields):
+def test_an_invalid_form_records_nothing(first_night, fields):
     ada = Browser(first_night.store)
     page = ada.decide(ada.get("day", series="north", date=first_night.SPIKE), **{"choice": "accept"} | fields)
     assert (page.code, "Nothing was changed" in page.text, first_night.decisions()) == (400, True, [])
 
 
-def test_every_page_has_something_to_say_before_the_first_night(tmp_path):
+def test_every_page_has_a_message_before_the_first_night(tmp_path):
     ada = Browser(Store.open(tmp_path, create=True))
     said = {"": "No night has", "queue": "Nothing to review", "fleet": "No series yet", "decisions": "No decisions yet",
             "runs": "No runs yet", "series?id=a": "Nothing has been published"}  # fmt: skip

@@ -81,7 +81,7 @@ def test_from_the_queue_to_a_finding_to_the_feed(utility, page):
     drawn(page)
 
 
-def test_a_morning_at_the_keyboard(utility, page):
+def test_the_queue_can_be_reviewed_by_keyboard_alone(utility, page):
     def type_and_go(keys):
         with page.expect_navigation():
             page.keyboard.type(keys)

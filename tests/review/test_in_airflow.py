@@ -10,6 +10,7 @@ import pytest
 from scripts.local_airflow import LocalAirflow
 from tsclean.review.web import create_app
 
+pytestmark = pytest.mark.exhaustive
 PLUGINS = Path(__file__).parents[2] / "plugins"
 
 

@@ -46,7 +46,7 @@ class Page(HTMLParser):
         self.text += data
 
 
-def test_the_report_stands_alone_and_keeps_names_as_text():
+def test_the_report_loads_nothing_and_keeps_names_as_text():
     name = '<script>"O\'Brien" 東京'
     found = audit(finding(name, 2, 9000.0, 10.0, reason="<img src=x>"))
     html = render_report(
@@ -89,7 +89,7 @@ def test_any_series_gives_a_page(load):
     assert not re.search(r"\bnan\b|None", html)
 
 
-def test_a_sketch_keeps_a_one_day_peak_and_leaves_a_gap_open():
+def test_a_chart_keeps_a_one_day_peak_and_leaves_a_gap_open():
     load = np.full(5000, 10.0)
     load[1234], load[3000:3100] = 20.0, np.nan
     line = svg_chart(days("a", load), audit()).line
@@ -97,23 +97,25 @@ def test_a_sketch_keeps_a_one_day_peak_and_leaves_a_gap_open():
     assert re.findall(r"L(\d+) (\d+)V(\d+)", line) == [("246", "97", "903")]
 
 
-def test_runs_are_ranked_as_a_plain_loop_ranks_them():
+def test_groups_are_ranked_as_a_plain_loop_ranks_them():
     random = np.random.default_rng(1)
     kinds = ["spike", "stuck"]
     rows = [
         finding(f"s{random.integers(3)}", int(random.integers(60)), 0.0, random.uniform(), kind=random.choice(kinds))
         for _ in range(300)
     ]
-    runs = []
+    groups = []
     for (name, day), row in sorted({(row["series_id"], row["date"]): row for row in rows}.items()):
-        last = runs[-1] if runs else None
+        last = groups[-1] if groups else None
         if last and (last[1], last[2] + timedelta(last[3]), last[4]) == (name, day, row["kind"]):
             last[0], last[3] = last[0] + row["value"], last[3] + 1
         else:
-            runs.append([row["value"], name, day, 1, row["kind"]])
+            groups.append([row["value"], name, day, 1, row["kind"]])
 
     findings = Findings.of(audit(*rows))
     ranked, total = findings.ranked(findings.key >= 0, slice(5, 25))
-    assert total == len(runs)
-    expected = sorted(runs, reverse=True)[5:25]
-    assert [[pytest.approx(run.impact), run.series_id, run.first, run.days, run.kind] for run in ranked] == expected
+    assert total == len(groups)
+    expected = sorted(groups, reverse=True)[5:25]
+    assert [
+        [pytest.approx(group.impact), group.series_id, group.first, group.days, group.kind] for group in ranked
+    ] == expected

@@ -1,13 +1,16 @@
-"""Who gets into the app when it runs on its own. No test here binds anything but loopback."""
+"""Access to the app when it runs on its own. No test here binds anything but loopback."""
 
 import socket
+import time
+from base64 import b64encode
 
 import pytest
 from fastapi.testclient import TestClient
+from itsdangerous import TimestampSigner
 
 from tsclean.cli.reviewing import publish
 from tsclean.review.web import standalone
-from tsclean.review.web.standalone import standalone_app
+from tsclean.review.web.standalone import SESSION_SECONDS, standalone_app
 
 TOKEN = "a-token-for-these-tests"
 
@@ -39,6 +42,14 @@ def test_a_short_token_is_refused(cli, first_night, monkeypatch):
     assert (ended.code, "at least 16 characters" in ended.err) == (2, True)
 
 
+@pytest.mark.usefixtures("never_listen")
+@pytest.mark.parametrize("host", ["*", "*.example", "a*b"])
+def test_a_wildcard_host_is_refused(cli, first_night, monkeypatch, host):
+    monkeypatch.setenv("TSCLEAN_REVIEW_TOKEN", TOKEN)
+    ended = cli("review", first_night.location, "--allow-host", host)
+    assert (ended.code, "has a wildcard" in ended.err) == (2, True)
+
+
 def test_a_port_in_use_is_named(cli, first_night):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         ended = cli("review", first_night.location, "--port", taken.getsockname()[1])
@@ -55,28 +66,41 @@ def test_a_foreign_host_header_is_refused(first_night, host, code):
 
 
 def test_with_a_token_every_route_needs_a_sign_in(first_night):
-    visitor = client(first_night, token=TOKEN)
-    routes = [route for route in visitor.app.routes if route.path != "/sign-in"]
+    user = client(first_night, token=TOKEN)
+    routes = [route for route in user.app.routes if route.path != "/sign-in"]
     assert len(routes) > 10
     for route in routes:
         (method,) = route.methods
-        assert visitor.request(method, route.path.format(name="app.css", format="csv")).status_code == 401
+        assert user.request(method, route.path.format(name="app.css", format="csv")).status_code == 401
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_a_sign_in_expires_and_its_cookie_is_secure_over_https(first_night, monkeypatch, scheme):
+    user, address = client(first_night, token=TOKEN), f"{scheme}://localhost"
+    signed_in = user.post(f"{address}/sign-in", data={"name": "ada", "token": TOKEN}, follow_redirects=False)
+    flags = signed_in.headers["set-cookie"].split("; ")
+    assert {"httponly", "samesite=lax"} <= set(flags)
+    assert ("secure" in flags) == (scheme == "https")
+    for age, code in ((SESSION_SECONDS - 600, 200), (SESSION_SECONDS + 600, 401)):
+        monkeypatch.setattr(TimestampSigner, "get_timestamp", lambda _, age=age: int(time.time()) + age)
+        assert user.get(f"{address}/static/app.css").status_code == code
 
 
 def test_signing_in_takes_the_token_and_gives_decisions_their_name(utility):
-    visitor = client(utility, token=TOKEN, other_hosts=["Review.Example"])
-    assert visitor.post("/sign-in", data={"name": "Zoë", "token": "wrong é"}).status_code == 401
-    assert visitor.post("/sign-in", data={"name": " ", "token": TOKEN}).status_code == 401
+    user = client(utility, token=TOKEN, other_hosts=["Review.Example"])
+    assert user.post("/sign-in", data={"name": "Zoë", "token": "wrong é"}).status_code == 401
+    assert user.post("/sign-in", data={"name": " ", "token": TOKEN}).status_code == 401
     form = {"name": "Zoë O'Brien; Jr.", "token": TOKEN}
-    assert visitor.post("/sign-in", data=form, headers={"Origin": "http://other.example"}).status_code == 403
-    assert visitor.post("/sign-in", data=form).status_code == 200
+    assert user.post("/sign-in", data=form, headers={"Origin": "http://other.example"}).status_code == 403
+    assert user.post("/sign-in", data=form).status_code == 200
 
     days = f'["north", "{utility.SPIKE}", "{utility.SPIKE}"]'
-    visitor.post("/decisions", data={"choice": "accept", "reason": "Seen.", "days": days, "reviewer": "another"})
+    user.post("/decisions", data={"choice": "accept", "reason": "Seen.", "days": days, "reviewer": "another"})
     assert [row["reviewer"] for row in utility.decisions()] == [form["name"]]
 
-    ((name, cookie),) = visitor.cookies.items()
-    visitor.cookies.clear()
+    ((name, cookie),) = user.cookies.items()
+    user.cookies.clear()
     assert TOKEN not in cookie
-    for given, code in ((cookie, 200), (cookie.replace("Zo", "Jo"), 401)):
-        assert visitor.get("/", headers={"Cookie": f"{name}={given}", "Host": "review.example"}).status_code == code
+    renamed = b64encode(b'{"reviewer": "Jo"}').decode() + cookie[cookie.index(".") :]
+    for given, code in ((cookie, 200), (renamed, 401)):
+        assert user.get("/", headers={"Cookie": f"{name}={given}", "Host": "review.example"}).status_code == code

@@ -78,10 +78,10 @@ def test_every_kind_of_decision_reaches_the_feed_survives_a_full_run_and_can_be_
     decide("north", utility.DEAD, "--withdraw", "--until", utility.SPIKE, "--publish")
     qualities = [utility.fed("north", day).quality for day in (utility.SPIKE, utility.GAP, dead_end, utility.QUIET)]
     assert qualities == ["estimated", "estimated", "estimated", "actual"]
-    story = explain("north", utility.SPIKE)
-    assert "Review open" in story
+    explanation = explain("north", utility.SPIKE)
+    assert "Review open" in explanation
     steps = ["Run 1 replaced", "kept the raw reading", "Run 2 published the day as read", "withdrew", "Run 4 replaced"]
-    assert sorted(steps, key=story.index) == steps
+    assert sorted(steps, key=explanation.index) == steps
     assert cli("verify", utility.location).code == 0
 
 
@@ -135,7 +135,7 @@ def test_an_infinite_reading_cannot_be_kept(cli, utility):
         ("north 2023-04-11 --accept --reason=\udcff", "not valid Unicode"),
     ],
 )
-def test_a_decision_that_cannot_be_is_refused_whole(cli, first_night, arguments, message):
+def test_an_invalid_decision_records_nothing(cli, first_night, arguments, message):
     ended = cli("decide", first_night.location, "--reason", "Because.", *arguments.split())
     assert (ended.code, message in ended.err) == (2, True), ended.err
     assert not first_night.decisions()

@@ -17,6 +17,7 @@ from tsclean.arima import Order, Parameters
 from tsclean.arrays import Floats
 from tsclean.cli.terminal import say
 from tsclean.errors import InputError
+from tsclean.formatting import counted
 from tsclean.methods.multivariate import VectorOutlier
 from tsclean.methods.result import Detection, Outlier
 from tsclean.reading import Numbers, read_numbers
@@ -28,7 +29,7 @@ PLOT_FORMATS = (".png", ".svg", ".pdf")
 
 
 @dataclass(frozen=True)
-class Request:
+class DetectRequest:
     source: Source
     method: str
     columns: Sequence[str]
@@ -39,7 +40,7 @@ class Request:
     """The keyword arguments of the method's function."""
 
     @classmethod
-    def of(cls, given: dict[str, Any]) -> "Request":
+    def of(cls, given: dict[str, Any]) -> "DetectRequest":
         """From the options that were given, by their names in Python."""
         reading: dict[str, Any] = {name: given.pop(name) for name in ("sheet", "encoding", "decimal") if name in given}
         source, method = Source.parse({"path": given.pop("file"), **reading}, "detect"), _checked(given.pop("method"))
@@ -115,11 +116,11 @@ def _checked_plot(name: str, source: Source) -> Path:
 def _keywords(method: str, given: dict[str, Any]) -> dict[str, Any]:
     """Refuse an option that would have no effect, and parse those that are lists."""
     for name in given:
-        takers = [
+        accepting = [
             each for each in PUBLISHED if {name, f"{name}s"} & inspect.signature(_function(each)).parameters.keys()
         ]
-        if method not in takers:
-            raise InputError(f"{method} does not take {_flag(name)}, which is for {', '.join(takers)}.")
+        if method not in accepting:
+            raise InputError(f"{method} does not take {_flag(name)}, which is for {', '.join(accepting)}.")
     if "critical_value" in given and (unused := sorted(given.keys() & {"alpha", "simulations"})):
         raise InputError(f"--critical-value takes the place of {_flag(unused[0])}. Give one of them.")
 
@@ -167,9 +168,10 @@ def _uneven_dates(labels: list[str] | None) -> list[str]:
     steps = times.diff().dt.total_seconds().to_numpy()[1:]
     if not len(steps) or not (steps > 0).all() or not (long := np.flatnonzero(steps > 1.5 * np.median(steps))).size:
         return []
+    others = f" and in {counted(len(long) - 1, 'more place')}" if len(long) > 1 else ""
     return [
-        f"the dates jump after row {long[0] + 1}{f' and in {len(long) - 1:,} more places' * (len(long) > 1)}, but the "
-        "rows are taken as evenly spaced. Give a missing time a row with a blank value."
+        f"the dates jump after row {long[0] + 1}{others}, but the rows are taken as evenly spaced. "
+        "Give a missing time a row with a blank value."
     ]
 
 

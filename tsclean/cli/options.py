@@ -38,7 +38,7 @@ _OPTIONS = (
     _option("holidays", str, "REGION", "Holiday region, such as US or GB-ENG."),
     _option("method", str, "NAME", f"How to find faults: {', '.join(Method)}. Default: auto."),
     _option("sensitivity", float, "NUMBER", "From 0.25 to 2. Above 1, more days change."),
-    _option("max_gap_days", int, "DAYS", "A longer run of days without a reading stays missing."),
+    _option("max_gap_days", int, "DAYS", "A longer stretch of days without a reading stays missing."),
     _option("level_shifts", str, "keep|restate", "Keep history as read, or restate it to the latest level."),
     _option("events", str, "keep|replace", "What to do with a deviation that neighbours share."),
     _option("neighbours", bool, None, "Use correlated series. Default: yes.", "--neighbours/--no-neighbours"),
@@ -68,7 +68,7 @@ _OPTIONS = (
 
 
 @dataclass(frozen=True)
-class Job:
+class CleaningJob:
     sources: "Sources"
     settings: "CleaningSettings"
 
@@ -99,7 +99,7 @@ def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _job(given: dict[str, Any]) -> Job:
+def _job(given: dict[str, Any]) -> CleaningJob:
     from tsclean.sources import from_keywords
 
     for name in ("order", "second_opinions"):
@@ -112,4 +112,4 @@ def _job(given: dict[str, Any]) -> Job:
             raise InputError(f"--set {assignment}: write it like --set temperature.date_order=day-first")
         keyword = key if section == "load" or key.startswith(section) else f"{section}_{key}"
         given[keyword] = [*given.get(keyword, []), value] if key == "columns" else value
-    return Job(*from_keywords(given))
+    return CleaningJob(*from_keywords(given))

@@ -1,4 +1,4 @@
-"""What the commands of a reviewer share."""
+"""Arguments and helpers shared by `review`, `explain`, `decide` and `verify`."""
 
 import getpass
 from datetime import date

@@ -1,4 +1,4 @@
-"""Printing for people: users' text stays text, and long work shows its progress."""
+"""Terminal output: printing with control characters escaped, and progress bars."""
 
 import re
 import sys
@@ -11,12 +11,12 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
 
 
 def printable(text: object) -> str:
-    """Spell out the characters that would steer a terminal."""
+    """Escape control characters and those that change the direction of text."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def say(text: object = "", *, err: bool = False) -> None:
-    """A character that the stream cannot encode is spelt out, as on a redirected Windows console."""
+    """A character that the stream cannot encode is escaped, as on a redirected Windows console."""
     encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
     typer.echo(printable(text).encode(encoding, "backslashreplace").decode(encoding), err=err)
 

@@ -1,1 +1,1 @@
-"""The report, the review app, and the same questions and decisions for a terminal. All read the store alone."""
+"""The report, the review app, and the `explain`, `decide` and `verify` commands. They read only the store."""

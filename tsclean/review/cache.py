@@ -1,4 +1,4 @@
-"""The store as a reviewer sees it: one whole night and the decisions so far, each read at most once."""
+"""Cached reads of the store: the latest published run, and the decisions so far."""
 
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.errors import InputError
+from tsclean.formatting import listed
 from tsclean.review.queue import ModelFindings, Queue
 from tsclean.store import RunRecord, Store
 from tsclean.store.decisions import holds, latest
@@ -19,15 +20,15 @@ from tsclean.store.snapshot import Commit
 from tsclean.tables import KEY
 
 Row = dict[str, Any]
-_QUEUED = ["date", "variable", "raw_value", "value", "kind", "action", "statistic"]
+_QUEUE_COLUMNS = ["date", "variable", "raw_value", "value", "kind", "action", "statistic"]
 
 
 class NotFoundError(InputError):
     """A series, day or run that the store does not hold."""
 
 
-class Night:
-    """What is published, until the next run."""
+class PublishedRun:
+    """The tables as of the latest run. Each is read on first use."""
 
     def __init__(self, store: Store) -> None:
         self._location = store.location
@@ -48,10 +49,10 @@ class Night:
         return {name: place for place, name in enumerate(self.series["series_id"].to_pylist())}
 
     @cached_property
-    def found(self) -> ModelFindings:
-        """From the audit log as it lies in its files. Reading a million names and sorting them would take a second."""
+    def model_findings(self) -> ModelFindings:
+        """Read by series key and unsorted, because decoding and sorting a million names takes a second."""
         with storage_errors(self._location):
-            rows = self.snapshot.table(AUDIT).read(self.snapshot.run, columns=_QUEUED)
+            rows = self.snapshot.table(AUDIT).read(self.snapshot.run, columns=_QUEUE_COLUMNS)
         known = self.snapshot.state
         places = pc.index_in(rows["series_key"], known["series_key"]).combine_chunks()
         names = pa.DictionaryArray.from_arrays(places, known["series_id"].combine_chunks())
@@ -65,26 +66,22 @@ class Night:
             raise NotFoundError("Nothing has been published to this store yet. Run a night first: tsclean run CONFIG")
         folded = {name.casefold(): name for name in names}
         close = [folded[name] for name in get_close_matches(series_id.casefold(), folded)]
-        hint = f"Did you mean {_listed(close)}?" if close else f"Its series include {_listed(names[:5])}."
+        hint = f"Did you mean {listed(close)}?" if close else f"Its series include {listed(names, 5)}."
         raise NotFoundError(f"The store has no series '{series_id}'. {hint}")
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(f"'{name}'" for name in names)
 
 
 class SeriesView(NamedTuple):
     audit: pa.Table
     decisions: pa.Table
-    standing: pa.Table
+    active: pa.Table
     queue: Queue
 
 
-class View:
-    """A night, and the decisions up to `version`."""
+class StoreView:
+    """A published run, and the decisions up to `version`."""
 
-    def __init__(self, store: Store, night: Night, version: int) -> None:
-        self.store, self.night, self.version = store, night, version
+    def __init__(self, store: Store, published: PublishedRun, version: int) -> None:
+        self.store, self.published, self.version = store, published, version
         self.of_series = lru_cache(maxsize=8)(self._of_series)
 
     @cached_property
@@ -97,35 +94,35 @@ class View:
 
     @cached_property
     def queue(self) -> Queue:
-        return Queue(self.night.found, self.active_decisions)
+        return Queue(self.published.model_findings, self.active_decisions)
 
     @cached_property
     def waiting(self) -> frozenset[str]:
         """The ids of the decisions that the feed does not show yet."""
-        record = self.night.record
+        record = self.published.record
         if record is None or not len(self.decisions):
             return self.decided_after(-1)
-        return self.decided_after(record.decisions_version) | self._passed_over(record)
+        return self.decided_after(record.decisions_version) | self._not_applied(record)
 
-    def _passed_over(self, record: RunRecord) -> set[str]:
+    def _not_applied(self, record: RunRecord) -> set[str]:
         """Decisions that the last run knew of, in series that it held back or was not asked to clean."""
         names = self.active_decisions["series_id"]
-        held = self.night.series.filter(pc.field("held_back").is_valid())["series_id"]
+        held = self.published.series.filter(pc.field("held_back").is_valid())["series_id"]
         left_out = pc.is_in(names, held.combine_chunks())
         if record.only is not None:
             left_out = pc.or_(left_out, pc.invert(pc.is_in(names, pa.array(record.only, pa.string()))))
         decisions = self.active_decisions.filter(left_out)
-        days = self.night.snapshot.cleaned(pc.unique(decisions["series_id"]).to_pylist())
+        days = self.published.snapshot.cleaned(pc.unique(decisions["series_id"]).to_pylist())
         both = decisions.join(days.select([*KEY, "load", "raw_load"]), KEY, right_suffix="_now", join_type="inner")
         due = both.filter(holds(both, both["raw_load_now"].to_numpy())).to_pylist()
         return {row["decision_id"] for row in due if row["value"] != row["load"]}
 
     def _of_series(self, series_id: str) -> SeriesView:
-        audit = self.night.snapshot.audit([series_id])
+        audit = self.published.snapshot.audit([series_id])
         decisions = self.decisions.filter(pc.equal(self.decisions["series_id"], series_id))
-        standing = latest(decisions)
-        run = np.array([self.night.runs[run_id].run for run_id in audit["run_id"].to_pylist()], dtype=np.int64)
-        return SeriesView(audit, decisions, standing, Queue(ModelFindings.of(audit, run), standing))
+        active = latest(decisions)
+        run = np.array([self.published.runs[run_id].run for run_id in audit["run_id"].to_pylist()], dtype=np.int64)
+        return SeriesView(audit, decisions, active, Queue(ModelFindings.of(audit, run), active))
 
     def decided_after(self, version: int) -> frozenset[str]:
         if version >= self.version:
@@ -135,18 +132,19 @@ class View:
 
 
 class SnapshotCache:
-    """Hands out the present view, and keeps what has not changed since the last one."""
+    """Gives the current `StoreView`, and reads again only what has changed since the last call."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._view: View | None = None
+        self._view: StoreView | None = None
         self._lock = Lock()
 
-    def view(self) -> View:
+    def view(self) -> StoreView:
         with self._lock:
             last = self._view
-            night = last.night if last and last.night.head == self._store.head() else Night(self._store)
+            same_run = last is not None and last.published.head == self._store.head()
+            published = last.published if last and same_run else PublishedRun(self._store)
             version = self._store.decisions.version()
-            if last is None or last.night is not night or last.version != version:
-                last = self._view = View(self._store, night, version)
+            if last is None or not same_run or last.version != version:
+                last = self._view = StoreView(self._store, published, version)
             return last

@@ -1,4 +1,4 @@
-"""Turn what a person asks for into a recorded decision, or say why it cannot be one."""
+"""Validate a reviewer's decision and record it."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.errors import InputError, TscleanError
-from tsclean.review.cache import NotFoundError, Row, View
+from tsclean.review.cache import NotFoundError, Row, StoreView
 from tsclean.store import Snapshot
 from tsclean.store.decisions import Choice
 from tsclean.vocabulary import Quality
@@ -21,7 +21,7 @@ MAX_NAME = 200
 
 
 class OutdatedError(TscleanError):
-    """The days changed between a person's look at them and the decision."""
+    """The days changed after the reviewer opened the page."""
 
 
 class DayRange(NamedTuple):
@@ -30,7 +30,7 @@ class DayRange(NamedTuple):
     last: date
 
 
-class Seen(NamedTuple):
+class PageVersion(NamedTuple):
     """The run and the version of the decisions that a page showed."""
 
     run_id: str
@@ -46,15 +46,15 @@ class Decision:
     value: float | None = None
 
 
-def decide(view: View, decision: Decision, seen: Seen | None = None) -> int:
-    """Record the decision whole, and return the number of days it covers."""
+def decide(view: StoreView, decision: Decision, seen: PageVersion | None = None) -> int:
+    """Record the decision for all its days or none, and return the number of days it covers."""
     _check(decision)
     published = published_days(view, decision.days)
-    standing = {_key(row): row for row in _within(view.active_decisions, decision.days)}
+    active = {_key(row): row for row in _within(view.active_decisions, decision.days)}
     if seen is not None:
-        _check_unchanged(view, decision, seen, published, standing)
+        _check_unchanged(view, decision, seen, published, active)
     if decision.choice is Choice.WITHDRAW:
-        decided = {key for key, row in standing.items() if row["choice"] != Choice.WITHDRAW}
+        decided = {key for key, row in active.items() if row["choice"] != Choice.WITHDRAW}
         published = [day for day in published if _key(day) in decided]
     elif decision.choice is Choice.EVENT:
         published = [day for day in published if day["raw_load"] is not None and isfinite(day["raw_load"])]
@@ -66,14 +66,14 @@ def decide(view: View, decision: Decision, seen: Seen | None = None) -> int:
     return len(rows)
 
 
-def published_days(view: View, wanted: Sequence[DayRange]) -> list[Row]:
+def published_days(view: StoreView, wanted: Sequence[DayRange]) -> list[Row]:
     """The published rows of these days. Raises `NotFoundError` if one is not there."""
     for days in wanted:
-        series = view.night.series_row(days.series_id)
+        series = view.published.series_row(days.series_id)
         if series["first_date"] is None or series["first_date"] > days.first or days.last > series["last_date"]:
             span = f"It runs from {series['first_date']} to {series['last_date']}." if series["first_date"] else ""
             raise NotFoundError(f"{_name(days)} is not published. {span}".strip())
-    return _read(view.night.snapshot, wanted)
+    return _read(view.published.snapshot, wanted)
 
 
 def _check(decision: Decision) -> None:
@@ -98,14 +98,14 @@ def _check(decision: Decision) -> None:
 
 
 def _check_unchanged(
-    view: View, decision: Decision, seen: Seen, published: list[Row], standing: dict[tuple[str, date], Row]
+    view: StoreView, decision: Decision, seen: PageVersion, published: list[Row], active: dict[tuple[str, date], Row]
 ) -> None:
-    """Nobody should sign for a number, or overrule a colleague, without having seen it."""
-    unseen = view.decided_after(seen.version) if standing else frozenset()
-    for row in standing.values():
+    """Raise `OutdatedError` if a run or another reviewer has changed one of the days since the page was opened."""
+    unseen = view.decided_after(seen.version) if active else frozenset()
+    for row in active.values():
         if row["decision_id"] in unseen:
             raise OutdatedError(f"{row['reviewer']} decided {_day_name(row)} after this page was opened. Look again.")
-    if seen.run_id != view.night.snapshot.run_id:
+    if seen.run_id != view.published.snapshot.run_id:
         then = {_key(day): day for day in _read(view.store.snapshot(seen.run_id), decision.days)}
         columns = ("raw_load", "load") if decision.choice is Choice.ACCEPT else ("raw_load",)
         for day in published:
@@ -114,7 +114,7 @@ def _check_unchanged(
 
 
 def _row(day: Row, decision: Decision) -> Row:
-    """What the day is to be published as."""
+    """The row of the decisions table, with the value and quality to publish."""
     row = {name: day[name] for name in ("series_id", "date", "raw_load")} | {"choice": decision.choice}
     if decision.choice is Choice.WITHDRAW:
         return row

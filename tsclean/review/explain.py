@@ -6,9 +6,9 @@ from datetime import date, datetime
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsclean.review.cache import Row, View
+from tsclean.review.cache import Row, StoreView
 from tsclean.review.decide import DayRange, published_days
-from tsclean.review.findings import Run
+from tsclean.review.findings import FindingGroup
 from tsclean.review.queue import STATUS_OF_CHOICE, Filter, Queue, Status
 from tsclean.store.decisions import DID, Choice, holds, latest
 from tsclean.vocabulary import Action, Kind
@@ -35,7 +35,7 @@ class DayExplanation:
     finding: Row | None
     """The model's audit row about the load, also when a person has overruled it."""
     temperature_finding: Row | None
-    run: Run | None
+    group: FindingGroup | None
     """The consecutive days that share the finding."""
     decision: Row | None
     """The latest one, unless it was withdrawn."""
@@ -57,33 +57,34 @@ def deviation(day: Row) -> float | None:
     return float((day["raw_load"] - day["expected"]) / abs(day["expected"]))
 
 
-def explain(view: View, series_id: str, when: date) -> DayExplanation:
+def explain(view: StoreView, series_id: str, when: date) -> DayExplanation:
     (day,) = published_days(view, [DayRange(series_id, when, when)])
-    snapshot, series = view.night.snapshot, view.night.series_row(series_id)
+    snapshot, series = view.published.snapshot, view.published.series_row(series_id)
     own = view.of_series(series_id)
     rows, decided = _on(own.audit, when).to_pylist(), _on(own.decisions, when)
-    run = _run_around(when, own.queue)
+    group = _group_around(when, own.queue)
     last = decided.to_pylist()[-1] if len(decided) else None
     decision = last if last and last["choice"] != Choice.WITHDRAW else None
 
-    status = Status.OPEN if run else None
+    status = Status.OPEN if group else None
     if decision:
         in_force = holds(latest(decided), [day["raw_load"]])[0]
         status = STATUS_OF_CHOICE[Choice(decision["choice"])] if in_force else Status.REOPENED
     neighbours = (
         snapshot.cleaned(series["neighbours"], start=when, end=when).to_pylist() if series["neighbours"] else []
     )
+    steps = [*_run_steps(view, day, rows), *map(_decision_step, decided.to_pylist())]
     return DayExplanation(
         day=day,
         series=series,
-        finding=_last_finding(rows, "load") if run else None,
+        finding=_last_finding(rows, "load") if group else None,
         temperature_finding=_last_finding(rows, "temperature"),
-        run=run,
+        group=group,
         decision=decision,
         status=status,
         waiting=last is not None and last["decision_id"] in view.waiting,
         neighbours=[row | {"deviation": deviation(row)} for row in neighbours],
-        steps=sorted([*_runs(view, day, rows), *map(_decision, decided.to_pylist())], key=lambda step: step.at),
+        steps=sorted(steps, key=lambda step: step.at),
     )
 
 
@@ -91,9 +92,9 @@ def _on(table: pa.Table, when: date) -> pa.Table:
     return table.filter(pc.equal(table["date"], when))
 
 
-def _run_around(when: date, queue: Queue) -> Run | None:
-    runs, _ = queue.page(Filter(status=None), slice(0, len(queue.status)))
-    return next((run for run, _ in runs if run.first <= when <= run.last), None)
+def _group_around(when: date, queue: Queue) -> FindingGroup | None:
+    groups, _ = queue.page(Filter(status=None), slice(0, len(queue.status)))
+    return next((group for group, _ in groups if group.first <= when <= group.last), None)
 
 
 def _last_finding(rows: list[Row], variable: str) -> Row | None:
@@ -101,16 +102,16 @@ def _last_finding(rows: list[Row], variable: str) -> Row | None:
     return by_model[-1] if by_model and by_model[-1]["action"] != Action.RESTORED else None
 
 
-def _runs(view: View, day: Row, audit: list[Row]) -> list[Step]:
+def _run_steps(view: StoreView, day: Row, audit: list[Row]) -> list[Step]:
     """A step for each run that gave the day another reading, value or quality, or logged a row about it."""
     logged = {row["run_id"]: row for row in audit if row["variable"] == "load"}
     steps: list[Step] = []
-    for version in view.night.snapshot.history(day["series_id"], day["date"]).to_pylist():
+    for version in view.published.snapshot.history(day["series_id"], day["date"]).to_pylist():
         values = (version["raw_load"], version["load"], version["quality"])
         row = logged.get(version["run_id"])
         if steps and row is None and values == (steps[-1].raw_load, steps[-1].value, steps[-1].quality):
             continue
-        run = view.night.runs[version["run_id"]]
+        run = view.published.runs[version["run_id"]]
         what, why = _WHAT[Action(row["action"])] if row else "published the day", row["reason"] if row else ""
         steps.append(Step(run.finished_at, f"Run {run.run}", run.run_id, what, why, *values))
     return steps
@@ -124,7 +125,7 @@ _WHAT = {
 }
 
 
-def _decision(row: Row) -> Step:
+def _decision_step(row: Row) -> Step:
     what = DID[Choice(row["choice"])]
     return Step(
         row["decided_at"], row["reviewer"], None, what, row["reason"], row["raw_load"], row["value"], row["quality"]

@@ -1,4 +1,4 @@
-"""An audit log as sorted arrays, so that a million rows can be filtered, joined into runs and ranked at once."""
+"""An audit log as sorted arrays, so that a million rows can be filtered, grouped and ranked at once."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -60,7 +60,7 @@ def energy_impact(raw: Floats, value: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Run:
+class FindingGroup:
     """Consecutive days of one series with the same finding. `worst` is the position of the day that changed most."""
 
     series_id: str
@@ -81,7 +81,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Findings:
-    """The last audit row of each series and day, by series and date. Texts are positions in the first three fields."""
+    """The last audit row of each series and day, sorted. `series`, `kind` and `action` index the first three fields."""
 
     names: pa.Array
     kinds: pa.Array
@@ -114,32 +114,32 @@ class Findings:
     def ordinal(self) -> Integers:
         return self.key & (1 << _DAY_BITS) - 1
 
-    def ranked(self, chosen: Mask, ranks: slice, apart: Integers | None = None) -> tuple[list[Run], int]:
-        """Join the chosen days into runs, and return those of the given ranks with the number of all.
+    def ranked(self, chosen: Mask, ranks: slice, apart: Integers | None = None) -> tuple[list[FindingGroup], int]:
+        """Group the chosen days, and return those of the given ranks with the number of all.
 
-        The largest impact comes first. A run ends where `apart` changes.
+        The largest impact comes first. A group ends where `apart` changes.
         """
         days = np.flatnonzero(chosen)
         if not len(days):
             return [], 0
         breaks = np.diff(self.key[days]) != 1
-        for trait in (self.kind, self.action, *([] if apart is None else [apart])):
-            breaks |= np.diff(trait[days]) != 0
+        for codes in (self.kind, self.action, *([] if apart is None else [apart])):
+            breaks |= np.diff(codes[days]) != 0
         starts = np.flatnonzero(np.r_[True, breaks])
         ends = np.r_[starts[1:], len(days)]
         with np.errstate(over="ignore"):
             impact = np.add.reduceat(self.impact[days], starts)
         strength = np.maximum.reduceat(self.strength[days], starts)
-        # Only the runs that can reach the last rank asked for need sorting.
+        # Only the groups that can reach the last rank asked for need sorting.
         cut = max(0, len(starts) - ranks.stop)
-        rivals = np.flatnonzero(impact >= np.partition(impact, cut)[cut])
-        order = rivals[np.lexsort((-strength[rivals], -impact[rivals]))][ranks]
-        return [self._run(days[starts[run] : ends[run]], float(impact[run])) for run in order], len(starts)
+        contenders = np.flatnonzero(impact >= np.partition(impact, cut)[cut])
+        order = contenders[np.lexsort((-strength[contenders], -impact[contenders]))][ranks]
+        return [self._group(days[starts[group] : ends[group]], float(impact[group])) for group in order], len(starts)
 
-    def _run(self, days: Integers, impact: float) -> Run:
+    def _group(self, days: Integers, impact: float) -> FindingGroup:
         worst = int(days[np.lexsort((-self.strength[days], -self.impact[days]))[0]])
         series, first = divmod(int(self.key[days[0]]), 1 << _DAY_BITS)
-        return Run(
+        return FindingGroup(
             series_id=self.names[series].as_py(),
             first=date.fromordinal(first),
             days=len(days),

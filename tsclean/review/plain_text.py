@@ -1,31 +1,30 @@
-"""The story of a day, for a terminal."""
+"""A day's explanation as lines for a terminal."""
 
 from collections.abc import Iterator
 
-from tsclean import formatting
-from tsclean.formatting import number
+from tsclean.formatting import number, percent
 from tsclean.review import words
 from tsclean.review.explain import DayExplanation
 from tsclean.store.decisions import describe
 
 
-def story_lines(story: DayExplanation) -> Iterator[str]:
-    """Each is one line, so that a line break in a name or reason cannot pass for a line of ours."""
-    return (line.replace("\n", r"\n") for line in _lines(story))
+def explanation_lines(explanation: DayExplanation) -> Iterator[str]:
+    """Line breaks in names and reasons are escaped, so that they cannot imitate a line of the output."""
+    return (line.replace("\n", r"\n") for line in _lines(explanation))
 
 
-def _lines(story: DayExplanation) -> Iterator[str]:
-    day = story.day
+def _lines(explanation: DayExplanation) -> Iterator[str]:
+    day = explanation.day
     yield f"{day['series_id']}, {day['date']:%A} {day['date']}"
-    for name, text in (*_values(story), *_finding(story), *_review(story)):
+    for name, text in (*_values(explanation), *_finding(explanation), *_review(explanation)):
         yield f"  {name:<13}{text}"
-    if story.neighbours:
+    if explanation.neighbours:
         yield from ("", "Neighbours that day")
-    for other in story.neighbours:
-        expected = f"expected {number(other['expected'])} ({formatting.percent(other['deviation'])})"
+    for other in explanation.neighbours:
+        expected = f"expected {number(other['expected'])} ({percent(other['deviation'])})"
         yield f"  {other['series_id']}: read {number(other['raw_load'])}, {expected}, {other['quality']}"
     yield from ("", "Every value it has had")
-    for step in story.steps:
+    for step in explanation.steps:
         value = f": {_exact(step.value)} ({step.quality}), read {_exact(step.raw_load)}" if step.quality else ""
         yield f"  {words.moment(step.at)}  {step.by} {step.what}{value}"
         if step.why:
@@ -37,24 +36,24 @@ def _exact(value: float | None) -> str:
     return "none" if value is None else f"{value:.12g}"
 
 
-def _values(story: DayExplanation) -> Iterator[tuple[str, str]]:
-    day = story.day
+def _values(explanation: DayExplanation) -> Iterator[tuple[str, str]]:
+    day = explanation.day
     interval = f", 95% from {number(day['lower'])} to {number(day['upper'])}" if day["lower"] is not None else ""
     yield "Read", _exact(day["raw_load"])
     yield "Published", f"{_exact(day['load'])} ({day['quality']}{interval}{', provisional' * day['provisional']})"
     if day["expected"] is not None:
         yield "Expected", f"{number(day['expected'])} ± {number(day['expected_margin'], 3)}"
     if day["temperature"] is not None:
-        why = f". {story.temperature_finding['reason']}" if story.temperature_finding else ""
+        why = f". {explanation.temperature_finding['reason']}" if explanation.temperature_finding else ""
         yield "Temperature", f"{day['temperature']:.1f} °C{why}"
 
 
-def _finding(story: DayExplanation) -> Iterator[tuple[str, str]]:
-    finding, run = story.finding, story.run
-    if finding is None or run is None:
+def _finding(explanation: DayExplanation) -> Iterator[tuple[str, str]]:
+    finding, group = explanation.finding, explanation.group
+    if finding is None or group is None:
         yield "Finding", "none"
         return
-    among = f", one of {run.days} days from {run.first} to {run.last}" if run.days > 1 else ""
+    among = f", one of {group.days} days from {group.first} to {group.last}" if group.days > 1 else ""
     yield "Finding", f"{finding['kind']}, {finding['action']} by {finding['method']}{among}"
     yield "Reason", finding["reason"]
     if finding["statistic"] is not None:
@@ -65,10 +64,10 @@ def _finding(story: DayExplanation) -> Iterator[tuple[str, str]]:
         yield "Agreed by", finding["agreed_by"]
 
 
-def _review(story: DayExplanation) -> Iterator[tuple[str, str]]:
-    if story.status:
-        yield "Review", f"{story.status}{', not in the feed yet' * story.waiting}"
-    if story.decision:
-        yield "Decision", describe(story.decision)
-    if story.series["held_back"]:
-        yield "Held back", story.series["held_back"]
+def _review(explanation: DayExplanation) -> Iterator[tuple[str, str]]:
+    if explanation.status:
+        yield "Review", f"{explanation.status}{', not in the feed yet' * explanation.waiting}"
+    if explanation.decision:
+        yield "Decision", describe(explanation.decision)
+    if explanation.series["held_back"]:
+        yield "Held back", explanation.series["held_back"]

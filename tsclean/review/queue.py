@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from tsclean import tables
 from tsclean.arrays import Integers, Mask
-from tsclean.review.findings import Findings, Run, day_keys, look_up
+from tsclean.review.findings import FindingGroup, Findings, day_keys, look_up
 from tsclean.store.decisions import Choice, holds
 from tsclean.vocabulary import Action, Kind
 
@@ -32,7 +32,7 @@ STATUS_OF_CHOICE = {
     Choice.EVENT: Status.EVENT,
     Choice.WITHDRAW: Status.OPEN,
 }
-_GONE = -1
+_NOT_QUEUED = -1
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Filter:
 
 @dataclass(frozen=True)
 class ModelFindings:
-    """The model's last word on each day's load. It is not `current` once taken back, or followed by a decision."""
+    """The model's latest finding on each day's load. It is not `current` once restored, or followed by a decision."""
 
     findings: Findings
     current: Mask
@@ -71,15 +71,15 @@ class ModelFindings:
 
 
 class Queue:
-    def __init__(self, found: ModelFindings, standing: pa.Table) -> None:
+    def __init__(self, found: ModelFindings, active: pa.Table) -> None:
         self.findings = found.findings
         self._logged_by = found.logged_by
-        self.status = _statuses(found, standing)
+        self.status = _statuses(found, active)
 
-    def page(self, wanted: Filter, ranks: slice) -> tuple[list[tuple[Run, Status]], int]:
-        """The runs of the given ranks, largest energy impact first, and how many runs match."""
-        runs, total = self.findings.ranked(self._matching(wanted), ranks, apart=self.status)
-        return [(run, STATUSES[self.status[run.worst]]) for run in runs], total
+    def page(self, wanted: Filter, ranks: slice) -> tuple[list[tuple[FindingGroup, Status]], int]:
+        """The groups of the given ranks, largest energy impact first, and how many groups match."""
+        groups, total = self.findings.ranked(self._matching(wanted), ranks, apart=self.status)
+        return [(group, STATUSES[self.status[group.worst]]) for group in groups], total
 
     def open_days(self) -> dict[str, int]:
         """How many days wait for review in each series that has any."""
@@ -88,7 +88,7 @@ class Queue:
 
     def _matching(self, wanted: Filter) -> Mask:
         findings = self.findings
-        chosen = self.status == STATUSES.index(wanted.status) if wanted.status else self.status != _GONE
+        chosen = self.status == STATUSES.index(wanted.status) if wanted.status else self.status != _NOT_QUEUED
         if wanted.status is Status.OPEN:
             chosen |= self.status == STATUSES.index(Status.REOPENED)
         if wanted.series:
@@ -106,13 +106,13 @@ class Queue:
         return np.asarray(chosen & (day >= wanted.first.toordinal()) & (day <= wanted.last.toordinal()))
 
 
-def _statuses(found: ModelFindings, standing: pa.Table) -> Integers:
-    """A position in `STATUSES` for each finding, or `_GONE`."""
+def _statuses(found: ModelFindings, active: pa.Table) -> Integers:
+    """A position in `STATUSES` for each finding, or `_NOT_QUEUED`."""
     findings = found.findings
-    status = np.where(found.current, STATUSES.index(Status.OPEN), _GONE)
-    standing = standing.filter(pc.not_equal(standing["choice"], Choice.WITHDRAW.value))
-    on_finding, places = look_up(findings.key, day_keys(standing, findings.names))
-    decisions = standing.filter(on_finding)
+    status = np.where(found.current, STATUSES.index(Status.OPEN), _NOT_QUEUED)
+    active = active.filter(pc.not_equal(active["choice"], Choice.WITHDRAW.value))
+    on_finding, places = look_up(findings.key, day_keys(active, findings.names))
+    decisions = active.filter(on_finding)
     position = {choice.value: STATUSES.index(status) for choice, status in STATUS_OF_CHOICE.items()}
     decided = np.array([position[choice] for choice in decisions["choice"].to_pylist()], dtype=np.int64)
     status[places] = np.where(holds(decisions, findings.raw_value[places]), decided, STATUSES.index(Status.REOPENED))

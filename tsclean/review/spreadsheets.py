@@ -32,7 +32,7 @@ _REVIEW_COLUMNS = {
 
 
 def audit_with_decisions(store: "Store", series: Collection[str] | None = None) -> pa.Table:
-    """The audit log, each row beside the decision that stands on its day and reading, if there is one."""
+    """The audit log, each row beside the active decision on its day and reading, if there is one."""
     audit, decisions = store.snapshot().audit(series), store.decisions.latest(series=series)
     names = pc.unique(decisions["series_id"])
     decided, places = look_up(day_keys(decisions, names), day_keys(audit, names))

@@ -36,5 +36,5 @@ def render(template: str, /, **context: Any) -> str:
 
 
 def base_style() -> Markup:
-    """The style sheet, for a page that must stand alone."""
+    """The style sheet, to embed in a page that loads no files."""
     return Markup(files("tsclean.review").joinpath("static/base.css").read_text(encoding="utf-8"))

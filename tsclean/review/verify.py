@@ -1,4 +1,4 @@
-"""Replay the audit log on the raw readings, and name every published row that does not come out."""
+"""Replay the audit log on the raw readings, and list every published row that this does not reproduce."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -56,7 +56,7 @@ def mismatches(store: Store, tally: Tally, progress: Callable[[int, int], None])
         tally.audit_rows += len(audit)
         progress(done, len(batches))
     for feed in feeds:
-        yield from _named(feed.take_rest(), f"{feed.file_name} has a series that the store never published")
+        yield from _each_row(feed.take_rest(), f"{feed.file_name} has a series that the store never published")
 
 
 def unexplained(days: pa.Table, audit: pa.Table, decisions: pa.Table) -> Iterator[Mismatch]:
@@ -65,21 +65,21 @@ def unexplained(days: pa.Table, audit: pa.Table, decisions: pa.Table) -> Iterato
     days = days.take(np.argsort(day_keys(days, names), kind="stable"))
     keys = day_keys(days, names)
     steps, same_series = np.diff(keys), pc.equal(days["series_id"][1:], days["series_id"][:-1]).to_numpy()
-    yield from _named(days[1:].filter(steps == 0), "the day is published twice")
-    yield from _named(days[1:].filter((steps > 1) & same_series), "the day before is not published")
+    yield from _each_row(days[1:].filter(steps == 0), "the day is published twice")
+    yield from _each_row(days[1:].filter((steps > 1) & same_series), "the day before is not published")
 
     for variable in ("load", "temperature"):
         rows = audit.filter(pc.equal(audit["variable"], variable))
         rows = rows.take(last_rows(day_keys(rows, names)))
         published, places = look_up(keys, day_keys(rows, names))
-        yield from _named(rows.filter(~published), "the audit log has a row about a day that is not published")
+        yield from _each_row(rows.filter(~published), "the audit log has a row about a day that is not published")
         check = _replay_load if variable == "load" else _replay_temperature
         yield from check(days, rows.filter(published), places)
 
     edited = days.filter(pc.equal(days["quality"], Quality.EDITED.value))
-    signed = set(zip(*(decisions[name].to_pylist() for name in ("series_id", "date", "value")), strict=True))
+    decided = set(zip(*(decisions[name].to_pylist() for name in ("series_id", "date", "value")), strict=True))
     for day in edited.to_pylist():
-        if (day["series_id"], day["date"], day["load"]) not in signed:
+        if (day["series_id"], day["date"], day["load"]) not in decided:
             yield Mismatch(day["series_id"], day["date"], f"marked as edited, but nobody decided on {day['load']!r}")
 
 
@@ -89,7 +89,7 @@ def _replay_load(days: pa.Table, rows: pa.Table, places: Integers) -> Iterator[M
     replayed[places[changes]] = logged[changes]
     yield from _compared(days, floats(days["load"]), replayed, "published as {}, but reading and audit log give {}")
     yield from _compared(rows, raw[places], logged_raw, "the reading is {}, but the audit log has {}")
-    yield from _named(rows.filter(changes & _same(logged, logged_raw)), "the audit log claims a change of nothing")
+    yield from _each_row(rows.filter(changes & _same(logged, logged_raw)), "the audit log claims a change of nothing")
 
 
 def _replay_temperature(days: pa.Table, rows: pa.Table, places: Integers) -> Iterator[Mismatch]:
@@ -105,15 +105,17 @@ def differences(stored: pa.Table, fed: pa.Table, file_name: str) -> Iterator[Mis
     names = pc.unique(stored["series_id"])
     (stored, stored_keys), (fed, fed_keys) = _numbered(stored, names), _numbered(fed, names)
     known, places = look_up(stored_keys, fed_keys)
-    yield from _named(stored.filter(~np.isin(stored_keys, fed_keys)), f"{file_name} lacks this row")
-    yield from _named(fed.filter(~known), f"{file_name} has a row that the store never published")
+    yield from _each_row(stored.filter(~np.isin(stored_keys, fed_keys)), f"{file_name} lacks this row")
+    yield from _each_row(fed.filter(~known), f"{file_name} has a row that the store never published")
     stored, fed = stored.take(places), fed.filter(known)
     for column in stored.column_names:
         ours, theirs = stored[column], fed[column]
         equal = pc.equal(ours, theirs).fill_null(False).to_numpy()
         absent = pc.and_(ours.is_null(nan_is_null=True), theirs.is_null(nan_is_null=True)).to_numpy()
         for row in np.flatnonzero(~(equal | absent)):
-            problem = f"{file_name} has {column} {_shown(theirs[row].as_py())}, the store {_shown(ours[row].as_py())}"
+            problem = (
+                f"{file_name} has {column} {_in_full(theirs[row].as_py())}, the store {_in_full(ours[row].as_py())}"
+            )
             yield Mismatch(stored["series_id"][row].as_py(), stored["date"][row].as_py(), problem)
 
 
@@ -171,17 +173,17 @@ def _same(one: Floats, other: Floats) -> Mask:
     return np.asarray((one == other) | (np.isnan(one) & np.isnan(other)))
 
 
-def _compared(rows: pa.Table, found: Floats, due: Floats, problem: str) -> Iterator[Mismatch]:
-    for row in np.flatnonzero(~_same(found, due)):
-        text = problem.format(_shown(float(found[row])), _shown(float(due[row])))
+def _compared(rows: pa.Table, found: Floats, expected: Floats, problem: str) -> Iterator[Mismatch]:
+    for row in np.flatnonzero(~_same(found, expected)):
+        text = problem.format(_in_full(float(found[row])), _in_full(float(expected[row])))
         yield Mismatch(rows["series_id"][row].as_py(), rows["date"][row].as_py(), text)
 
 
-def _named(rows: pa.Table, problem: str) -> Iterator[Mismatch]:
+def _each_row(rows: pa.Table, problem: str) -> Iterator[Mismatch]:
     for row in rows.select(tables.KEY).to_pylist():
         yield Mismatch(row["series_id"], row["date"], problem)
 
 
-def _shown(value: object) -> str:
+def _in_full(value: object) -> str:
     """Every digit, since the values may differ in the last one."""
     return "none" if value is None or value != value else repr(value)

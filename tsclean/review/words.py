@@ -1,4 +1,4 @@
-"""Numbers, dates and vocabulary as people read them, the same in pages and in a terminal."""
+"""Times, p-values and kinds of finding as text, for pages and the terminal."""
 
 from datetime import UTC, date, datetime, timedelta
 

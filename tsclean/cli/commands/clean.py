@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tsclean.cli.options import Job, with_inputs
+from tsclean.cli.options import CleaningJob, with_inputs
 from tsclean.cli.terminal import progress, say
 from tsclean.errors import InputError
 
@@ -20,7 +20,7 @@ _OUTPUTS = ("cleaned.parquet", "audit.parquet", "series.parquet", "report.html")
 
 @with_inputs
 def clean(
-    job: Job,
+    job: CleaningJob,
     out: Annotated[str, typer.Option(metavar="DIR", help="The folder for the three tables and the report.")],
     workers: Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one per core.")] = None,
 ) -> None:
@@ -45,7 +45,7 @@ def clean(
         raise typer.Exit(1)
 
 
-def _checked_folder(out: str, job: Job) -> Path:
+def _checked_folder(out: str, job: CleaningJob) -> Path:
     """Output never replaces input, nor lands where the next cleaning would take it for input."""
     if "://" in out or not out:
         raise InputError("--out needs a local folder. To publish to an object store, use `tsclean run`.")
@@ -65,7 +65,7 @@ def _checked_folder(out: str, job: Job) -> Path:
     return folder
 
 
-def _write(tables: "Tables", inputs: "Inputs", job: Job, folder: Path) -> None:
+def _write(tables: "Tables", inputs: "Inputs", job: CleaningJob, folder: Path) -> None:
     import pyarrow.parquet as pq
 
     from tsclean.review.report.page import render_report

@@ -8,6 +8,7 @@ from tsclean.cli import reviewing
 from tsclean.cli.reviewing import DateArgument, ReviewerOption, SeriesArgument, StoreArgument
 from tsclean.cli.terminal import say
 from tsclean.errors import InputError, TscleanError
+from tsclean.formatting import counted
 
 
 def decide(
@@ -25,7 +26,6 @@ def decide(
     publish: Annotated[bool, typer.Option("--publish", help="Update the feed now, through the gate.")] = False,
 ) -> None:
     """Accept a day, keep its raw reading, or give it a value."""
-    from tsclean import formatting
     from tsclean.review import decide
     from tsclean.review.cache import SnapshotCache
     from tsclean.store import Store
@@ -43,7 +43,7 @@ def decide(
 
     opened = Store.open(store)
     count = decide.decide(SnapshotCache(opened).view(), decision)
-    when = days.first if until is None else f"{formatting.counted(count, 'day')} from {days.first} to {days.last}"
+    when = days.first if until is None else f"{counted(count, 'day')} from {days.first} to {days.last}"
     say(
         f"Recorded for {series}, {when}: {decision.reviewer} {DID[choice]}{'' if value is None else f', {value:.15g}'}."
     )

@@ -53,6 +53,6 @@ def detect(
     # fmt: on
     given = {name: value for name, value in locals().items() if value is not None}
 
-    from tsclean.cli.detecting import Request
+    from tsclean.cli.detecting import DetectRequest
 
-    Request.of(given).run()
+    DetectRequest.of(given).run()

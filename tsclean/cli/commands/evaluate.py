@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tsclean.cli.options import Job, with_inputs
+from tsclean.cli.options import CleaningJob, with_inputs
 from tsclean.cli.terminal import progress, say
+from tsclean.formatting import NOTHING, counted
 
 if TYPE_CHECKING:
     from tsclean.evaluation.scoring import Evaluation
@@ -27,9 +28,9 @@ _ROWS = (
 
 @with_inputs
 def evaluate(
-    job: Job,
+    job: CleaningJob,
     faults_per_year: Annotated[float, typer.Option(min=0.1, max=40, metavar="N", help="In each series.")] = 4,
-    rounds: Annotated[int, typer.Option(min=1, metavar="N", help="Plantings to pool.")] = 3,
+    rounds: Annotated[int, typer.Option(min=1, metavar="N", help="Rounds of planting to pool.")] = 3,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed plants the same faults.")] = 0,
     workers: Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one per core.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
@@ -55,9 +56,9 @@ def _print(result: "Evaluation") -> None:
         say(f"{label:<30}" + "".join(f"{cell:>12}" for cell in cells))
 
     def shown(value: float, form: str) -> str:
-        return "-" if isnan(value) else format(value, form)
+        return NOTHING if isnan(value) else format(value, form)
 
-    say(f"Planted {result.faulty_days:,} faulty days in {result.series:,} series.\n")
+    say(f"Planted {counted(result.faulty_days, 'faulty day')} in {result.series:,} series.\n")
     row("", [cleaner.replace("_", "-") for cleaner in result.scores])
     for label, field, form in _ROWS:
         row(label, [shown(getattr(scores, field), form) for scores in result.scores.values()])

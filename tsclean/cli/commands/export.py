@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from tsclean.cli.terminal import say
+from tsclean.formatting import counted
 
 
-class Table(StrEnum):
+class ExportedTable(StrEnum):
     CLEANED = "cleaned"
     AUDIT = "audit"
     SERIES = "series"
@@ -23,7 +24,7 @@ def export(
         str | None,
         typer.Option(metavar="RUN|TIME", help="A run's id or number, or a time by the clock, in UTC unless it says."),
     ] = None,
-    table: Annotated[Table, typer.Option(help="The table to export.")] = Table.CLEANED,
+    table: Annotated[ExportedTable, typer.Option(help="The table to export.")] = ExportedTable.CLEANED,
     series: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Only this series. Repeat the option for more.")
     ] = None,
@@ -32,4 +33,4 @@ def export(
     from tsclean.pipeline.export import export_table
 
     rows, run_id = export_table(store, table.value, out, as_of=as_of, series=series or None)
-    say(f"Wrote {rows:,} rows of the {table} table to {out}, as of run {run_id}.")
+    say(f"Wrote {counted(rows, 'row')} of the {table} table to {out}, as of run {run_id}.")

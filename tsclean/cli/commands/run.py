@@ -22,7 +22,7 @@ def run(
         list[str] | None, typer.Option(metavar="ID", help="Publish only this series. Repeat the option for more.")
     ] = None,
 ) -> None:
-    """Clean what is new, put it before the gate, and publish it to the store."""
+    """Clean what is new, check it with the quality gate, and publish it to the store."""
     from tsclean.config import load_config
 
     job = load_config(config)

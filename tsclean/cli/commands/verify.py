@@ -3,11 +3,11 @@
 from tsclean.cli.reviewing import StoreArgument
 from tsclean.cli.terminal import progress, say
 from tsclean.errors import TscleanError
+from tsclean.formatting import counted
 
 
 def verify(store: StoreArgument) -> None:
     """Check that readings plus audit rows give the published values."""
-    from tsclean.formatting import counted
     from tsclean.review.verify import Tally, mismatches
     from tsclean.store import Store
 
@@ -18,7 +18,7 @@ def verify(store: StoreArgument) -> None:
             wrong += 1
     if tally.run_id is None:
         raise TscleanError(f"Nothing has been published to {store}, so there is nothing to verify.")
-    checked = f"{counted(tally.days, 'day')} of {counted(tally.series, 'series')} and {counted(tally.audit_rows, 'audit row')}"
+    checked = f"{counted(tally.days, 'day')} of {tally.series:,} series and {counted(tally.audit_rows, 'audit row')}"
     if wrong:
         raise TscleanError(f"Found {counted(wrong, 'problem')} in {checked}, as of run {tally.run_id}.")
     say(f"Verified {checked}, as of run {tally.run_id}.")

@@ -1,4 +1,4 @@
-"""report.html: one file that opens offline, and stays small because it shows only what matters most."""
+"""report.html: one file that opens offline, and stays small because it shows only the largest findings."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -22,8 +22,8 @@ _NONE: Mapping[str, str] = MappingProxyType({})
 
 
 def charted_series(audit: pa.Table, series: pa.Table) -> list[str]:
-    """The series that a report charts: in turns, those whose energy changed most and those with most findings."""
-    return _mattering_most(Findings.of(_about_load(audit)), series)
+    """The series that a report charts: alternately those whose energy changed most and those with most findings."""
+    return _series_to_chart(Findings.of(_about_load(audit)), series)
 
 
 def render_report(
@@ -39,11 +39,11 @@ def render_report(
     """The page as text. `cleaned` needs to hold only the days of `charted_series`."""
     load = _about_load(audit)
     findings = Findings.of(load)
-    runs, run_count = findings.ranked(np.ones(len(findings.key), dtype=bool), slice(0, MAX_ROWS))
-    names = _mattering_most(findings, series)
+    groups, group_count = findings.ranked(np.ones(len(findings.key), dtype=bool), slice(0, MAX_ROWS))
+    names = _series_to_chart(findings, series)
     days = cleaned.filter(pc.is_in(cleaned["series_id"], pa.array(names, pa.string())))
     charts = [_chart(name, days, load, findings, series) for name in names]
-    set_aside = series.filter(pc.field("outcome") != Outcome.CLEANED.value).sort_by("series_id")
+    not_cleaned = series.filter(pc.field("outcome") != Outcome.CLEANED.value).sort_by("series_id")
     return render(
         "report.html",
         style=base_style(),
@@ -55,11 +55,11 @@ def render_report(
         day_count=pc.sum(series["days"]).as_py() or 0,
         actions=Counter({row["values"]: row["counts"] for row in pc.value_counts(load["action"]).to_pylist()}),
         kinds=_by_kind(audit),
-        runs=[(run, load["reason"][findings.row[run.worst]].as_py()) for run in runs],
-        run_count=run_count,
-        charts=[chart for chart in charts if chart["sketch"]],
-        set_aside=set_aside.slice(0, MAX_ROWS).to_pylist(),
-        set_aside_count=len(set_aside),
+        groups=[(group, load["reason"][findings.row[group.worst]].as_py()) for group in groups],
+        group_count=group_count,
+        charts=[chart for chart in charts if chart["svg"]],
+        not_cleaned=not_cleaned.slice(0, MAX_ROWS).to_pylist(),
+        not_cleaned_count=len(not_cleaned),
         max_rows=MAX_ROWS,
         grid=GRID,
     )
@@ -69,11 +69,11 @@ def _about_load(audit: pa.Table) -> pa.Table:
     return audit.filter(pc.equal(audit["variable"], "load"))
 
 
-def _mattering_most(findings: Findings, series: pa.Table) -> list[str]:
+def _series_to_chart(findings: Findings, series: pa.Table) -> list[str]:
     impact, days = np.bincount(findings.series, findings.impact), np.bincount(findings.series)
     # By energy alone, a few filled days of the largest series would crowd out a small one that is badly broken.
-    in_turns = np.column_stack([np.lexsort((-days, -impact)), np.lexsort((-impact, -days))])[:MAX_CHARTS].ravel()
-    with_findings = findings.names.take(in_turns).to_pylist()
+    alternating = np.column_stack([np.lexsort((-days, -impact)), np.lexsort((-impact, -days))])[:MAX_CHARTS].ravel()
+    with_findings = findings.names.take(alternating).to_pylist()
     others = series["series_id"].sort()[: 2 * MAX_CHARTS].to_pylist()
     return list(dict.fromkeys(with_findings + others))[:MAX_CHARTS]
 
@@ -97,7 +97,7 @@ def _chart(name: str, cleaned: pa.Table, audit: pa.Table, findings: Findings, se
     actions = Counter(rows["action"].to_pylist())
     return {
         "name": name,
-        "sketch": svg_chart(days, rows.filter(pc.field("action") != Action.RESTORED.value)),
+        "svg": svg_chart(days, rows.filter(pc.field("action") != Action.RESTORED.value)),
         "actions": [(action, actions[action]) for action in Action if actions[action]],
         "model": next(iter(series.filter(pc.equal(series["series_id"], name))["model"].to_pylist()), None),
     }

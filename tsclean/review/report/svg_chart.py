@@ -1,4 +1,9 @@
-"""The geometry of a small chart that needs no script. Its size follows its width, however long the series is."""
+"""The geometry of a small chart that needs no script. Its size follows its width, however long the series is.
+
+The ticks are chosen here, not by matplotlib's locators, because every cleaning and every night writes a report.
+Importing matplotlib.ticker and matplotlib.dates takes 0.19 s of CPU after pandas, and warns where the home folder is
+read-only.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -46,22 +51,22 @@ def svg_chart(days: pa.Table, findings: pa.Table) -> SvgChart | None:
     low, high = _limits(load[np.isfinite(load)])
     first, length = int(day[0]), max(1, int(day[-1] - day[0]))
 
-    def across(ordinal: int) -> float:
+    def x_of(ordinal: int) -> float:
         return round(100 * (ordinal - first) / length, 2)
 
-    def down(value: float) -> float | None:
+    def y_of(value: float) -> float | None:
         return None if np.isnan(value) else round(100 * (high - min(high, max(low, value))) / (high - low), 1)
 
     marks = []
     for row in findings.slice(0, _MAX_MARKS).to_pylist():
         raw, value = (np.nan if row[name] is None else row[name] for name in ("raw_value", "value"))
-        x, flagged = across(row["date"].toordinal()), row["action"] == "flagged"
-        marks.append(Mark(x, row["date"], flagged, raw, value, down(raw), down(value), raw < low or raw > high))
+        x, flagged = x_of(row["date"].toordinal()), row["action"] == "flagged"
+        marks.append(Mark(x, row["date"], flagged, raw, value, y_of(raw), y_of(value), raw < low or raw > high))
     return SvgChart(
         _line((day - first) * GRID // length, GRID * (high - np.clip(load, low, high)) / (high - low)),
         marks,
-        [(down(level) or 0.0, level) for level in _levels(low, high)],
-        [(across(tick.toordinal()), text) for tick, text in _dates(first, first + length)],
+        [(y_of(level) or 0.0, level) for level in _value_ticks(low, high)],
+        [(x_of(tick.toordinal()), text) for tick, text in _date_ticks(first, first + length)],
     )
 
 
@@ -76,24 +81,24 @@ def _line(x: Integers, y: Floats) -> str:
     """An SVG path through the highest and lowest value of each step across, so that no peak is lost."""
     starts = np.flatnonzero(np.diff(x, prepend=-1))
     y = np.where(np.isfinite(y), y, np.nan)
-    path, pen = [], "M"
+    path, command = [], "M"
     for step, top, bottom in zip(x[starts], np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts), strict=True):
         if np.isnan(top):
-            pen = "M"
+            command = "M"
             continue
-        path.append(f"{pen}{step} {top:.0f}" + (f"V{bottom:.0f}" if bottom > top or pen == "M" else ""))
-        pen = "L"
+        path.append(f"{command}{step} {top:.0f}" + (f"V{bottom:.0f}" if bottom > top or command == "M" else ""))
+        command = "L"
     return "".join(path)
 
 
-def _levels(low: float, high: float) -> list[float]:
+def _value_ticks(low: float, high: float) -> list[float]:
     rough = (high - low) / 4
     unit = 10.0 ** floor(log10(rough))
     step = next(unit * multiple for multiple in (1, 2, 2.5, 5, 10) if unit * multiple >= rough)
     return [step * multiple for multiple in range(ceil(low / step), floor(high / step) + 1)]
 
 
-def _dates(first: int, last: int) -> list[tuple[date, str]]:
+def _date_ticks(first: int, last: int) -> list[tuple[date, str]]:
     """At most six labels, on the first of a month where the span allows."""
     if last - first < 70:
         days = map(date.fromordinal, range(first, last, ceil((last - first) / 5)))

@@ -1,4 +1,4 @@
-// Keyboard shortcuts and small comforts. An element with data-key answers to that key.
+// Keyboard shortcuts, row selection and form behaviour. An element with data-key is activated by that key.
 "use strict";
 
 const all = (selector) => [...document.querySelectorAll(selector)];

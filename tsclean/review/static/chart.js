@@ -1,5 +1,5 @@
 // Draws what web/chart.py sends: load and temperature by day, and load against temperature.
-// The load axis follows the published values in view, so one wild reading cannot flatten the rest.
+// The load axis follows the published values in view, so one extreme reading cannot flatten the rest.
 "use strict";
 
 (() => {
@@ -44,7 +44,7 @@
     return [low - room, high + room];
   }
 
-  // The range of the load axis for some days. It takes in the readings that lie near.
+  // The range of the load axis for some days. It includes raw readings close to that range.
   function loadRange(days) {
     const values = [...pick(data.load, days), ...pick(lower, days), ...pick(upper, days)];
     const [low, high] = limits(values, 0.4);
@@ -99,10 +99,10 @@
       marked((day) => changed(day) && data.decided[day] !== data.load[day], data.load, { color: colour("estimate") }),
       marked((day) => data.marks[day]?.action === "flagged", data.load, { color: colour("flag") }),
       marked((day) => day in data.decided, data.decided, { color: colour("person"), symbol: "diamond", size: size + 2 }),
-      // Unseen, so that every day answers to the pointer, also one without a value.
+      // Invisible points, so that every day can be hovered and clicked, even one without a value.
       { ...line(data.date, data.load.map((load) => load ?? range[0]), { width: 0 }), text: captions, hoverinfo: "text" },
     ];
-    // Left to itself, Plotly would label the hours of a few days.
+    // By default, Plotly would label the hours of a few days.
     const room = Math.ceil(timeline.clientWidth / 90);
     const ticks = days.length <= room ? { dtick: DAY } : { nticks: room };
     const layout = frame({

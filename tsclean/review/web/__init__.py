@@ -1,6 +1,6 @@
-"""The review app. Whoever mounts it says who the visitor is, and how decisions get published."""
+"""The review app. The host application supplies the authentication, and the function that publishes decisions."""
 
 from tsclean.review.web.app import create_app
-from tsclean.review.web.visit import Reviewer
+from tsclean.review.web.context import Reviewer
 
 __all__ = ["Reviewer", "create_app"]

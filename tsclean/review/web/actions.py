@@ -1,4 +1,4 @@
-"""The two things that write: deciding, and publishing what was decided."""
+"""The routes that write: recording a decision, and publishing decisions."""
 
 from datetime import date
 from typing import Annotated, Any, Literal
@@ -8,9 +8,9 @@ from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Json, ValidationError
 
-from tsclean.review.decide import DayRange, Decision, Seen, decide
+from tsclean.review.decide import DayRange, Decision, PageVersion, decide
+from tsclean.review.web.context import Context
 from tsclean.review.web.queue import QueuePosition
-from tsclean.review.web.visit import Visit
 from tsclean.store.decisions import Choice
 from tsclean.store.errors import GateRefusedError
 
@@ -28,7 +28,7 @@ class DecisionForm(BaseModel):
     first: date | None = None
     last: date | None = None
     """With `first`, these narrow or widen the one entry of `days`."""
-    seen: Json[Seen] | None = None
+    seen: Json[PageVersion] | None = None
     back: Literal["queue", "series"] | date | None = None
     """The page to return to."""
     queue: str = ""
@@ -55,24 +55,26 @@ def _parse(fields: dict[str, list[str]]) -> DecisionForm:
 
 
 @router.post("/decisions")
-def record_decision(visit: Visit, fields: Fields) -> Response:
+def record_decision(context: Context, fields: Fields) -> Response:
     form = _parse(fields)
     days = [days._replace(first=form.first or days.first, last=form.last or days.last) for days in form.days]
-    count = decide(visit.view, Decision(days, form.choice, visit.reviewer.name, form.reason, form.value), form.seen)
+    count = decide(context.view, Decision(days, form.choice, context.reviewer.name, form.reason, form.value), form.seen)
     done = {"done": form.choice, "days": count}
     if form.back == "queue":
-        return visit.redirect("queue", **QueuePosition.decode(form.queue).query(), **done)
+        return context.redirect("queue", **QueuePosition.decode(form.queue).query(), **done)
     if form.back == "series":
-        return visit.redirect("series", id=days[0].series_id, **done)
-    return visit.redirect("day", series=days[0].series_id, date=form.back or days[0].first, queue=form.queue, **done)
+        return context.redirect("series", id=days[0].series_id, **done)
+    return context.redirect("day", series=days[0].series_id, date=form.back or days[0].first, queue=form.queue, **done)
 
 
 @router.post("/publish")
-def publish(visit: Visit) -> Response:
-    state = visit.request.app.state
+def publish(context: Context) -> Response:
+    state = context.request.app.state
     try:
         with state.publishing:
-            run = state.publish(visit.view.store)
+            run = state.publish(context.view.store)
     except GateRefusedError as refusal:
         run = refusal.record
-    return visit.redirect("", done="unchanged") if run.status == "unchanged" else visit.redirect("run", id=run.run_id)
+    return (
+        context.redirect("", done="unchanged") if run.status == "unchanged" else context.redirect("run", id=run.run_id)
+    )

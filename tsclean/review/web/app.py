@@ -1,4 +1,4 @@
-"""The routes put together, behind the checks that every request passes."""
+"""The FastAPI app: its routes, access checks, security headers and error pages."""
 
 from collections.abc import Awaitable, Callable
 from functools import cache
@@ -14,7 +14,7 @@ from tsclean.errors import InputError, TscleanError
 from tsclean.review.cache import NotFoundError, SnapshotCache
 from tsclean.review.decide import OutdatedError
 from tsclean.review.web import actions, downloads, fleet, queue, runs
-from tsclean.review.web.visit import POLICY, Reviewer, page
+from tsclean.review.web.context import POLICY, Reviewer, page
 from tsclean.store import RunRecord, Store
 
 _HEADERS = {
@@ -30,7 +30,7 @@ _STATUS_CODES = ((NotFoundError, 404), (OutdatedError, 409), (InputError, 400), 
 def create_app(
     open_store: Callable[[], Store], identify: Callable[..., Any], publish: Callable[[Store], RunRecord]
 ) -> FastAPI:
-    """`identify` is a FastAPI dependency that gives the `Reviewer` or raises. `publish` runs decisions into the feed.
+    """`identify` is a FastAPI dependency that gives the `Reviewer` or raises. `publish` applies decisions to the feed.
 
     The store is opened by the first request that finds it, so the app can start before the first night.
     """
@@ -38,7 +38,7 @@ def create_app(
     app.state.cache = cache(lambda: SnapshotCache(open_store()))
     app.state.publish, app.state.publishing = publish, Lock()
 
-    def admit(request: Request, reviewer: Annotated[Reviewer, Depends(identify)]) -> None:
+    def authorise(request: Request, reviewer: Annotated[Reviewer, Depends(identify)]) -> None:
         request.state.reviewer = reviewer
         if request.method == "POST":
             refuse_other_sites(request)
@@ -46,15 +46,15 @@ def create_app(
                 raise HTTPException(403, f"{reviewer.name} may look, but not decide. That takes the right to edit.")
 
     for routes in (runs, queue, fleet, actions, downloads):
-        app.include_router(routes.router, dependencies=[Depends(admit)])
+        app.include_router(routes.router, dependencies=[Depends(authorise)])
     for problem in (TscleanError, OSError, RoutingError, RequestValidationError):
-        app.add_exception_handler(problem, _explain)
+        app.add_exception_handler(problem, _error_page)
     app.middleware("http")(_add_headers)
     return app
 
 
 def refuse_other_sites(request: Request) -> None:
-    """A browser says where a post comes from, in headers that no page can forge. Other clients carry no cookie."""
+    """Prevent cross-site request forgery, by headers that browsers set and pages cannot. Other clients pass."""
     site, source = request.headers.get("sec-fetch-site"), request.headers.get("origin", request.headers.get("referer"))
     if site is not None:
         ours = site in ("same-origin", "none")
@@ -64,14 +64,14 @@ def refuse_other_sites(request: Request) -> None:
         raise HTTPException(403, "This request came from another site, and was refused.")
 
 
-async def _add_headers(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
-    response = await answer(request)
+async def _add_headers(request: Request, call_next: Callable[[Request], Awaitable[Response]]) -> Response:
+    response = await call_next(request)
     for name, value in _HEADERS.items():
         response.headers.setdefault(name, value)
     return response
 
 
-def _explain(request: Request, error: Exception) -> Response:
+def _error_page(request: Request, error: Exception) -> Response:
     if isinstance(error, RoutingError):
         code, message = error.status_code, error.detail
     elif isinstance(error, RequestValidationError):

@@ -1,4 +1,4 @@
-"""What static/chart.js draws. It holds no text of the users', because Plotly reads markup in labels."""
+"""What static/chart.js draws. It holds no user-supplied text, because Plotly reads markup in labels."""
 
 from datetime import date
 from typing import Any
@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.review import words
-from tsclean.review.cache import View
-from tsclean.review.findings import Run, floats
+from tsclean.review.cache import StoreView
+from tsclean.review.findings import FindingGroup, floats
 from tsclean.review.queue import Filter
 from tsclean.store.decisions import Choice
 from tsclean.vocabulary import Action
@@ -18,20 +18,22 @@ _COLUMNS = ("load", "raw_load", "expected", "expected_margin", "temperature")
 _ESTIMATING = (Action.REPLACED, Action.FILLED)
 
 
-def chart(view: View, series_id: str, focus: tuple[date, Run | None] | None = None) -> dict[str, Any] | None:
+def chart(
+    view: StoreView, series_id: str, focus: tuple[date, FindingGroup | None] | None = None
+) -> dict[str, Any] | None:
     """Arrays with an entry a day, and marks keyed by position. None for a series without days."""
-    days, own = view.night.snapshot.cleaned([series_id]), view.of_series(series_id)
+    days, own = view.published.snapshot.cleaned([series_id]), view.of_series(series_id)
     if not len(days):
         return None
     start = days["date"][0].as_py()
     marks: dict[int, dict[str, str]] = {}
-    for run, _ in own.queue.page(Filter(status=None), slice(0, len(days)))[0]:
-        mark = {"kind": words.kind(run.kind), "action": run.action}
-        if run.action != Action.RESTORED:
-            marks |= dict.fromkeys(range((run.first - start).days, (run.last - start).days + 1), mark)
+    for group, _ in own.queue.page(Filter(status=None), slice(0, len(days)))[0]:
+        mark = {"kind": words.kind(group.kind), "action": group.action}
+        if group.action != Action.RESTORED:
+            marks |= dict.fromkeys(range((group.first - start).days, (group.last - start).days + 1), mark)
     about_temperature = own.audit.filter(pc.field("variable") == "temperature").to_pylist()
     actions = {row["date"]: row["action"] for row in about_temperature}
-    decided = own.standing.filter(pc.not_equal(own.standing["choice"], Choice.WITHDRAW.value))
+    decided = own.active.filter(pc.not_equal(own.active["choice"], Choice.WITHDRAW.value))
     drawn = {name: _finite(days[name]) for name in _COLUMNS} | {
         "date": days["date"].cast(pa.string()).to_pylist(),
         "has_temperature": days["temperature"].null_count < len(days),

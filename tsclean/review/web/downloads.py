@@ -12,7 +12,7 @@ from starlette.background import BackgroundTask
 
 from tsclean.review.cache import NotFoundError
 from tsclean.review.spreadsheets import audit_with_decisions, write_table
-from tsclean.review.web.visit import Visit
+from tsclean.review.web.context import Context
 
 router = APIRouter()
 _STATIC = Path(__file__).parents[1] / "static"
@@ -45,8 +45,8 @@ def _static_files() -> dict[str, Path]:
 
 
 @router.get("/report")
-def report(visit: Visit, run: str) -> Response:
-    store = visit.view.store
+def report(context: Context, run: str) -> Response:
+    store = context.view.store
     html = store.report(run) if store.run(run) else None
     if html is None:
         raise NotFoundError(f"The store has no report of run '{run}'.")
@@ -54,10 +54,10 @@ def report(visit: Visit, run: str) -> Response:
 
 
 @router.get("/audit.{format}")
-def audit(visit: Visit, format: Literal["csv", "xlsx"], series: str | None = None) -> Response:
+def audit(context: Context, format: Literal["csv", "xlsx"], series: str | None = None) -> Response:
     if series is not None:
-        visit.view.night.series_row(series)
-    rows = audit_with_decisions(visit.view.store, None if series is None else [series])
+        context.view.published.series_row(series)
+    rows = audit_with_decisions(context.view.store, None if series is None else [series])
     file = TemporaryFile()  # noqa: SIM115 - the response closes it once it is sent
     write_table(rows, file, format)
     file.seek(0)

@@ -8,13 +8,13 @@ from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from tsclean.review import words
-from tsclean.review.cache import Row, View
+from tsclean.review.cache import StoreView
 from tsclean.review.explain import explain
-from tsclean.review.findings import Run
+from tsclean.review.findings import FindingGroup
 from tsclean.review.queue import Filter, Status
 from tsclean.review.web.chart import chart
+from tsclean.review.web.context import Context
 from tsclean.review.web.paging import PageNumber, Paging, ranks_of
-from tsclean.review.web.visit import Visit
 from tsclean.store.decisions import DID
 from tsclean.vocabulary import Kind
 
@@ -22,7 +22,7 @@ router = APIRouter()
 
 
 class QueuePosition(BaseModel):
-    """Where in the queue a person is, as the filter form sends it. A day's page carries it along as `queue`."""
+    """The queue's filters and page number. A day's page keeps them in its `queue` parameter."""
 
     series: str = ""
     kind: str = ""
@@ -51,15 +51,15 @@ class QueuePosition(BaseModel):
 
 
 @router.get("/queue")
-def queue(visit: Visit, place: Annotated[QueuePosition, Query()]) -> Response:
-    view = visit.view
-    runs, total = view.queue.page(place.filter(), ranks_of(place.page))
+def queue(context: Context, place: Annotated[QueuePosition, Query()]) -> Response:
+    view = context.view
+    groups, total = view.queue.page(place.filter(), ranks_of(place.page))
     paging = Paging(place.page, total)
     if paging.number != place.page:
-        runs, _ = view.queue.page(place.filter(), paging.ranks)
-    return visit.page(
+        groups, _ = view.queue.page(place.filter(), paging.ranks)
+    return context.page(
         "queue.html",
-        runs=runs,
+        groups=groups,
         place=place,
         paging=paging,
         kinds=sorted(set(view.queue.findings.kinds.to_pylist()) - {Kind.DECISION}, key=words.kind),
@@ -68,37 +68,35 @@ def queue(visit: Visit, place: Annotated[QueuePosition, Query()]) -> Response:
 
 
 @router.get("/day")
-def day(visit: Visit, series: str, when: Annotated[date, Query(alias="date")], queue: str = "") -> Response:
-    story, place = explain(visit.view, series, when), QueuePosition.decode(queue)
+def day(context: Context, series: str, when: Annotated[date, Query(alias="date")], queue: str = "") -> Response:
+    explanation, place = explain(context.view, series, when), QueuePosition.decode(queue)
     one_day = timedelta(days=1)
-    return visit.page(
+    return context.page(
         "day.html",
-        story=story,
+        explanation=explanation,
         place=place,
-        following=_following(visit.view, place, series, when),
-        day_before=when - one_day if when > story.series["first_date"] else None,
-        day_after=when + one_day if when < story.series["last_date"] else None,
-        chart=chart(visit.view, series, focus=(when, story.run)),
+        following=_following(context.view, place, series, when),
+        day_before=when - one_day if when > explanation.series["first_date"] else None,
+        day_after=when + one_day if when < explanation.series["last_date"] else None,
+        chart=chart(context.view, series, focus=(when, explanation.group)),
         did=DID,
     )
 
 
-def _following(view: View, place: QueuePosition, series: str, when: date) -> Run | None:
+def _following(view: StoreView, place: QueuePosition, series: str, when: date) -> FindingGroup | None:
     """The finding after this one, or the top of the page once this one has left the queue."""
     ranks = ranks_of(place.page)
-    runs = [run for run, _ in view.queue.page(place.filter(), slice(ranks.start, ranks.stop + 1))[0]]
-    here = [rank for rank, run in enumerate(runs) if run.series_id == series and run.first <= when <= run.last]
-    return next(iter(runs[here[0] + 1 :] if here else runs), None)
+    groups = [group for group, _ in view.queue.page(place.filter(), slice(ranks.start, ranks.stop + 1))[0]]
+    here = [rank for rank, each in enumerate(groups) if each.series_id == series and each.first <= when <= each.last]
+    return next(iter(groups[here[0] + 1 :] if here else groups), None)
 
 
 @router.get("/decisions")
-def decisions(visit: Visit, page: PageNumber = 1) -> Response:
+def decisions(context: Context, page: PageNumber = 1) -> Response:
     """A line for each decision and series, newest first."""
-    signed = ["decided_at", "decision_id", "reviewer", "reason", "choice", "series_id"]
+    columns = ["decided_at", "decision_id", "reviewer", "reason", "choice", "series_id"]
     sums = [("date", "min"), ("date", "max"), ("date", "count"), ("value", "max")]
-    lines = visit.view.decisions.group_by(signed).aggregate(sums)
+    lines = context.view.decisions.group_by(columns).aggregate(sums)
     paging = Paging(page, len(lines))
-    rows: list[Row] = lines.sort_by([("decided_at", "descending"), ("series_id", "ascending")])[
-        paging.ranks
-    ].to_pylist()
-    return visit.page("decisions.html", rows=rows, paging=paging, did=DID)
+    rows = lines.sort_by([("decided_at", "descending"), ("series_id", "ascending")])[paging.ranks].to_pylist()
+    return context.page("decisions.html", rows=rows, paging=paging, did=DID)

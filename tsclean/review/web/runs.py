@@ -8,8 +8,8 @@ from fastapi import APIRouter, Query, Response
 
 from tsclean.review.cache import NotFoundError
 from tsclean.review.queue import Filter
+from tsclean.review.web.context import Context
 from tsclean.review.web.paging import PageNumber, Paging
-from tsclean.review.web.visit import Visit
 
 router = APIRouter()
 _RECENT_RUNS = 8
@@ -17,17 +17,17 @@ _LARGEST = 5
 
 
 @router.get("/")
-def overview(visit: Visit) -> Response:
-    view = visit.view
+def overview(context: Context) -> Response:
+    view = context.view
     runs = view.store.runs(limit=Paging.SIZE)
     if not runs:
-        return visit.page("nothing.html")
+        return context.page("nothing.html")
     # Publishing decisions makes a run too, but people come here for the night.
     night = next((run for run in runs if run.trigger == "night"), runs[0])
-    held = view.night.series.filter(pc.field("held_back").is_valid())
+    held = view.published.series.filter(pc.field("held_back").is_valid())
     largest, open_count = view.queue.page(Filter(), slice(0, _LARGEST))
     new, new_count = view.queue.page(Filter(run=night.number), slice(0, _LARGEST))
-    return visit.page(
+    return context.page(
         "overview.html",
         run=night,
         days_ago=(datetime.now(UTC) - night.finished_at).days,
@@ -42,15 +42,15 @@ def overview(visit: Visit) -> Response:
 
 
 @router.get("/runs")
-def all_runs(visit: Visit, page: PageNumber = 1) -> Response:
-    paging = Paging(page, visit.view.night.head)
-    return visit.page("runs.html", runs=visit.view.store.runs(limit=paging.ranks.stop)[paging.ranks], paging=paging)
+def all_runs(context: Context, page: PageNumber = 1) -> Response:
+    paging = Paging(page, context.view.published.head)
+    return context.page("runs.html", runs=context.view.store.runs(limit=paging.ranks.stop)[paging.ranks], paging=paging)
 
 
 @router.get("/run")
-def one_run(visit: Visit, run_id: Annotated[str, Query(alias="id")]) -> Response:
-    run = visit.view.store.run(run_id)
+def one_run(context: Context, run_id: Annotated[str, Query(alias="id")]) -> Response:
+    run = context.view.store.run(run_id)
     if run is None:
         raise NotFoundError(f"The store has no run '{run_id}'.")
-    has_report = visit.view.store.report(run_id) is not None
-    return visit.page("run.html", run=run, has_report=has_report)
+    has_report = context.view.store.report(run_id) is not None
+    return context.page("run.html", run=run, has_report=has_report)

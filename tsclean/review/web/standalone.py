@@ -2,26 +2,31 @@
 
 import hmac
 import socket
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from ipaddress import ip_address
-from secrets import token_bytes
-from urllib.parse import quote, unquote, urlsplit
+from secrets import token_hex
 
 import uvicorn
 from fastapi import FastAPI, Request, Response
-from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
+from fastapi.responses import HTMLResponse, RedirectResponse
+from starlette.middleware.sessions import SessionMiddleware
+from starlette.middleware.trustedhost import TrustedHostMiddleware
+from starlette.types import ASGIApp
 
 from tsclean.errors import InputError, TscleanError
 from tsclean.review.decide import MAX_NAME
 from tsclean.review.templating import base_style, render
 from tsclean.review.web.actions import Fields
 from tsclean.review.web.app import create_app, refuse_other_sites
-from tsclean.review.web.visit import CHART_POLICY, Reviewer, link
+from tsclean.review.web.context import CHART_POLICY, Reviewer, link
 from tsclean.store import RunRecord, Store
 
 MIN_TOKEN = 16
+SESSION_SECONDS = 12 * 3600
+"""A sign-in lasts for one working day."""
 _COOKIE = "tsclean_reviewer"
+_LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
 
 
 class _NotSignedInError(Exception):
@@ -37,7 +42,7 @@ def standalone_app(
     token: str | None = None,
     other_hosts: Collection[str] = (),
 ) -> FastAPI:
-    """With a token, each visitor signs in with it and a name. Without one, every visitor is `reviewer`."""
+    """With a token, each user signs in with it and a name. Without one, every user is `reviewer`."""
     if token is not None and len(token) < MIN_TOKEN:
         raise InputError(f"TSCLEAN_REVIEW_TOKEN needs at least {MIN_TOKEN} characters. Make one: openssl rand -hex 16")
     for name in (host, *other_hosts):
@@ -46,23 +51,16 @@ def standalone_app(
                 f"Other machines could reach the app as '{name}', and decide in your name. "
                 f"Set TSCLEAN_REVIEW_TOKEN to a secret of at least {MIN_TOKEN} characters, or stay on 127.0.0.1."
             )
+        if "*" in name:
+            raise InputError(f"The host name '{name}' has a wildcard. Give each name in full, with --allow-host.")
     if token is None:
         app = create_app(lambda: store, lambda: Reviewer(reviewer), publish)
     else:
-        door = TokenAuth(token)
-        app = create_app(lambda: store, door.identify, publish)
-        app.post("/sign-in")(door.sign_in)
-        app.add_exception_handler(_NotSignedInError, lambda request, _: _sign_in_page(request, ""))
-    known = {name.lower() for name in (host, *other_hosts)}
-
-    @app.middleware("http")
-    async def refuse_foreign_hosts(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
-        # Otherwise a page that points its own name at this address would count as the same site.
-        name = _host_name(request.headers.get("host", ""))
-        if name in known or is_loopback(name):
-            return await answer(request)
-        return PlainTextResponse("This app does not answer to that host name. See `tsclean review --help`.", 400)
-
+        app = create_app(lambda: store, _signed_in_reviewer, publish)
+        _add_sign_in(app, token)
+    # Against DNS rebinding: a page that points its own name at this address would count as the same site.
+    hosts = [f"[{name}]" if ":" in name else name for name in (*_LOOPBACK_HOSTS, host, *other_hosts)]
+    app.add_middleware(TrustedHostMiddleware, allowed_hosts=hosts, www_redirect=False)
     return app
 
 
@@ -74,41 +72,33 @@ def is_loopback(name: str) -> bool:
         return name.lower() == "localhost"
 
 
-def _host_name(header: str) -> str:
-    try:
-        parts = urlsplit(f"//{header}")
-    except ValueError:
-        return ""
-    return parts.hostname or "" if parts.netloc == header and "@" not in header else ""
+def _signed_in_reviewer(request: Request) -> Reviewer:
+    if "reviewer" not in request.session:
+        raise _NotSignedInError
+    return Reviewer(request.session["reviewer"])
 
 
-class TokenAuth:
-    """Trades the token for a cookie that holds a signed name. The key is new at each start, which signs all out."""
+def _add_sign_in(app: FastAPI, token: str) -> None:
+    app.add_middleware(_sessions)
+    app.add_exception_handler(_NotSignedInError, lambda request, _: _sign_in_page(request, ""))
 
-    def __init__(self, token: str) -> None:
-        self._token, self._key = token.encode(errors="replace"), token_bytes(32)
-
-    def identify(self, request: Request) -> Reviewer:
-        signature, _, name = request.cookies.get(_COOKIE, "").partition(".")
-        if not hmac.compare_digest(signature.encode(), self._signature(name).encode()):
-            raise _NotSignedInError
-        return Reviewer(unquote(name))
-
-    def sign_in(self, request: Request, fields: Fields) -> Response:
+    @app.post("/sign-in")
+    def sign_in(request: Request, fields: Fields) -> Response:
         refuse_other_sites(request)
-        name, token = (fields.get(field, [""])[-1] for field in ("name", "token"))
-        if not hmac.compare_digest(token.encode(), self._token):
+        name, given = (fields.get(field, [""])[-1] for field in ("name", "token"))
+        if not hmac.compare_digest(given.encode(), token.encode(errors="replace")):
             return _sign_in_page(request, "That is not the token.")
         if not 0 < len(name.strip()) <= MAX_NAME:
             return _sign_in_page(request, "Decisions are recorded under your name, so give one.")
-        name = quote(name.strip(), safe="")
-        response = RedirectResponse(link(request, ""), status_code=303)
-        secure = request.url.scheme == "https"
-        response.set_cookie(_COOKIE, f"{self._signature(name)}.{name}", httponly=True, samesite="lax", secure=secure)
-        return response
+        request.session["reviewer"] = name.strip()
+        return RedirectResponse(link(request, ""), status_code=303)
 
-    def _signature(self, name: str) -> str:
-        return hmac.new(self._key, name.encode(), "sha256").hexdigest()
+
+def _sessions(app: ASGIApp) -> ASGIApp:
+    """Signed cookies, marked Secure when set over HTTPS. The key is new at each start, which signs everyone out."""
+    key = token_hex(32)
+    http, https = (SessionMiddleware(app, key, _COOKIE, SESSION_SECONDS, https_only=only) for only in (False, True))
+    return lambda scope, receive, send: (https if scope.get("scheme") == "https" else http)(scope, receive, send)
 
 
 def _sign_in_page(request: Request, problem: str) -> Response:
@@ -124,7 +114,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def serve(app: FastAPI, listener: socket.socket, ready: Callable[[], None]) -> None:
-    """Call `ready` once the store has been read, and answer until interrupted."""
+    """Call `ready` once the store has been read, and serve until interrupted."""
     server = uvicorn.Server(uvicorn.Config(app, log_level="warning", server_header=False))
     server.config.load()
     app.state.cache().view().queue.open_days()

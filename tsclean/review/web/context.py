@@ -1,4 +1,4 @@
-"""One request: who makes it, what the store looks like to it, and how to answer under any mount prefix."""
+"""What every route needs: the reviewer, the view of the store, and links that work under any mount prefix."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,7 +8,7 @@ from urllib.parse import quote, urlencode
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from tsclean.review.cache import View
+from tsclean.review.cache import StoreView
 from tsclean.review.templating import render
 
 POLICY = (
@@ -26,30 +26,30 @@ class Reviewer:
 
 
 def link(request: Request, path: str, /, **query: object) -> str:
-    """An address within the app. Names go in the query, where a slash or a dot means nothing."""
+    """An address within the app. Names go in the query, where slashes and dots are safe."""
     given = urlencode({name: value for name, value in query.items() if value not in (None, "")})
     return f"{quote(request.scope.get('root_path', ''))}/{path}{'?' if given else ''}{given}"
 
 
-def page(request: Request, template: str, /, status_code: int = 200, **context: Any) -> HTMLResponse:
-    html = render(template, link=partial(link, request), reviewer=request.state.reviewer, **context)
-    headers = {"Content-Security-Policy": CHART_POLICY} if "chart" in context else None
+def page(request: Request, template: str, /, status_code: int = 200, **values: Any) -> HTMLResponse:
+    html = render(template, link=partial(link, request), reviewer=request.state.reviewer, **values)
+    headers = {"Content-Security-Policy": CHART_POLICY} if "chart" in values else None
     return HTMLResponse(html, status_code, headers)
 
 
-class _Visit:
+class RequestContext:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.reviewer: Reviewer = request.state.reviewer
-        self.view: View = request.app.state.cache().view()
+        self.view: StoreView = request.app.state.cache().view()
 
-    def page(self, template: str, /, **context: Any) -> HTMLResponse:
+    def page(self, template: str, /, **values: Any) -> HTMLResponse:
         query = self.request.query_params
         done = {"what": query.get("done"), "days": int(days) if (days := query.get("days", "")[:9]).isdecimal() else 0}
-        return page(self.request, template, view=self.view, done=done, **context)
+        return page(self.request, template, view=self.view, done=done, **values)
 
     def redirect(self, path: str, /, **query: object) -> RedirectResponse:
         return RedirectResponse(link(self.request, path, **query), status_code=303)
 
 
-Visit = Annotated[_Visit, Depends()]
+Context = Annotated[RequestContext, Depends()]
