@@ -28,7 +28,7 @@ def test_reading_an_empty_log_writes_nothing(log, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_latest_row_of_a_day_stands_and_the_earlier_ones_stay(log):
+def test_the_latest_row_of_a_day_counts_and_the_earlier_ones_stay(log):
     log.record([day(), day(number=2)], reviewer="ada", reason="Billing has it.")
     first = log.version()
     log.record([day(choice="withdraw", value=None), day("O'Brien")], reviewer="bo", reason="Wrong meter.")

@@ -11,7 +11,7 @@ from airflow.sdk import DAG, Asset, Param, task
 from tsclean.airflow import steps
 
 _DOCUMENTATION = """\
-Cleans the daily load that is new, puts it before the quality gate, and publishes it.
+Cleans the daily load that is new, checks it with the quality gate, and publishes it.
 
 Repeating a night is safe. `publish` is skipped when the feed did not change, so that consumers do not run for nothing.
 """
@@ -40,7 +40,7 @@ def nightly_dag(
         timezone: The zone of the cron line, and the one in which a run's time becomes a date.
         on_held_back: An Airflow notifier or callback, called when series are held back or the gate refuses the night.
             Its context also has `held_back` (the reason for each series) and `tsclean_run` (the run's record).
-        dag_options: Passed on to `DAG`. `default_args` are laid over ours.
+        dag_options: Passed on to `DAG`. `default_args` override our defaults.
     """
     default_args = {"retries": 2, "retry_delay": timedelta(minutes=1)} | dag_options.pop("default_args", {})
     options: dict[str, Any] = {

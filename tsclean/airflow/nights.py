@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 def night_of(run: "DagRunProtocol", asked: str | None, zone: tzinfo) -> date:
-    """The first that a run has of: the `date` parameter, a dated partition, a logical date, the time it was due.
+    """The `date` parameter, else the partition's date, else the logical date, else the date when the run was due.
 
     Asset-triggered, partitioned and undated manual runs have no logical date. None of the four changes when a run is
     cleared or retried days later, as the clock would.

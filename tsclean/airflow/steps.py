@@ -1,4 +1,4 @@
-"""What each task does: call the step that `tsclean run` calls, and put its outcome in Airflow's terms."""
+"""The DAG's tasks. Each calls a step of `pipeline.night`, and maps its outcome to an Airflow state."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -10,6 +10,7 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 from tsclean.airflow.nights import night_of
 from tsclean.errors import InputError
+from tsclean.formatting import counted
 
 if TYPE_CHECKING:
     from tsclean.pipeline.nightly.workdir import Reference
@@ -18,13 +19,13 @@ if TYPE_CHECKING:
 Notifier = Callable[[Any], object]
 
 REFERENCE = "reference"
-"""The XCom key of the few fields that say where in the store this run's work lies."""
+"""The XCom key of the `Reference` to this run's work folder."""
 
 log = logging.getLogger("airflow.task")
 
 
 def plan(config: str) -> list[int]:
-    """Read the sources, and share the series out into shards."""
+    """Read the sources, and divide the series into shards."""
     from tsclean.pipeline import night
 
     context = get_current_context()
@@ -32,7 +33,7 @@ def plan(config: str) -> list[int]:
     date = night_of(context["dag_run"], asked["date"], context["dag"].timezone)
     with _final_failures():
         reference = night.plan(config, date, asked["full"], asked["series"])
-    log.info("The night of %s has %d shards to clean.", date, reference["shards"])
+    log.info("The night of %s has %s to clean.", date, counted(reference["shards"], "shard"))
     context["ti"].xcom_push("night", date.isoformat())
     context["ti"].xcom_push(REFERENCE, reference)
     return list(range(reference["shards"]))

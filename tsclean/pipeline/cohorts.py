@@ -1,7 +1,7 @@
 """Which series are cleaned together.
 
 Neighbours are sought only within a cohort, so the values depend on the cohorts. They are therefore formed from the
-series' names and places alone, never from row order, workers or shards, and a store remembers them.
+series' names and places alone, never from row order, workers or shards, and are saved in the store.
 """
 
 from collections import defaultdict
@@ -13,7 +13,7 @@ from tsclean.cleaning import MAX_COHORT
 
 
 class Place(NamedTuple):
-    """What we know of a series before reading it. An empty text is unknown."""
+    """The attributes by which series are put into cohorts. An empty text is unknown."""
 
     group: str = ""
     region: str = ""
@@ -23,8 +23,8 @@ class Place(NamedTuple):
 def form_cohorts(places: Mapping[str, Place], remembered: Mapping[str, int] | None = None) -> dict[int, list[str]]:
     """Return the sorted members of each numbered cohort.
 
-    A remembered series stays where it is. A newcomer joins a cohort of its group that has room, a near one if it can.
-    Newcomers that do not all find room form cohorts of their own, so that those who came together stay together.
+    A series in `remembered` keeps its cohort. A new one joins a cohort of its group that has room, preferring its own
+    region and station. If a group's new series do not all fit into one existing cohort, they form new cohorts.
     """
     cohorts: dict[int, list[str]] = defaultdict(list)
     newcomers: dict[str, list[str]] = defaultdict(list)

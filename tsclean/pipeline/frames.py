@@ -1,4 +1,4 @@
-"""Tables as the library hands them out."""
+"""Conversion of Arrow tables to the DataFrames that the library returns."""
 
 import pandas as pd
 import pyarrow as pa

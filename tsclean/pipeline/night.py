@@ -40,14 +40,14 @@ def run_night(
 
 
 def publish_decisions(store_location: str | os.PathLike[str]) -> RunRecord:
-    """Take the decisions that wait through the gate and into the feed, with no new reading."""
+    """Validate and publish the pending decisions, without reading new load."""
     return _retry_on_conflict(lambda: plan_decisions(Store.open(store_location)), None)
 
 
 def plan(
     config: ConfigLike, date: datetime.date | None = None, full: bool = False, series: Collection[str] | None = None
 ) -> Reference:
-    """Read the sources and share the series out. The reference's `shards` is the number of shards to clean."""
+    """Read the sources and divide the series into shards. The reference's `shards` is the number of shards to clean."""
     return plan_night(config if isinstance(config, Config) else load_config(config), date, full, series or None)
 
 
@@ -58,20 +58,20 @@ def clean_shard(reference: Reference, shard: int) -> None:
 
 
 def validate(reference: Reference) -> None:
-    """Put every shard before the gate. If too many series fail, record that and raise `GateRefusedError`."""
+    """Run the gate on every shard. If too many series fail, record that and raise `GateRefusedError`."""
     with WorkDir.resume(reference) as work:
-        if not _ended(work):
+        if not _finish_if_committed(work):
             validate_shards(work)
 
 
 def publish(reference: Reference) -> RunRecord:
     """Commit what the gate passed, and swap in the feed. Raises `ConflictError` if another run came first."""
     with WorkDir.resume(reference) as work:
-        return _ended(work) or publish_shards(work)
+        return _finish_if_committed(work) or publish_shards(work)
 
 
-def _ended(work: WorkDir) -> RunRecord | None:
-    """The record of an attempt that has committed before, and is being repeated."""
+def _finish_if_committed(work: WorkDir) -> RunRecord | None:
+    """If a step is repeated after the run's commit, finish the run and return its record."""
     if not (record := work.attempt.committed()):
         return None
     record = finish(work, record)
@@ -83,11 +83,11 @@ def _ended(work: WorkDir) -> RunRecord | None:
 def _retry_on_conflict(planned: Callable[[], Reference], progress: Progress | None) -> RunRecord:
     for _ in range(_TRIES - 1):
         with suppress(ConflictError):
-            return _carry_out(planned(), progress)
-    return _carry_out(planned(), progress)
+            return _run_steps(planned(), progress)
+    return _run_steps(planned(), progress)
 
 
-def _carry_out(reference: Reference, progress: Progress | None) -> RunRecord:
+def _run_steps(reference: Reference, progress: Progress | None) -> RunRecord:
     try:
         with WorkDir.resume(reference) as work:
             _clean(work, work.shards, progress)

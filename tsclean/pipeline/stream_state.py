@@ -1,4 +1,4 @@
-"""A stream's state, and its form in JSON. Every number survives the trip bit for bit."""
+"""A stream's state, and its form in JSON. Every number is restored bit for bit."""
 
 from collections.abc import Mapping
 from copy import deepcopy

@@ -1,4 +1,4 @@
-"""What people decided about days: an append-only Delta table, in which the latest row of each day stands."""
+"""Reviewers' decisions: an append-only Delta table, in which a day's latest row replaces its earlier ones."""
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from tsclean.arrays import Mask
 from tsclean.store.errors import StoreError, storage_errors
+from tsclean.store.order import last_rows
 
 
 class Choice(StrEnum):
@@ -50,8 +51,7 @@ DECISIONS = pa.schema(
 # Runs name the version that they applied, so every version stays readable.
 _PROPERTIES = {"delta.appendOnly": "true", "delta.enableExpiredLogCleanup": "false"}
 _DAY_THEN_TIME = [(name, "ascending") for name in ("series_id", "date", "decided_at", "decision_id")]
-_RACES = 100
-"""How many other commits one commit may lose to before it gives up."""
+_MAX_COMMIT_RETRIES = 100
 _MAX_FILES = 64
 DID = {
     Choice.ACCEPT: "accepted the published value",
@@ -70,7 +70,7 @@ class DecisionLog:
         self._options = dict(storage_options) if storage_options else None
 
     def version(self) -> int:
-        """Grows with every decision, from -1."""
+        """The Delta version, which every decision increases. It is -1 before the first."""
         with storage_errors(self._location):
             table = self._open()
         return -1 if table is None else table.version()
@@ -99,10 +99,11 @@ class DecisionLog:
         """Append one decision about any number of days, whole or not at all. Each day gives the columns to raw_load."""
         with storage_errors(self._location):
             table = self._open() or self._create()
-            when = _next_moment(table)
+            when = _next_timestamp(table)
             signed = {"reviewer": reviewer, "reason": reason, "decided_at": when, "decision_id": uuid4().hex}
             rows = pa.Table.from_pylist([{**day, **signed} for day in days], DECISIONS)
-            write_deltalake(table, rows, mode="append", commit_properties=CommitProperties(max_commit_retries=_RACES))
+            retries = CommitProperties(max_commit_retries=_MAX_COMMIT_RETRIES)
+            write_deltalake(table, rows, mode="append", commit_properties=retries)
         if len(table.file_uris()) > _MAX_FILES:
             # The decision is safe by now. If another writer compacts first, there is nothing left to do.
             with suppress(DeltaError, OSError):
@@ -146,7 +147,7 @@ def _scan(table: DeltaTable, columns: list[str] | None = None) -> pa.Table:
         raise DeltaError(str(error)) from None
 
 
-def _next_moment(table: DeltaTable) -> datetime:
+def _next_timestamp(table: DeltaTable) -> datetime:
     """Now, but after every recorded decision: a slow clock must not put a decision behind the one it replaces."""
     now, newest = datetime.now(UTC), pc.max(_scan(table, ["decided_at"])["decided_at"]).as_py()
     return now if newest is None else max(now, newest + timedelta(microseconds=1))
@@ -154,15 +155,12 @@ def _next_moment(table: DeltaTable) -> datetime:
 
 def latest(history: pa.Table) -> pa.Table:
     """The last row of each day in a `DecisionLog.history`."""
-    if not len(history):
-        return history
-    names, dates = history["series_id"], history["date"]
-    differs = pc.or_(pc.not_equal(names[:-1], names[1:]), pc.not_equal(dates[:-1], dates[1:]))
-    return history.filter(np.append(differs.to_numpy(), True).astype(bool))
+    series = pc.index_in(history["series_id"], pc.unique(history["series_id"])).to_numpy().astype(np.int64)
+    return history.take(last_rows((series << 32) + history["date"].cast(pa.int32()).to_numpy()))
 
 
 def holds(decisions: pa.Table, raw_load: ArrayLike) -> Mask:
-    """Which decisions are in force, given each one's present reading: not withdrawn, and about that very reading."""
+    """Which decisions are active: not withdrawn, and made on the reading that `raw_load` now gives for their day."""
     seen, now = decisions["raw_load"].to_numpy(), np.asarray(raw_load, dtype=np.float64)
     same = (seen == now) | (np.isnan(seen) & np.isnan(now))
     return np.asarray(same & pc.not_equal(decisions["choice"], Choice.WITHDRAW.value).to_numpy(), dtype=bool)

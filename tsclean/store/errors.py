@@ -1,4 +1,4 @@
-"""The ways in which a night can end without being published."""
+"""Errors that stop a run from publishing, and the removal of credentials from their messages."""
 
 import os
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ _STORAGE_LIBRARIES = {"_internal", "deltalake", "botocore", "aiobotocore", "aioh
 
 
 class StoreError(TscleanError):
-    """The store cannot be read or written. Its last night is whole."""
+    """The store cannot be read or written. The last published run is intact."""
 
 
 class ConflictError(StoreError):
@@ -32,7 +32,7 @@ class GateRefusedError(TscleanError):
 
 
 def without_secrets(text: str) -> str:
-    """An object store quotes the request that it rejects, key and token included."""
+    """Mask AWS credentials in `text`. An object store's error quotes the rejected request, which contains them."""
     for name in _SECRETS:
         if len(secret := os.environ.get(name, "")) >= 4:
             text = text.replace(secret, f"<{name}>")

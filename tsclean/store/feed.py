@@ -1,4 +1,4 @@
-"""The present state as two plain Parquet files. They are copies, which the Delta tables can always make again."""
+"""The feed: the published days and the audit log as two Parquet files, which can be rebuilt from the Delta tables."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +10,7 @@ from tsclean.store.errors import StoreError
 from tsclean.store.files import Files
 from tsclean.store.snapshot import Snapshot
 
-# The audit log goes first, so that no reader meets a value whose reason is not there yet.
+# The audit log goes first, so that no reader sees a changed value before its audit row.
 FEED = {"audit": tables.AUDIT, "cleaned": tables.CLEANED}
 _STAMP = "tsclean_run_id"
 _ROW_GROUP = 262_144

@@ -20,7 +20,7 @@ _DICTIONARY_TYPES = (pa.string(), pa.date32(), pa.int32())
 
 
 class Files:
-    """Every name is relative to the store."""
+    """File operations on names relative to the store's folder."""
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
         location = os.fspath(location).removeprefix("file://")
@@ -108,7 +108,7 @@ class Files:
             yield writer
 
     def move(self, name: str, target: str) -> None:
-        """Swap `name` in for `target`."""
+        """Replace `target` with the file `name`."""
         if self.is_local:
             Path(self.path(target)).parent.mkdir(parents=True, exist_ok=True)
             Path(self.path(name)).replace(self.path(target))
@@ -129,7 +129,7 @@ class Files:
 
 
 def parquet_writer(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
-    """Encodings that every Parquet reader knows. Trying a dictionary on readings would double the time."""
+    """A writer with widely supported encodings. Trying a dictionary on readings would double the time."""
     repeating = [field.name for field in schema if field.type in _DICTIONARY_TYPES]
     searched = [name for name in schema.names if name in ("series_id", "date", "series_key", "run")]
     return pq.ParquetWriter(file, schema, use_dictionary=repeating, write_statistics=searched)

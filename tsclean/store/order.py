@@ -1,4 +1,4 @@
-"""Rows in order of key and run, and which of them stand."""
+"""Sort rows by key and run, and find the latest row of each key."""
 
 from collections.abc import Sequence
 
@@ -7,28 +7,34 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tsclean.arrays import Mask
+from tsclean.arrays import Integers, Mask
 
 Keys = NDArray[np.int32]
 
 
+def last_rows(keys: Integers) -> Integers:
+    """The position of the last row that has each key, in ascending order of the keys."""
+    order = np.argsort(keys, kind="stable")
+    return np.compress(_is_last(keys[order]), order)
+
+
 def in_order(rows: pa.Table, key: Sequence[str], ranks: Keys | None = None) -> tuple[pa.Table, Mask]:
-    """Sort by key and run, and mark the last row of each key. `ranks` gives each series key another place."""
-    order, stands = _order(rows, key, ranks)
-    return _taken(rows, order), stands
+    """Sort by key and run, and mark the last row of each key. `ranks` maps a series key to its sort position."""
+    order, is_last = _order(rows, key, ranks)
+    return _taken(rows, order), is_last
 
 
 def latest(rows: pa.Table, key: Sequence[str], ranks: Keys | None = None) -> pa.Table:
     """The last row of each key, in order."""
-    order, stands = _order(rows, key, ranks)
-    return _taken(rows, order[stands])
+    order, is_last = _order(rows, key, ranks)
+    return _taken(rows, order[is_last])
 
 
 def _order(rows: pa.Table, key: Sequence[str], ranks: Keys | None) -> tuple[NDArray[np.intp], Mask]:
     if not len(rows):
         return np.zeros(0, np.intp), np.zeros(0, bool)
     # One integer a row: the files are sorted already, and a merge sort on it is ten times as quick as Arrow's.
-    place = np.zeros(len(rows), np.int64)
+    packed = np.zeros(len(rows), np.int64)
     for name in [*key, "run"]:
         column = pc.equal(rows[name], "temperature") if name == "variable" else rows[name]
         digits = column.cast(pa.int32()).to_numpy()
@@ -36,10 +42,13 @@ def _order(rows: pa.Table, key: Sequence[str], ranks: Keys | None) -> tuple[NDAr
             digits = ranks[digits]
         low = int(digits.min())
         base = int(digits.max()) - low + 1
-        place = place * base + (digits - low)
-    order = np.argsort(place, kind="stable")
-    keys = place[order] // base
-    return order, np.append(keys[1:] != keys[:-1], True)
+        packed = packed * base + (digits - low)
+    order = np.argsort(packed, kind="stable")
+    return order, _is_last(packed[order] // base)
+
+
+def _is_last(sorted_keys: Integers) -> Mask:
+    return np.append(sorted_keys[1:] != sorted_keys[:-1], True)[: len(sorted_keys)]
 
 
 def _taken(rows: pa.Table, order: NDArray[np.intp]) -> pa.Table:

@@ -1,4 +1,4 @@
-"""What a store remembers of each run."""
+"""The record that a store keeps of each run."""
 
 from datetime import date, datetime
 from typing import Any, Literal
@@ -14,9 +14,9 @@ class RunRecord(BaseModel):
     number: int
     run_id: str
     attempt: str
-    """Names the files of the one attempt at this number that reached the commit."""
+    """The token of the transaction that committed this run. It is part of the names of the run's files."""
     status: Literal["published", "refused", "unchanged"]
-    """A run that would change nothing is not stored, and bears the number and id of the run that still stands."""
+    """A run that would change nothing is not stored, and has the number and id of the latest published run."""
     night: date
     started_at: datetime
     finished_at: datetime

@@ -1,4 +1,4 @@
-"""A store's Delta tables: the columns that users get, and what the night must remember besides."""
+"""The schemas of a store's Delta tables: the public columns, and the state that the next run needs."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,15 +8,15 @@ import pyarrow as pa
 from tsclean import tables
 
 FORMAT = 1
-"""Raised when an older tsclean could no longer read or extend a store correctly."""
+"""Incremented when an older tsclean could no longer read or extend a store correctly."""
 
-# A series' key is its place in every file. It never changes, and a cohort's keys start out consecutive.
+# A series' key is its sort position in every file. It never changes, and a cohort's keys start out consecutive.
 _KEY = pa.field("series_key", pa.int32())
 _RUN = pa.field("run", pa.int32())
 
 
 @dataclass(frozen=True)
-class TableSchema:
+class TableSpec:
     name: str
     schema: pa.Schema
     key: tuple[str, ...]
@@ -28,7 +28,7 @@ class TableSchema:
 
 
 SERIES_SHOWN = pa.schema([*tables.SERIES, ("held_back", pa.string())])
-_REMEMBERED = [
+_SERIES_STATE = [
     ("cohort", pa.int32()),
     ("group", pa.string()),
     ("station", pa.string()),
@@ -39,7 +39,7 @@ _REMEMBERED = [
     ("decisions_digest", pa.string()),
     ("inputs_digest", pa.string()),
 ]
-_OF_A_RUN = [
+_RUN_COLUMNS = [
     ("run_id", pa.string()),
     ("attempt", pa.string()),
     ("status", pa.string()),
@@ -49,18 +49,18 @@ _OF_A_RUN = [
     ("record", pa.string()),
 ]
 
-HISTORY = TableSchema(
+HISTORY = TableSpec(
     "history",
     pa.schema([_KEY, _RUN, *tables.CLEANED, ("raw_temperature", pa.float64())]),
     ("series_key", "date"),
     "retire",
 )
-AUDIT = TableSchema("audit", pa.schema([_KEY, _RUN, *tables.AUDIT]), ("series_key", "date", "variable"), "stay")
-SERIES = TableSchema("series", pa.schema([_KEY, _RUN, *SERIES_SHOWN, *_REMEMBERED]), ("series_key",), "retire")
-MODELS = TableSchema(
+AUDIT = TableSpec("audit", pa.schema([_KEY, _RUN, *tables.AUDIT]), ("series_key", "date", "variable"), "stay")
+SERIES = TableSpec("series", pa.schema([_KEY, _RUN, *SERIES_SHOWN, *_SERIES_STATE]), ("series_key",), "retire")
+MODELS = TableSpec(
     "models", pa.schema([_KEY, _RUN, ("series_id", pa.string()), ("model", pa.string())]), ("series_key",), "drop"
 )
-RUNS = TableSchema("runs", pa.schema([_RUN, *_OF_A_RUN]), (), "stay")
+RUNS = TableSpec("runs", pa.schema([_RUN, *_RUN_COLUMNS]), (), "stay")
 
 CONTENTS = (HISTORY, AUDIT, MODELS, SERIES)
 """The tables to which a published run adds a file."""

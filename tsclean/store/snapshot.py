@@ -1,4 +1,4 @@
-"""What a store held after one run. Later runs and compaction do not change it."""
+"""A read-only view of a store as of one run. Later runs and compaction do not change it."""
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date, datetime
@@ -13,12 +13,12 @@ from tsclean import tables
 from tsclean.store.errors import StoreError, storage_errors
 from tsclean.store.files import Files
 from tsclean.store.order import Keys, in_order, latest
-from tsclean.store.schemas import AUDIT, HISTORY, SERIES, SERIES_SHOWN, TableSchema
+from tsclean.store.schemas import AUDIT, HISTORY, SERIES, SERIES_SHOWN, TableSpec
 from tsclean.store.table import RunTable
 from tsclean.vocabulary import Action
 
 BATCH = 500
-"""Series read at a time by whatever goes through a whole store."""
+"""Series read at a time when a whole table is scanned."""
 
 
 class Commit(NamedTuple):
@@ -34,7 +34,7 @@ class Commit(NamedTuple):
 
 
 class Snapshot:
-    """`commits` are the published runs up to the one that is seen, oldest first."""
+    """`commits` are the published runs up to and including the snapshot's run, oldest first."""
 
     def __init__(self, files: Files, commits: Sequence[Commit]) -> None:
         self._files = files
@@ -62,11 +62,11 @@ class Snapshot:
         return in_order(self._read(AUDIT, series, names), AUDIT.key, self._ranks)[0].select(names)
 
     def findings(self, series: Collection[str] | None = None, *, columns: Sequence[str] | None = None) -> pa.Table:
-        """The audit rows that stand: the last of each day and variable, unless it takes a finding back."""
+        """The active audit rows: the latest of each day and variable, unless its action is `restored`."""
         names = list(columns or tables.AUDIT.names)
         rows = self.latest(AUDIT, series, [*names, "action"])
-        stands = pc.not_equal(rows["action"], Action.RESTORED.value)
-        return rows.select(names) if pc.all(stands).as_py() else rows.select(names).filter(stands)
+        active = pc.not_equal(rows["action"], Action.RESTORED.value)
+        return rows.select(names) if pc.all(active).as_py() else rows.select(names).filter(active)
 
     def history(self, series_id: str, day: date) -> pa.Table:
         """Every version of a day that the retention has kept, oldest first, with the run that published it."""
@@ -83,28 +83,26 @@ class Snapshot:
 
     @cached_property
     def state(self) -> pa.Table:
-        """The series table with all that the night remembers of each series."""
+        """The series table with its internal columns, such as the cohort and the input digests."""
         return latest(self._read(SERIES, None, None), SERIES.key).sort_by("series_id")
 
-    def latest(
-        self, layout: TableSchema, series: Collection[str] | None, columns: Sequence[str] | None = None
-    ) -> pa.Table:
+    def latest(self, spec: TableSpec, series: Collection[str] | None, columns: Sequence[str] | None = None) -> pa.Table:
         """The last row of each key in one of the store's tables, by series."""
-        return latest(self._read(layout, series, columns), layout.key, self._ranks)
+        return latest(self._read(spec, series, columns), spec.key, self._ranks)
 
     def keys(self, series: Collection[str]) -> Keys:
         return np.array([self._keys[name] for name in series if name in self._keys], np.int32)
 
-    def table(self, layout: TableSchema) -> RunTable:
+    def table(self, spec: TableSpec) -> RunTable:
         """A table, with the last run's file even if that run was stopped between its commit and adding the file."""
-        if layout.name not in self._tables:
-            table = RunTable(self._files, layout)
+        if spec.name not in self._tables:
+            table = RunTable(self._files, spec)
             behind = [commit for commit in self.commits if commit.run > table.added]
             if len(behind) > 1:
-                raise StoreError(f"{self._files.path(layout.name)} has lost run {behind[0].run_id}. Restore a backup.")
-            table.names += [layout.file_of(commit.run, commit.attempt) for commit in behind]
-            self._tables[layout.name] = table
-        return self._tables[layout.name]
+                raise StoreError(f"{self._files.path(spec.name)} has lost run {behind[0].run_id}. Restore a backup.")
+            table.names += [spec.file_of(commit.run, commit.attempt) for commit in behind]
+            self._tables[spec.name] = table
+        return self._tables[spec.name]
 
     @cached_property
     def _keys(self) -> dict[str, int]:
@@ -112,7 +110,7 @@ class Snapshot:
 
     @cached_property
     def _ranks(self) -> Keys:
-        """Each series key's place in the order of names."""
+        """Each series key's position when the series are sorted by name."""
         keys = self.state["series_key"].to_numpy()
         ranks = np.zeros(keys.max(initial=0) + 1, np.int32)
         ranks[keys] = np.arange(len(keys))
@@ -120,11 +118,11 @@ class Snapshot:
 
     def _read(
         self,
-        layout: TableSchema,
+        spec: TableSpec,
         series: Collection[str] | None,
         columns: Sequence[str] | None,
         since: int | None = None,
     ) -> pa.Table:
         with storage_errors(self._files.location):
             keys = None if series is None else self.keys(series)
-            return self.table(layout).read(self.run, keys, columns, since=since)
+            return self.table(spec).read(self.run, keys, columns, since=since)

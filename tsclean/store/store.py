@@ -55,7 +55,7 @@ class Store:
             return RunTable(self.files, RUNS).added
 
     def commits(self) -> list[Commit]:
-        """Every run in short, oldest first."""
+        """A `Commit` for every run, oldest first."""
         with storage_errors(self.location):
             table = RunTable(self.files, RUNS)
             commits = self._commits
@@ -100,7 +100,7 @@ class Store:
             hint = f" The first run was {first.run_id}, at {first.finished_at.isoformat()}." if first else ""
             raise InputError(f"{self.location} had published nothing as of {as_of}.{hint}")
         with storage_errors(self.location):
-            horizon = max(snapshot.table(layout).horizon for layout in (HISTORY, SERIES))
+            horizon = max(snapshot.table(spec).horizon for spec in (HISTORY, SERIES))
         if snapshot.run < horizon:
             oldest = commits[horizon - 1].run_id
             raise InputError(f"Run {snapshot.run_id} is beyond the store's retention. The oldest run kept is {oldest}.")

@@ -1,9 +1,15 @@
-"""A Delta table to which each run adds one file of rows, and in which the latest row of each key stands.
+"""A Delta table to which each run adds one file of rows, and in which a key's latest row is its current one.
 
-A file's name tells a reader whether it can be passed over:
+Delta commits one table at a time, but a run must appear in four tables at once or in none. So we write the Parquet
+files ourselves, commit once to `runs` (see `transaction.py`), and only then register the files with their tables.
+Readers filter by run number, which gives one consistent view of all tables, where Delta's time travel has a separate
+version for each. `write_deltalake` and `merge` cannot do this, because they write and commit in one call. The log, the
+conflict detection, checkpoints and vacuum are Delta's own.
+
+A file's name tells a reader whether it can be skipped:
 
     run-N-*      the rows of run N
-    merged-N-*   the rows that stood after run N, written by compaction
+    merged-N-*   the rows that were current after run N, written by compaction
     past-N-*     rows that had been superseded by run N, which only a view of an earlier run needs
 """
 
@@ -26,44 +32,44 @@ from tsclean.arrays import Integers
 from tsclean.store.errors import StoreError
 from tsclean.store.files import Files
 from tsclean.store.order import Keys, in_order
-from tsclean.store.schemas import TableSchema
+from tsclean.store.schemas import TableSpec
 
 ROW_GROUP = 32_768
 """Small enough that one series is read in milliseconds, large enough that a fleet's footer stays small."""
 GRACE_HOURS = 7 * 24
-"""How long a file outlives its table's need of it, for the sake of slow readers."""
+"""How long a file stays on disk after its removal from the table, so that slow readers can finish."""
 
 # Delta's application transactions: the last run added, and the first run that can still be seen as it was.
 _ADDED, _HORIZON = "tsclean-run", "tsclean-horizon"
 _NAME = re.compile(r"(run|merged|past)-(\d+)-")
-_AT_ONCE = 8
+_S3_READ_THREADS = 8
 
 
 class RunTable:
     """One table, as it was when this object was made."""
 
-    def __init__(self, files: Files, layout: TableSchema) -> None:
+    def __init__(self, files: Files, spec: TableSpec) -> None:
         self._files = files
-        self.layout = layout
+        self.spec = spec
         self._footers: dict[str, tuple[pq.FileMetaData, Integers]] = {}
         self._table = self._open()
-        self.added = self._noted(_ADDED)
+        self.added = self._app_version(_ADDED)
         paths = pa.table(self._table.get_add_actions())["path"].to_pylist() if self._table else []
-        self.names = sorted(f"{layout.name}/{path}" for path in paths)
+        self.names = sorted(f"{spec.name}/{path}" for path in paths)
 
     @property
     def horizon(self) -> int:
-        return self._noted(_HORIZON)
+        return self._app_version(_HORIZON)
 
     def read(
         self, upto: int, keys: Keys | None = None, columns: Sequence[str] | None = None, *, since: int | None = None
     ) -> pa.Table:
-        """Unsorted rows of runs up to `upto`, among them all that stood then or at any time from run `since` on."""
-        wanted = list(dict.fromkeys([*(columns or self.layout.schema.names), *self.layout.key, "run"]))
-        schema = pa.schema([self.layout.schema.field(name) for name in wanted])
+        """Unsorted rows of runs up to `upto`, among them all that were current then, or at any run from `since` on."""
+        wanted = list(dict.fromkeys([*(columns or self.spec.schema.names), *self.spec.key, "run"]))
+        schema = pa.schema([self.spec.schema.field(name) for name in wanted])
         names = [name for name in self.names if _needed(name, upto if since is None else since, upto)]
         ordered = None if keys is None else np.sort(keys)
-        with ThreadPoolExecutor(1 if self._files.is_local else _AT_ONCE) as threads:
+        with ThreadPoolExecutor(1 if self._files.is_local else _S3_READ_THREADS) as threads:
             parts = list(threads.map(lambda name: self._read_file(name, upto, ordered, schema), names))
         return pa.concat_tables([part for part in parts if part is not None] or [schema.empty_table()])
 
@@ -71,24 +77,24 @@ class RunTable:
         """Add the file of a run, unless the table has a run of that number. Of many callers, one adds its file."""
         if self.added >= run:
             return
-        name = self.layout.file_of(run, attempt)
+        name = self.spec.file_of(run, attempt)
         won = self._commit([self._addition(name, True)], Transaction(_ADDED, run))
-        if not won and RunTable(self._files, self.layout).added < run:
+        if not won and RunTable(self._files, self.spec).added < run:
             raise StoreError(f"{self._files.path(name)} lost its commit to another writer. Try again.")
 
     def compact(self, batches: Iterable[Keys | None], expired: int) -> None:
-        """Merge the files, and forget what had been superseded by run `expired`. Readers see no difference."""
+        """Merge the files, and drop the rows that had been superseded by run `expired`. Readers see no difference."""
         token = f"{self.added:06}-{uuid4().hex[:12]}.parquet"
-        written = {kind: f"{self.layout.name}/{kind}-{token}" for kind in ("merged", "past")}
-        if self.layout.superseded != "retire":
+        written = {kind: f"{self.spec.name}/{kind}-{token}" for kind in ("merged", "past")}
+        if self.spec.superseded != "retire":
             del written["past"]
         with ExitStack() as stack:
             writers = {kind: stack.enter_context(self.writer(name)) for kind, name in written.items()}
             for keys in batches:
-                rows, stands = in_order(self.read(self.added, keys), self.layout.key)
+                rows, is_last = in_order(self.read(self.added, keys), self.spec.key)
                 if "past" in writers:
-                    append(writers["past"], rows.filter(~stands))
-                append(writers["merged"], rows if self.layout.superseded == "stay" else rows.filter(stands))
+                    append(writers["past"], rows.filter(~is_last))
+                append(writers["merged"], rows if self.spec.superseded == "stay" else rows.filter(is_last))
         past = {name: run for name in self.names for kind, run in [_kind(name)] if kind == "past"}
         removed = [name for name in self.names if past.get(name, 0) <= expired]
         horizon = max([self.horizon, *(past.get(name, 0) for name in removed)])
@@ -103,7 +109,7 @@ class RunTable:
 
     @contextmanager
     def writer(self, name: str) -> Iterator[pq.ParquetWriter]:
-        with self._files.parquet_writer(name, self.layout.schema) as writer:
+        with self._files.parquet_writer(name, self.spec.schema) as writer:
             yield writer
 
     def _read_file(self, name: str, upto: int, keys: Keys | None, schema: pa.Schema) -> pa.Table | None:
@@ -132,14 +138,14 @@ class RunTable:
         now = int(1000 * time.time())
         return AddAction(name.partition("/")[2], self._files.size(name), {}, now, changes_data, statistics)
 
-    def _commit(self, actions: list[AddAction | RemoveAction], note: Transaction) -> bool:
-        """Delta refuses the commit if another with the same note came after this object was made."""
+    def _commit(self, actions: list[AddAction | RemoveAction], marker: Transaction) -> bool:
+        """Return False if another commit with the same application id came after this object was made."""
         table = self._table or self._create()
-        if not self._table and table.transaction_version(note.app_id):
+        if not self._table and table.transaction_version(marker.app_id):
             return False
         try:
             table.create_write_transaction(
-                actions, "append", self.layout.schema, commit_properties=CommitProperties(app_transactions=[note])
+                actions, "append", self.spec.schema, commit_properties=CommitProperties(app_transactions=[marker])
             )
         except CommitFailedError:
             if (self._open() or table).version() == table.version():
@@ -147,21 +153,21 @@ class RunTable:
             return False
         return True
 
-    def _noted(self, note: str) -> int:
-        return (self._table.transaction_version(note) or 0) if self._table else 0
+    def _app_version(self, app_id: str) -> int:
+        return (self._table.transaction_version(app_id) or 0) if self._table else 0
 
     def _open(self) -> DeltaTable | None:
-        if not any(name[0].isdigit() for name in self._files.names_in(f"{self.layout.name}/_delta_log")):
+        if not any(name[0].isdigit() for name in self._files.names_in(f"{self.spec.name}/_delta_log")):
             return None
         try:
-            return DeltaTable(self._files.path(self.layout.name), storage_options=self._files.delta_options)
+            return DeltaTable(self._files.path(self.spec.name), storage_options=self._files.delta_options)
         except TableNotFoundError:
             return None
 
     def _create(self) -> DeltaTable:
-        location, options = self._files.path(self.layout.name), self._files.delta_options
+        location, options = self._files.path(self.spec.name), self._files.delta_options
         try:
-            return DeltaTable.create(location, self.layout.schema, mode="ignore", storage_options=options)
+            return DeltaTable.create(location, self.spec.schema, mode="ignore", storage_options=options)
         except DeltaError:
             # Of two first runs at once, one creates the table and the other finds it.
             if table := self._open():
@@ -175,7 +181,7 @@ def append(writer: pq.ParquetWriter, rows: pa.Table) -> None:
 
 
 def _kind(name: str) -> tuple[str, int]:
-    """A file that another Delta writer made may hold anything, as a merged one may."""
+    """The kind and run in a file's name. Another Delta writer's file may hold any rows, so it counts as merged."""
     match = _NAME.match(name.partition("/")[2])
     return (match[1], int(match[2])) if match else ("merged", 0)
 

@@ -1,7 +1,7 @@
-"""One attempt at a run: its files, its commit, and what follows the commit.
+"""The transaction that publishes a run: write its files, commit it, and update the tables and the feed.
 
 Everything large is written first, under names that nothing refers to. One commit to `runs` then makes the run exist.
-What remains is small, and whoever comes next can do it: add the files to their tables, and swap in the feed. So no
+What remains is small, and any later process can do it: add the files to their tables, and replace the feed. So no
 table ever holds a row of a run that did not happen, and a stop at any point leaves one whole night.
 """
 
@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from tsclean.store.errors import ConflictError, StoreError
 from tsclean.store.feed import FEED, is_current, write_feed
 from tsclean.store.records import RunRecord
-from tsclean.store.schemas import CONTENTS, RUNS, TableSchema
+from tsclean.store.schemas import CONTENTS, RUNS, TableSpec
 from tsclean.store.snapshot import Commit, Snapshot
 from tsclean.store.store import Store, report_of
 from tsclean.store.table import GRACE_HOURS, RunTable
@@ -28,7 +28,7 @@ _WORK = re.compile(r"(\d+)-(\d+)[a-f][0-9a-f]+")
 
 
 def new_token() -> str:
-    """Unique, and telling its own age, which a folder on S3 does not."""
+    """A unique token that starts with the Unix time, because a folder on S3 has no creation time."""
     return f"{int(time.time())}a{uuid4().hex[:8]}"
 
 
@@ -40,15 +40,15 @@ class RunTransaction:
 
     @property
     def folder(self) -> str:
-        """Where the steps leave things for each other."""
+        """The folder of the intermediate files that the steps exchange."""
         return f"work/{self.number:06}-{self.token}"
 
     def base(self) -> Snapshot:
-        """What this attempt builds on."""
+        """The snapshot before this run."""
         return self.store.snapshot_after(self.store.commits()[: self.number - 1])
 
     def committed(self) -> RunRecord | None:
-        """This attempt's record, if it has got that far. Raises `ConflictError` if it never can."""
+        """The run's record, or None before the commit. Raises `ConflictError` if another run took its number."""
         if self.store.head() < self.number:
             return None
         winner = self.store.commits()[self.number - 1]
@@ -61,41 +61,41 @@ class RunTransaction:
         return self.store.run(winner.run_id)
 
     @contextmanager
-    def writer(self, layout: TableSchema) -> Iterator[pq.ParquetWriter]:
-        with self.store.files.parquet_writer(layout.file_of(self.number, self.token), layout.schema) as writer:
+    def writer(self, spec: TableSpec) -> Iterator[pq.ParquetWriter]:
+        with self.store.files.parquet_writer(spec.file_of(self.number, self.token), spec.schema) as writer:
             yield writer
 
     def prepare(self, record: RunRecord) -> Snapshot:
         """Write the feed as it will be, and return a view of the store as it will be."""
-        coming = self.store.snapshot_after([*self.store.commits()[: self.number - 1], _short(record)])
+        future = self.store.snapshot_after([*self.store.commits()[: self.number - 1], _as_commit(record)])
         for table in FEED if record.feed_changed else ():
-            write_feed(self.store.files, coming, table, self.folder)
-        return coming
+            write_feed(self.store.files, future, table, self.folder)
+        return future
 
     def commit(self, record: RunRecord, report: str) -> RunRecord:
         self.store.files.write(f"{self.folder}/report.html", report.encode(errors="replace"))
         # A view as of an earlier time must not hold this run, so its time is taken at the last moment.
         record = record.model_copy(update={"finished_at": datetime.now(UTC)})
         with self.writer(RUNS) as writer:
-            row = _short(record)._asdict() | {"record": record.model_dump_json()}
+            row = _as_commit(record)._asdict() | {"record": record.model_dump_json()}
             writer.write_table(pa.Table.from_pylist([row], RUNS.schema))
         RunTable(self.store.files, RUNS).add(self.number, self.token)
         return self.committed() or record
 
     def give_up(self) -> None:
-        """Clear up after a failure. A commit that was sent may yet arrive, so then the next run decides."""
+        """Clean up after a failure, unless the commit may have been sent. In that case the next run cleans up."""
         if not self.store.files.exists(RUNS.file_of(self.number, self.token)):
             self.abandon()
 
     def abandon(self) -> None:
-        """Remove all that this attempt wrote. Only for one that is sure not to have committed."""
-        for layout in (*CONTENTS, RUNS):
-            self.store.files.remove(layout.file_of(self.number, self.token))
+        """Remove every file of this transaction. Call it only if the transaction certainly did not commit."""
+        for spec in (*CONTENTS, RUNS):
+            self.store.files.remove(spec.file_of(self.number, self.token))
         self.store.files.remove(self.folder)
 
 
 def complete(store: Store) -> list[Commit]:
-    """Do whatever the newest run left undone after its commit, and return the runs. Anyone may, at any time."""
+    """Finish the newest run's work after its commit, and return all commits. Safe to repeat, and concurrently."""
     commits = store.commits()
     while True:
         try:
@@ -104,7 +104,7 @@ def complete(store: Store) -> list[Commit]:
             # A later run clears away the work folders, this one's among them.
             if store.head() == len(commits):
                 raise
-        # If a run overtook us, we may just have swapped in a feed that is older than its own.
+        # If another run committed meanwhile, we may just have swapped in a feed that is older than its own.
         if store.head() == len(commits):
             return commits
         commits = store.commits()
@@ -112,8 +112,8 @@ def complete(store: Store) -> list[Commit]:
 
 def _complete(store: Store, commits: list[Commit]) -> None:
     snapshot = store.snapshot_after(commits)
-    for layout in CONTENTS:
-        table = snapshot.table(layout)
+    for spec in CONTENTS:
+        table = snapshot.table(spec)
         if table.added > snapshot.run:
             raise StoreError(f"{store.files.path(RUNS.name)} has lost run {table.added}. Restore it from a backup.")
         if snapshot.run:
@@ -123,7 +123,7 @@ def _complete(store: Store, commits: list[Commit]) -> None:
         if any(commit.feed_changed for commit in snapshot.commits):
             _swap_in_feed(newest, snapshot)
         _move_if_there(store, f"{newest.folder}/report.html", report_of(commits[-1].run_id))
-    _sweep(store, commits)
+    _remove_old_work(store, commits)
 
 
 def _swap_in_feed(newest: RunTransaction, snapshot: Snapshot) -> None:
@@ -146,15 +146,15 @@ def _move_if_there(store: Store, name: str, target: str) -> None:
             store.files.move(name, target)
 
 
-def _sweep(store: Store, commits: list[Commit]) -> None:
-    """Clear away the attempts that can no longer commit, and those that nobody has touched for days."""
+def _remove_old_work(store: Store, commits: list[Commit]) -> None:
+    """Remove the work folders of transactions that have ended, can no longer commit, or are over a week old."""
     for name in store.files.names_in("work"):
         if not (match := _WORK.fullmatch(name)):
             continue
         attempt = RunTransaction(store, int(match[1]), name.partition("-")[2])
         if attempt.number <= len(commits) and commits[attempt.number - 1].attempt != attempt.token:
-            for layout in (*CONTENTS, RUNS):
-                _remove_partial(store, layout.file_of(attempt.number, attempt.token))
+            for spec in (*CONTENTS, RUNS):
+                _remove_partial(store, spec.file_of(attempt.number, attempt.token))
             attempt.abandon()
         elif attempt.number <= len(commits) or time.time() - int(match[2]) > 3600 * GRACE_HOURS:
             store.files.remove(attempt.folder)
@@ -167,7 +167,7 @@ def _remove_partial(store: Store, name: str) -> None:
             store.files.remove(f"{folder}/{found}")
 
 
-def _short(record: RunRecord) -> Commit:
+def _as_commit(record: RunRecord) -> Commit:
     return Commit(
         record.number, record.run_id, record.attempt, record.status, record.night, record.finished_at,
         record.feed_changed,

@@ -32,7 +32,7 @@ _NOT_ROW_BY_ROW = {
     "expect_column_values_to_not_be_outliers",
     "expect_compound_columns_to_be_unique",
 }
-"""These judge a row by the others in its batch, so a series' fate would depend on its shard."""
+"""These judge a row by the others in its batch, so a series' result would depend on its shard."""
 
 _RESERVED = {"id", "meta", "notes", "result_format", "catch_exceptions", "rendered_content", "windows", "batch_id"}
 

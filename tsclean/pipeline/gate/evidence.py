@@ -1,4 +1,4 @@
-"""The tables that the expectations look at: a batch's input and output, lined up day by day.
+"""The tables that the expectations run on: a batch's input and output, joined by series and date.
 
 An expectation sees one table, and skips nulls. So whatever compares two tables becomes a column here, and each such
 column is zero where all is well. They are all int64 or float64: other types are compared row by row in Python.
@@ -36,7 +36,7 @@ def gather_evidence(
     findings = findings.drop_duplicates(["series_id", "date"], keep="last", ignore_index=True)
     days = _frame(cleaned, names)
 
-    finding = _beside(days, findings, ["action", "kind", "value"])
+    finding = _lookup(days, findings, ["action", "kind", "value"])
     changed = finding["action"].isin([Action.REPLACED, Action.FILLED])
     restated = changed & (finding["kind"] == Kind.LEVEL_SHIFT)
     estimated = (days["quality"] == Quality.ESTIMATED) & (finding["kind"] != Kind.DECISION)
@@ -44,7 +44,7 @@ def gather_evidence(
     output = days.assign(
         days_skipped=_days_skipped(days),
         unexplained_null=(~np.isfinite(days["load"]) & (days["quality"] != Quality.MISSING)).astype(int),
-        raw_error=_distance(days["raw_load"], _beside(days, source, ["load"])["load"]),
+        raw_error=_distance(days["raw_load"], _lookup(days, source, ["load"])["load"]),
         mislabelled=(~_labelled_truly(days)).astype(int),
         unaudited_change=_distance(days["load"], finding["value"].where(changed, days["raw_load"])),
         implausible_by=implausible_by(days[estimated], days.assign(load=sound), context, settings.max_estimate_ratio),
@@ -92,7 +92,7 @@ def _keys(frame: pd.DataFrame) -> Integers:
     return np.asarray((frame["series_id"].cat.codes.to_numpy(np.int64) << 32) + day.astype(np.int64))
 
 
-def _beside(frame: pd.DataFrame, other: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+def _lookup(frame: pd.DataFrame, other: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """For each row of `frame`, the `columns` of the same day in `other`: null if it has none."""
     indexed = other[columns].set_axis(_keys(other))
     return indexed[~indexed.index.duplicated()].reindex(_keys(frame)).set_axis(frame.index)
@@ -120,7 +120,7 @@ def _labelled_truly(days: pd.DataFrame) -> pd.Series:
 
 
 def _false_claims(findings: pd.DataFrame, days: pd.DataFrame) -> pd.Series:
-    day = _beside(findings, days, ["load", "raw_load"])
+    day = _lookup(findings, days, ["load", "raw_load"])
     happened = (
         (_distance(findings["raw_value"], day["raw_load"]) == 0)
         & (_distance(findings["value"], day["load"]) == 0)
@@ -134,7 +134,7 @@ def _unless_blank(text: pd.Series) -> pd.Series:
 
 
 def _summary(days: pd.DataFrame, source: pd.DataFrame, estimated: pd.Series) -> pd.DataFrame:
-    left_out = source["load"].notna() & _beside(source, days, ["date"])["date"].isna()
+    left_out = source["load"].notna() & _lookup(source, days, ["date"])["date"].isna()
     by_series = days.assign(estimated=estimated, missing=days["load"].isna()).groupby("series_id", observed=False)
     summary = by_series.agg(
         days=("load", "size"),

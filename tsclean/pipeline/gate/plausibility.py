@@ -6,7 +6,7 @@ import pandas as pd
 from tsclean.arrays import Floats
 
 _CONTEXT_TAIL = 0.1
-"""Nothing says which readings of the context were faults, so this share at each end is set aside."""
+"""Earlier readings may include faults, so this share of them is trimmed at each end."""
 
 
 def implausible_by(estimates: pd.DataFrame, sound: pd.DataFrame, context: pd.DataFrame, ratio: float) -> pd.Series:

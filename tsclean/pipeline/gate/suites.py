@@ -30,7 +30,7 @@ class Failures(NamedTuple):
 
 @cache
 def great_expectations() -> ModuleType:
-    """The library, which takes seconds to import, told to send no usage statistics."""
+    """The library, which takes seconds to import, with its usage statistics turned off."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     # Its import alone writes dozens of lines at the level that Airflow's task logs keep.
     logging.getLogger("great_expectations").setLevel(logging.WARNING)
@@ -59,7 +59,7 @@ def run_suite(name: str, checks: Sequence[Check], frame: pd.DataFrame) -> list[F
 
 
 def _batch(name: str, frame: pd.DataFrame) -> Any:
-    """The frame in a context of its own, which lives in memory and writes no Data Docs."""
+    """The frame as a batch in a new in-memory context, which writes no Data Docs."""
     gx = great_expectations()
     types = gx.data_context.types.base
     project = types.DataContextConfig(

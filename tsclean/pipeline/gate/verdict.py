@@ -11,7 +11,7 @@ Severity = Literal["critical", "warning"]
 
 
 class CheckResult(BaseModel):
-    """How one expectation fared."""
+    """The result of one expectation."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -56,7 +56,7 @@ class Verdict(BaseModel):
 
 
 def refusal(held: int, total: int, settings: GateSettings) -> str | None:
-    """Say why nothing may be published when `held` of `total` series failed, or return None if the rest may go out.
+    """Why the night is refused when `held` of `total` series failed, or None if the rest may be published.
 
     The allowance is rounded up, so that one bad series never stops a small fleet.
     """

@@ -1,4 +1,4 @@
-"""Lay what the sources hold tonight over what was published, and find the days that are open to a new verdict."""
+"""Merge the sources' current rows with the published series, and find the days that may get a new verdict."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ Decision = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class SourceRows:
-    """Rows of any age, by series and by station, and the decisions that stand."""
+    """Rows of any age, by series and by station, and the latest decision of each day."""
 
     load: Mapping[str, DailyRows]
     temperature: Mapping[str, DailyRows]
@@ -34,13 +34,13 @@ class SourceRows:
 
 @dataclass(frozen=True)
 class SeriesUpdate:
-    """One series tonight. Every array covers its whole history."""
+    """One series' merged readings, with its published state. Every array covers its whole history."""
 
     readings: Readings
     published: PublishedSeries
     before: DayColumns
     decisions: Mapping[int, Decision]
-    """Those in force, by the day's index."""
+    """The active decisions, by the day's index."""
     digests: InputDigests
 
     @cached_property
@@ -106,7 +106,7 @@ def merge_readings(
         temperature = source_rows.temperature[station].on("temperature", *span, under=temperature)
     regressors = regressors_of(name, source_rows.regressors, *span)
     readings = Readings(name, day_of(first), load, unless_empty(temperature), regressors, settings)
-    decisions = _in_force(source_rows.decisions.get(name), readings)
+    decisions = _active_decisions(source_rows.decisions.get(name), readings)
     digests = InputDigests(
         settings_text(settings),
         station,
@@ -115,10 +115,10 @@ def merge_readings(
         tuple(readings.day(index) for index in decisions),
         decisions_digest(source_rows.decisions.get(name)),
     )
-    told = [first, digests.settings, station, digests.decisions_digest, *regressors]
-    digest = _digest(repr(told).encode(), load, temperature, *regressors.values())
+    metadata = [first, digests.settings, station, digests.decisions_digest, *regressors]
+    digest = _digest(repr(metadata).encode(), load, temperature, *regressors.values())
     return SeriesUpdate(
-        _informed(readings, decisions), published, before, decisions, replace(digests, inputs_digest=digest)
+        _with_decisions(readings, decisions), published, before, decisions, replace(digests, inputs_digest=digest)
     )
 
 
@@ -158,7 +158,7 @@ def _digest(text: bytes, *arrays: Floats) -> str:
     return digest.hexdigest()
 
 
-def _in_force(decisions: pa.Table | None, readings: Readings) -> dict[int, Decision]:
+def _active_decisions(decisions: pa.Table | None, readings: Readings) -> dict[int, Decision]:
     if decisions is None:
         return {}
     index = decisions["date"].cast(pa.int32()).to_numpy() - day_number(readings.start)
@@ -169,8 +169,8 @@ def _in_force(decisions: pa.Table | None, readings: Readings) -> dict[int, Decis
     return dict(zip(index[keep].tolist(), decisions.filter(keep).to_pylist(), strict=True))
 
 
-def _informed(readings: Readings, decisions: Mapping[int, Decision]) -> Readings:
-    """Tell the model what people decided. A reading accepted as it is was unusual, so nothing is learnt from it."""
+def _with_decisions(readings: Readings, decisions: Mapping[int, Decision]) -> Readings:
+    """Add the decisions to the model's input. A reading accepted unchanged was unusual, so it is not fitted."""
     if not decisions:
         return readings
     decided, events = np.full(len(readings.load), np.nan), np.zeros(len(readings.load), bool)

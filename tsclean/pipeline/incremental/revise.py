@@ -1,4 +1,4 @@
-"""From fresh verdicts to what is published: settled days stay, people outrank the model, and each change is logged."""
+"""Apply new verdicts to a published series. Settled days stay, decisions override the model, changes are logged."""
 
 from dataclasses import dataclass, replace
 from math import isnan, nan
@@ -17,15 +17,15 @@ from tsclean.vocabulary import Action, Kind, Quality
 Variable = Literal["load", "temperature"]
 
 _FROM_THE_MODEL = ("load", "quality", "lower", "upper", "expected", "expected_margin")
-_WORTH_A_ROW = ("load", "raw_load", "quality", "provisional", "temperature", "raw_temperature")
-_SLIGHT = 0.1
+_VERSIONED_COLUMNS = ("load", "raw_load", "quality", "provisional", "temperature", "raw_temperature")
+_NEGLIGIBLE_SHARE = 0.1
 """An estimate that would move by less than this share of its margin stays, and is not logged again."""
-_SLIGHT_DEGREES = 0.25
+_NEGLIGIBLE_DEGREES = 0.25
 
 
 @dataclass(frozen=True)
 class Revision:
-    """What one night does to one series."""
+    """The changes that one run makes to one series."""
 
     update: SeriesUpdate
     result: CleanedSeries
@@ -55,7 +55,7 @@ def revise(update: SeriesUpdate, result: CleanedSeries, settling_days: int, *, f
     for index, decision in update.decisions.items():
         findings += _decide(update, days, index, decision)
         changed[index] |= not all(same(days[name][index], update.before[name][index]) for name in ("lower", "upper"))
-    for name in DAY_TYPES if full else _WORTH_A_ROW:
+    for name in DAY_TYPES if full else _VERSIONED_COLUMNS:
         changed |= ~same(days[name], update.before[name])
     changed[[finding.index for finding in findings]] = True
     days = {name: np.where(changed, values, update.before[name]) for name, values in days.items()}
@@ -97,7 +97,7 @@ def _model_rows(
     *,
     steady: bool,
 ) -> list[Finding]:
-    """The findings that are news, and a `restored` row for each earlier one that no longer holds."""
+    """The new or changed findings, and a `restored` row for each earlier one that no longer holds."""
     found = {finding.index + offset: finding for finding in result.findings if finding.variable == variable}
     earlier = {day - update.first: entry for (day, of), entry in update.published.logged.items() if of == variable}
     corrected = np.flatnonzero(update.corrected).tolist() if variable == "load" else []
@@ -109,7 +109,7 @@ def _model_rows(
         elif entry is None or not _same_verdict(update, days, index, finding, entry):
             rows.append(replace(finding, index=index))
         elif not same(finding.value, entry.value):
-            if steady and _slight(days, index, finding, entry):
+            if steady and _is_negligible(days, index, finding, entry):
                 for name in ("load", "lower", "upper") if variable == "load" else ("temperature",):
                     days[name][index] = update.before[name][index]
             else:
@@ -122,12 +122,12 @@ def _same_verdict(update: SeriesUpdate, days: DayColumns, index: int, finding: F
     return (finding.kind, finding.action) == entry[:2] and same(finding.raw_value, entry.raw_value) and not regraded
 
 
-def _slight(days: DayColumns, index: int, finding: Finding, entry: LoggedFinding) -> bool:
+def _is_negligible(days: DayColumns, index: int, finding: Finding, entry: LoggedFinding) -> bool:
     if finding.variable == "temperature":
-        return abs(finding.value - entry.value) <= _SLIGHT_DEGREES
+        return abs(finding.value - entry.value) <= _NEGLIGIBLE_DEGREES
     # The days of a catch-up share one total, so they move together or not at all.
     margin = (days["upper"][index] - days["lower"][index]) / 2
-    return bool(finding.kind != Kind.CATCH_UP and abs(finding.value - entry.value) <= _SLIGHT * margin)
+    return bool(finding.kind != Kind.CATCH_UP and abs(finding.value - entry.value) <= _NEGLIGIBLE_SHARE * margin)
 
 
 def _restored(update: SeriesUpdate, index: int, variable: Variable, entry: LoggedFinding | None) -> Finding:
@@ -142,7 +142,7 @@ def _restored(update: SeriesUpdate, index: int, variable: Variable, entry: Logge
     elif variable == "load" and update.released[index]:
         reason = "The decision was withdrawn, and the model finds no fault"
     else:
-        reason = "Judged again, the day stands as it was read"
+        reason = "Judged again, the day is published as it was read"
     if variable == "load" and update.released[index] and not same(raw, was):
         reason += ", which reopens the decision on it"
     elif entry:
@@ -151,7 +151,7 @@ def _restored(update: SeriesUpdate, index: int, variable: Variable, entry: Logge
 
 
 def _decide(update: SeriesUpdate, days: DayColumns, index: int, decision: Decision) -> list[Finding]:
-    """Publish what a person decided, and log it unless the log already says as much."""
+    """Publish what a person decided, and log it unless the audit log already agrees."""
     value, lower, upper = (nan if decision[name] is None else decision[name] for name in ("value", "lower", "upper"))
     days["load"][index], days["lower"][index], days["upper"][index] = value, lower, upper
     days["quality"][index] = QUALITIES.index(Quality(decision["quality"]))
@@ -159,10 +159,10 @@ def _decide(update: SeriesUpdate, days: DayColumns, index: int, decision: Decisi
     action = Action.RESTORED if same(value, raw) else Action.FILLED if isnan(raw) else Action.REPLACED
     if entry := update.published.logged.get((update.first + index, "load")):
         agrees = same(entry.raw_value, raw) and same(raw if entry.action == Action.FLAGGED else entry.value, value)
-        said = agrees and (decision["choice"] == Choice.ACCEPT or entry.kind == Kind.DECISION)
+        already_logged = agrees and (decision["choice"] == Choice.ACCEPT or entry.kind == Kind.DECISION)
     else:
-        said = action == Action.RESTORED and not update.corrected[index]
-    return [] if said else [Finding(index, Kind.DECISION, action, raw, value, "review", describe(decision))]
+        already_logged = action == Action.RESTORED and not update.corrected[index]
+    return [] if already_logged else [Finding(index, Kind.DECISION, action, raw, value, "review", describe(decision))]
 
 
 def _log(update: SeriesUpdate, findings: list[Finding]) -> dict[tuple[int, str], LoggedFinding]:

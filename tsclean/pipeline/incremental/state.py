@@ -1,4 +1,4 @@
-"""What is published of one series, and what is remembered of it from night to night."""
+"""One series' published days, and the state that is kept for its next update."""
 
 import json
 from collections import defaultdict
@@ -35,7 +35,7 @@ DAY_TYPES: dict[str, type[np.generic]] = {
 
 
 class LoggedFinding(NamedTuple):
-    """The audit row that stands for a day."""
+    """The active audit row of a day."""
 
     kind: str
     action: str
@@ -45,7 +45,7 @@ class LoggedFinding(NamedTuple):
 
 @dataclass(frozen=True)
 class InputDigests:
-    """The columns of the series table that tell the next night what has changed."""
+    """The columns of the series table that the next run compares with its inputs to detect changes."""
 
     settings: str = ""
     station: str | None = None
@@ -64,7 +64,7 @@ def blank_days(length: int) -> DayColumns:
 
 @dataclass(frozen=True)
 class PublishedSeries:
-    """A series as it stands. A new one has no days."""
+    """A series' published days, active audit rows and saved model. A new series has no days."""
 
     first: int = 0
     days: DayColumns = field(default_factory=lambda: blank_days(0))
@@ -86,7 +86,7 @@ class PublishedSeries:
 
 
 def read_published(snapshot: Snapshot, names: Collection[str], findings: pa.Table) -> dict[str, PublishedSeries]:
-    """Those of `names` that the store knows. `findings` are their standing audit rows."""
+    """Read those of `names` that are in the store. `findings` are their active audit rows."""
     history = snapshot.latest(HISTORY, names, ["series_id", *DAY_TYPES]).select(["series_id", "date", *DAY_TYPES])
     codes = pc.index_in(history["quality"], pa.array(QUALITIES, pa.string())).cast(pa.int8())
     days = rows_by_series(history.drop_columns("quality").append_column("quality", codes))

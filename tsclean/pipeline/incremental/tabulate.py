@@ -13,7 +13,7 @@ from tsclean.pipeline.incremental.revise import Revision
 from tsclean.vocabulary import Action, Quality
 
 GATE_DAYS = 150
-"""The gate sees at least so many of a series' latest days, and all from its first changed day on."""
+"""The gate sees at least this many of a series' latest days, and all from its first changed day on."""
 
 
 class Staged(NamedTuple):

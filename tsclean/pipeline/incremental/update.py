@@ -1,4 +1,4 @@
-"""One step of one cohort, shared by the night and by `Stream`: judge what is new, and refit what is due."""
+"""Update one cohort, for the nightly run and for `Stream`: clean the new days, and refit the models that are due."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -13,10 +13,10 @@ from tsclean.pipeline.incremental.revise import Revision, revise
 from tsclean.pipeline.workers import Cleaner
 from tsclean.vocabulary import Kind, Outcome, Quality
 
-_MANY_DAYS = 30
-"""With more days rewritten than this, the history that a model was fitted on is no longer the series' history."""
-_REACH = 400
-_GROWTH = 1.25
+_MAX_REWRITTEN_DAYS = 30
+"""A model is refitted when the source has corrected or prepended more days than this."""
+_MAX_LOOKBACK_DAYS = 400
+_REFIT_GROWTH = 1.25
 """A young series is refitted whenever it has grown by a quarter, however soon that is."""
 
 
@@ -39,13 +39,13 @@ def update_cohort(
     models = {name: _saved_model(update) for name, update in updates.items()}
     models |= {name: None for name in asked if full or _needs_fit(updates[name], night.refit_days, turn)}
     start = min(_window_start(updates[name]) for name in asked)
-    results = dict(zip(updates, clean(_given(updates, models, start)), strict=True))
-    if outgrown := [name for name in asked if _outgrown(updates[name], results[name])]:
-        # Between routine refits a series keeps to the neighbours that it has, which spares the rest of its cohort.
-        circle = {*outgrown, *(other for name in outgrown for other in results[name].fit.neighbours)}
-        few = {name: None if name in outgrown else model for name, model in models.items() if name in circle}
-        refitted = dict(zip(few, clean(_given(updates, few, start)), strict=True))
-        results |= {name: refitted[name] for name in outgrown}
+    results = dict(zip(updates, clean(_inputs(updates, models, start)), strict=True))
+    if stale := [name for name in asked if _model_is_stale(updates[name], results[name])]:
+        # Between routine refits a series keeps its neighbours, so the rest of the cohort is not cleaned again.
+        involved = {*stale, *(other for name in stale for other in results[name].fit.neighbours)}
+        few = {name: None if name in stale else model for name, model in models.items() if name in involved}
+        refitted = dict(zip(few, clean(_inputs(updates, few, start)), strict=True))
+        results |= {name: refitted[name] for name in stale}
     return [revise(updates[name], results[name], night.settling_days, full=full) for name in asked]
 
 
@@ -62,15 +62,15 @@ def _needs_fit(update: SeriesUpdate, refit_days: int, turn: int) -> bool:
     rewritten = np.sum(update.corrected | update.temperature_corrected) + update.published.first - update.first
     return bool(
         (update.last + turn) // refit_days > (fitted + turn) // refit_days
-        or update.last - update.first >= _GROWTH * (fitted - update.first)
-        or rewritten > _MANY_DAYS
+        or update.last - update.first >= _REFIT_GROWTH * (fitted - update.first)
+        or rewritten > _MAX_REWRITTEN_DAYS
     )
 
 
-def _outgrown(update: SeriesUpdate, result: CleanedSeries) -> bool:
-    """Whether a saved model asks for a refit, could make nothing of its days, or rests on a provisional level shift.
+def _model_is_stale(update: SeriesUpdate, result: CleanedSeries) -> bool:
+    """Whether a saved model reported a reason to refit, could not clean, or includes a provisional level shift.
 
-    Such a shift may yet turn out to be a fault that ends, which a model that has learnt it can never see.
+    Such a shift may yet turn out to be a fault that ends, which a model that includes the shift cannot detect.
     """
     if result.readings.model is None or result.outcome == Outcome.FAILED:
         return False
@@ -82,14 +82,16 @@ def _outgrown(update: SeriesUpdate, result: CleanedSeries) -> bool:
 
 
 def _window_start(update: SeriesUpdate) -> int:
-    """The day from which there are `CONTEXT_DAYS` sound readings before the first open day, if that is within reach."""
+    """The day `CONTEXT_DAYS` actual readings before the first open day, but at most `_MAX_LOOKBACK_DAYS` before it."""
     wanted = np.flatnonzero(update.open | update.temperature_corrected)
     index = int(wanted[0]) if len(wanted) else len(update.open)
     sound = np.flatnonzero(update.before["quality"][:index] == QUALITIES.index(Quality.ACTUAL))
-    return update.first + max(int(sound[-CONTEXT_DAYS]) if len(sound) >= CONTEXT_DAYS else 0, index - _REACH)
+    return update.first + max(
+        int(sound[-CONTEXT_DAYS]) if len(sound) >= CONTEXT_DAYS else 0, index - _MAX_LOOKBACK_DAYS
+    )
 
 
-def _given(updates: Mapping[str, SeriesUpdate], models: Mapping[str, SavedModel | None], start: int) -> list[Readings]:
+def _inputs(updates: Mapping[str, SeriesUpdate], models: Mapping[str, SavedModel | None], start: int) -> list[Readings]:
     """The latest days if every series has a saved model. A fit needs whole histories, its neighbours' too."""
     if None in models.values():
         return [replace(updates[name].readings, model=model) for name, model in models.items()]

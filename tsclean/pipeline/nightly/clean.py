@@ -1,4 +1,4 @@
-"""The second step: clean one shard, and leave what it would publish for the gate."""
+"""The `clean` task: clean one shard, and write its rows to the work folder for the gate."""
 
 import json
 import time
@@ -52,10 +52,10 @@ class Shard:
             sources["load"][name] = without_broken_days(sources["load"][name], self._published[name])
         self._source_rows = SourceRows(**sources, decisions=tables_by_series(work.read_table(f"{number}-decisions")))
         self._rows = {row["series_id"]: row for row in state_of(base, self._members).to_pylist()}
-        self._note = ShardResult()
+        self._result = ShardResult()
 
     def clean(self, workers: Workers, done: Callable[[int], None]) -> None:
-        """`done` is told the number of series in each cohort as it finishes."""
+        """`done` is called with the number of series in each cohort as it finishes."""
         staged: dict[str, list[pa.Table]] = {name: [] for name in ("readings", "days", "audit", "models")}
         revised: dict[str, Row] = {}
         cohorts = cohorts_of(self._members)
@@ -75,8 +75,8 @@ class Shard:
         tables["series"] = pa.Table.from_pylist(list(self._series_rows(revised)), SERIES.schema)
         for name, table in tables.items():
             self._work.write_table(f"{self._number}-{name}", table)
-        self._note.seconds = time.monotonic() - self._began
-        self._work.write_json(f"{self._number}-done", self._note)
+        self._result.seconds = time.monotonic() - self._began
+        self._work.write_json(f"{self._number}-done", self._result)
 
     def _cohort(self, turn: int, names: list[str], workers: Workers) -> tuple[dict[str, pa.Table], dict[str, Row]]:
         def clean(cohort: Sequence[Readings]) -> list[CleanedSeries]:
@@ -90,45 +90,45 @@ class Shard:
         ):
             name, result = revision.update.readings.series_id, revision.result
             if result.outcome == Outcome.FAILED:
-                self._note.held_back[name] = f"failed: {result.reason}"
+                self._result.held_back[name] = f"failed: {result.reason}"
                 failed[name] = {"outcome": result.outcome, "reason": result.reason}
             else:
                 self._count(revision)
                 revisions.append(revision)
         days, audit, rows = stage(revisions, self._plan.run_id)
         tables = {"readings": _readings(revisions), "days": days, "audit": audit, "models": _new_models(revisions)}
-        remembered = (row | vars(each.published.digests) for row, each in zip(rows, revisions, strict=True))
-        return tables, failed | {row["series_id"]: row for row in remembered}
+        with_digests = (row | vars(each.published.digests) for row, each in zip(rows, revisions, strict=True))
+        return tables, failed | {row["series_id"]: row for row in with_digests}
 
     def _merge(self, name: str) -> SeriesUpdate | None:
         member, published = self._members[name], self._published.get(name) or PublishedSeries()
         update = merge_readings(name, self._source_rows, published, _settings(member.settings), member.station)
         if member.asked and member.problem:
-            self._note.held_back[name] = f"unreadable: {member.problem}"
+            self._result.held_back[name] = f"unreadable: {member.problem}"
         elif member.asked and update and self._plan.trigger == "night":
-            self._watch_source(name, update)
+            self._check_vanished_or_stale(name, update)
         return update
 
     def _is_due(self, member: Member, update: SeriesUpdate) -> bool:
         return member.asked and not member.problem and (self._plan.full or update.differs)
 
-    def _watch_source(self, name: str, update: SeriesUpdate) -> None:
+    def _check_vanished_or_stale(self, name: str, update: SeriesUpdate) -> None:
         night, retired = self._plan.night, update.readings.settings.retired_on
         if retired and retired <= night:
             return
         if len(gone := vanished_days(self._source_rows.load.get(name), update.published, night)):
-            self._note.vanished[name] = (
+            self._result.vanished[name] = (
                 f"{len(gone):,} days from {day_of(gone[0])}" if len(gone) > 1 else f"{day_of(gone[0])}"
             )
         read = np.flatnonzero(np.isfinite(update.readings.load))
         last = update.readings.day(read[-1]) if len(read) else None
         if last is None or (night - last).days > self._plan.nights.stale_days:
-            self._note.stale[name] = last
+            self._result.stale[name] = last
 
     def _count(self, revision: Revision) -> None:
         update, name = revision.update, revision.update.readings.series_id
-        self._note.since[name] = update.readings.day(stretch_start(revision))
-        self._note.counts[name] = {
+        self._result.since[name] = update.readings.day(stretch_start(revision))
+        self._result.counts[name] = {
             "judged": 1,
             "refitted": revision.result.readings.model is None and revision.result.outcome == Outcome.CLEANED,
             "new_series": not update.published.length,
@@ -136,11 +136,11 @@ class Shard:
             "corrected_days": int(np.sum(update.corrected)),
         }
         if update.published.length and update.published.digests.settings != update.digests.settings:
-            self._note.resettled.append(name)
+            self._result.reconfigured.append(name)
 
     def _earlier_findings(self) -> pa.Table:
-        """The audit rows that already stand on the days that the gate will see."""
-        since = self._note.since
+        """The active audit rows of earlier runs on the days that the gate will see."""
+        since = self._result.since
         place = pc.index_in(self._findings["series_id"], pa.array(list(since), pa.string()))
         starts = pa.array(list(since.values()), pa.date32()).take(place)
         return self._findings.filter(pc.greater_equal(self._findings["date"], starts))
@@ -149,11 +149,11 @@ class Shard:
         """The row that each series will have if the gate passes it. A series that was not asked for keeps its row."""
         for name, member in self._members.items():
             assignment = {"series_key": member.key, "cohort": member.cohort, "group": member.group}
-            if member.asked and (name in self._rows or name in revised or name in self._note.held_back):
+            if member.asked and (name in self._rows or name in revised or name in self._result.held_back):
                 row = (self._rows.get(name) or unpublished(name, member)) | revised.get(name, {}) | assignment
-                # Decisions are published without a look at the source, so they say nothing of a series held back.
+                # A run for decisions does not read the source, so a series that was held back stays so.
                 still = row["held_back"] if self._plan.trigger == "decisions" else None
-                yield row | {"held_back": self._note.held_back.get(name, still)}
+                yield row | {"held_back": self._result.held_back.get(name, still)}
 
 
 def unpublished(name: str, member: Member) -> Row:

@@ -30,7 +30,7 @@ def publish_shards(work: WorkDir) -> RunRecord:
     gate_result = work.read_json("gate_result", GateResult)
     written: Counter[str] = Counter()
     with ExitStack() as stack:
-        writers = {layout.name: stack.enter_context(work.attempt.writer(layout)) for layout in CONTENTS}
+        writers = {spec.name: stack.enter_context(work.attempt.writer(spec)) for spec in CONTENTS}
         for shard in work.shards:
             for name, rows in _passed(work, shard, base, gate_result.verdict.held_back).items():
                 append(writers[name], rows)
@@ -46,15 +46,15 @@ def publish_shards(work: WorkDir) -> RunRecord:
         work.attempt.committed()
         work.attempt.abandon()
         return record.model_copy(update={"status": "unchanged", "number": base.run, "run_id": base.run_id or ""})
-    coming = work.attempt.prepare(record)
+    future = work.attempt.prepare(record)
     logged = work.store.files.parquet(AUDIT.file_of(record.number, record.attempt)).read(tables.AUDIT.names)
-    report = report_of(record, coming, logged)
+    report = report_of(record, future, logged)
     timings = record.timings | {"publish": round(time.monotonic() - began, 3)}
     return finish(work, work.attempt.commit(record.model_copy(update={"timings": timings}), report))
 
 
 def finish(work: WorkDir, record: RunRecord) -> RunRecord:
-    """What follows a commit. It is safe to repeat."""
+    """After the commit, update the tables and the feed, and compact if that is due. Safe to repeat."""
     complete(work.store)
     try:
         with storage_errors(work.store.location):
@@ -97,11 +97,12 @@ def _passed(work: WorkDir, shard: int, base: Snapshot, held_back: Mapping[str, s
             series.append(row)
     rows[SERIES.name] = pa.Table.from_pylist(series, SERIES.schema)
     return {
-        name: _stamped(table, keys.take(pc.index_in(table["series_id"], names)), work) for name, table in rows.items()
+        name: _with_key_and_run(table, keys.take(pc.index_in(table["series_id"], names)), work)
+        for name, table in rows.items()
     }
 
 
-def _stamped(table: pa.Table, keys: pa.ChunkedArray, work: WorkDir) -> pa.Table:
+def _with_key_and_run(table: pa.Table, keys: pa.ChunkedArray, work: WorkDir) -> pa.Table:
     table = table.select([name for name in table.column_names if name not in ("series_key", "run")])
     run = pa.repeat(pa.scalar(work.attempt.number, pa.int32()), len(table))
     return table.append_column("series_key", keys).append_column("run", run)

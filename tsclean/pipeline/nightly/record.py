@@ -7,6 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from tsclean.formatting import counted
 from tsclean.pipeline.nightly.summary import facts_of
 from tsclean.pipeline.nightly.workdir import GateResult, Plan, ShardResult, WorkDir
 from tsclean.review.report.page import charted_series, render_report
@@ -14,36 +15,35 @@ from tsclean.store import RunRecord, Snapshot, Store
 from tsclean.store.schemas import AUDIT, CONTENTS, HISTORY
 from tsclean.vocabulary import Action
 
-_OF_A_SERIES = ("judged", "refitted", "new_series", "new_days", "corrected_days")
+_SERIES_COUNTS = ("judged", "refitted", "new_series", "new_days", "corrected_days")
 _NAMED = 5
-"""A warning names so many series, and counts the rest."""
+"""A warning names this many series, and counts the rest."""
 
 
 def record_of(
     work: WorkDir,
     plan: Plan,
     base: Snapshot,
-    notes: Sequence[ShardResult],
+    shards: Sequence[ShardResult],
     gate_result: GateResult,
     written: Counter[str],
 ) -> RunRecord:
     """`written` counts the new rows of each table, and the new audit rows about load by action."""
     held_back = dict(sorted(gate_result.verdict.held_back.items()))
-    passed = [counts for note in notes for name, counts in note.counts.items() if name not in held_back]
-    vanished = {name: days for note in notes for name, days in note.vanished.items()}
-    stale = {name: f"last read {day}" if day else "never read" for note in notes for name, day in note.stale.items()}
+    passed = [counts for shard in shards for name, counts in shard.counts.items() if name not in held_back]
+    vanished = {name: days for shard in shards for name, days in shard.vanished.items()}
+    stale = {name: f"last read {day}" if day else "never read" for shard in shards for name, day in shard.stale.items()}
     warnings = [*plan.warnings, *gate_result.verdict.warnings]
     if vanished:
         warnings.append(f"Readings of {_listed(vanished)} have vanished from the source. The stored ones are kept.")
     if stale:
-        warnings.append(
-            f"The source is stale: no reading in the last {plan.nights.stale_days} days for {_listed(stale)}."
-        )
+        limit = counted(plan.nights.stale_days, "day")
+        warnings.append(f"The source is stale: no reading in the last {limit} for {_listed(stale)}.")
     last = work.store.run(base.run_id) if base.run_id else None
     changed = _changed_settings(last.settings, plan.settings) if last else []
-    resettled = sorted(name for note in notes for name in note.resettled if name not in held_back)
-    if resettled and not any(line.startswith("cleaning.") for line in changed):
-        changed.append(f"the own settings of {_listed(dict.fromkeys(resettled, ''))}")
+    reconfigured = sorted(name for shard in shards for name in shard.reconfigured if name not in held_back)
+    if reconfigured and not any(line.startswith("cleaning.") for line in changed):
+        changed.append(f"the own settings of {_listed(dict.fromkeys(reconfigured, ''))}")
     return RunRecord(
         **plan.model_dump(exclude={"warnings", "summed", "fleet", "seconds"}),
         number=work.attempt.number,
@@ -53,14 +53,14 @@ def record_of(
         changed_settings=changed,
         counts={
             "series": plan.fleet,
-            **{name: sum(counts[name] for counts in passed) for name in _OF_A_SERIES},
+            **{name: sum(counts[name] for counts in passed) for name in _SERIES_COUNTS},
             **{action.value: written[action.value] for action in Action},
             "vanished": len(vanished),
             "stale": len(stale),
         },
         timings={
             "plan": round(plan.seconds, 3),
-            "clean": round(sum(note.seconds for note in notes), 3),
+            "clean": round(sum(shard.seconds for shard in shards), 3),
             "validate": round(gate_result.seconds, 3),
         },
         checks=[check.model_dump(mode="json") for check in gate_result.verdict.checks],
@@ -71,8 +71,8 @@ def record_of(
 
 
 def changes_nothing(store: Store, record: RunRecord, written: Counter[str]) -> bool:
-    """Whether the run has neither a row to add nor anything to tell that the store does not know."""
-    if any(written[layout.name] for layout in CONTENTS) or record.changed_settings:
+    """Whether the run adds no row, setting, decision, date or warning to what the store already has."""
+    if any(written[spec.name] for spec in CONTENTS) or record.changed_settings:
         return False
     if not (commits := store.commits()[: record.number - 1]):
         return True

@@ -1,4 +1,4 @@
-"""Share the series out: each has a key and a cohort, and a shard is a set of whole cohorts."""
+"""Assign each series a key and a cohort, and pack whole cohorts into shards."""
 
 from collections.abc import Mapping
 from math import ceil
@@ -11,7 +11,7 @@ from tsclean.pipeline.nightly.workdir import Member
 Members = dict[str, Member]
 
 MAX_SHARDS = 1024
-"""Airflow maps a task over no more."""
+"""Airflow's default limit on the instances of a mapped task."""
 
 
 def assign_cohorts(places: Mapping[str, Place], state: pa.Table, *, afresh: bool) -> dict[str, tuple[int, int]]:

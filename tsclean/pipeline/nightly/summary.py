@@ -1,5 +1,6 @@
-"""A run in a few plain lines."""
+"""A run's summary for the terminal, the task log and the report."""
 
+from tsclean.formatting import counted
 from tsclean.store import RunRecord
 from tsclean.vocabulary import Action
 
@@ -15,7 +16,9 @@ def facts_of(record: RunRecord) -> dict[str, str]:
         f"{counts['refitted']:,} fitted, {len(record.held_back):,} held back",
         "Days": f"{counts['new_days']:,} new, {counts['corrected_days']:,} corrected by the source",
         "Audit log": ", ".join(f"{counts[action]:,} {action}" for action in Action),
-        "Gate": f"{passed} of {len(record.checks)} checks passed" if record.checks else "nothing new to check",
+        "Gate": f"{passed} of {counted(len(record.checks), 'check')} passed"
+        if record.checks
+        else "nothing new to check",
     }
     if record.changed_settings:
         note = "" if record.full else " (settled days follow only on a full run)"
@@ -27,8 +30,8 @@ def summary_lines(record: RunRecord) -> list[str]:
     """What `tsclean run` prints."""
     seconds = (record.finished_at - record.started_at).total_seconds()
     if record.status == "unchanged":
-        stands = f"run {record.run_id} stands" if record.run_id else "nothing is published yet"
-        lines = [f"Nothing new up to {record.night}: {stands}."]
+        latest = f"run {record.run_id} is still the latest" if record.run_id else "nothing is published yet"
+        lines = [f"Nothing new up to {record.night}: {latest}."]
     else:
         lines = [f"Run {record.run_id} was {record.status} after {seconds:.1f} s."]
         hidden = ("Run", "Days", "Audit log") if record.status == "refused" else ("Run",)

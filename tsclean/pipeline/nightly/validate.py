@@ -19,12 +19,12 @@ _INSPECTED = ("readings", "days", "earlier", "audit")
 
 
 def validate_shards(work: WorkDir) -> None:
-    """Leave a gate_result for `release`, or record a refusal and raise it."""
+    """Write the `GateResult` that `publish` needs, or record a refusal and raise `GateRefusedError`."""
     began, plan = time.monotonic(), work.plan()
-    notes = shard_results(work)
-    verdict = Verdict(held_back={name: why for note in notes for name, why in note.held_back.items()})
+    results = shard_results(work)
+    verdict = Verdict(held_back={name: why for result in results for name, why in result.held_back.items()})
     waiting: list[list[pa.Table]] = []
-    since = {name: day for note in notes for name, day in note.since.items()}
+    since = {name: day for result in results for name, day in result.since.items()}
     for shard in work.shards:
         waiting.append([work.read_table(f"{shard}-{name}") for name in _INSPECTED])
         rows = sum(len(days) for _, days, *_ in waiting)
@@ -35,13 +35,13 @@ def validate_shards(work: WorkDir) -> None:
                 readings, days.select(tables.CLEANED.names), pa.concat_tables(audit), since=since
             )
         if rows >= _GATE_ROWS:
-            gc.collect()  # Great Expectations holds each batch in a cycle, so memory would follow the fleet
+            gc.collect()  # Great Expectations holds each batch in a cycle, so memory would grow with the fleet
     gate_result = GateResult(verdict=verdict, digests=work.digests, seconds=time.monotonic() - began)
     if not (why := refusal(len(verdict.held_back), plan.fleet, plan.gate)):
         work.write_json("gate_result", gate_result)
         return
     base = work.attempt.base()
-    record = record_of(work, plan, base, notes, gate_result, Counter())
+    record = record_of(work, plan, base, results, gate_result, Counter())
     record = record.model_copy(update={"status": "refused", "refusal": f"{why[0].upper()}{why[1:].rstrip('.')}."})
     raise GateRefusedError(
         finish(work, work.attempt.commit(record, report_of(record, base, tables.AUDIT.empty_table())))

@@ -1,4 +1,4 @@
-"""What the steps of a night leave for each other in the store. They may run on different hosts, and more than once."""
+"""The files that a run's steps exchange through the store. Steps may run on different hosts, and more than once."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -17,11 +17,11 @@ from tsclean.store import Store
 from tsclean.store.errors import ConflictError, storage_errors
 from tsclean.store.transaction import RunTransaction
 
-Note = TypeVar("Note", bound=BaseModel)
+Model = TypeVar("Model", bound=BaseModel)
 
 
 class Reference(TypedDict):
-    """All that passes from step to step."""
+    """Locates a run's work folder. It is the only value passed between steps."""
 
     store: str
     number: int
@@ -38,7 +38,7 @@ class Member(BaseModel):
     station: str | None = None
     settings: str = "{}"
     asked: bool = True
-    """If not, it is there only as a neighbour."""
+    """Whether the run is to publish the series. If not, it only serves as a neighbour."""
     problem: str | None = None
     """Why its readings cannot be used tonight."""
 
@@ -66,7 +66,7 @@ class Plan(BaseModel):
 
     @property
     def gate(self) -> GateSettings:
-        return GateSettings.model_validate(_revived(self.settings["gate"]))
+        return GateSettings.model_validate(_from_json(self.settings["gate"]))
 
     @property
     def nights(self) -> NightSettings:
@@ -80,7 +80,7 @@ class ShardResult(BaseModel):
     held_back: dict[str, str] = {}
     vanished: dict[str, str] = {}
     stale: dict[str, date | None] = {}
-    resettled: list[str] = []
+    reconfigured: list[str] = []
     """The series whose own settings changed."""
     counts: dict[str, dict[str, int]] = {}
     seconds: float = 0
@@ -95,19 +95,19 @@ class GateResult(BaseModel):
 
 
 class WorkDir:
-    """The folder of one attempt."""
+    """The work folder of one `RunTransaction`."""
 
     def __init__(self, attempt: RunTransaction, shards: int = 0) -> None:
         self.attempt = attempt
         self.store = attempt.store
         self.shards = range(shards)
         self.digests: dict[str, str] = {}
-        """Of the tables read so far."""
+        """The digest of each table read so far."""
 
     @classmethod
     @contextmanager
     def resume(cls, reference: Reference) -> Iterator[Self]:
-        """A run that commits clears its rivals' folders away, so a missing file is first of all a sign of that."""
+        """Open the folder. A missing file raises `ConflictError`, since a commit removes competing runs' folders."""
         store = Store.open(reference["store"])
         work = cls(RunTransaction(store, reference["number"], reference["attempt"]), reference["shards"])
         with storage_errors(store.location):
@@ -130,11 +130,11 @@ class WorkDir:
             raise ConflictError(f"tsclean {plan.version} planned this night, and this is {__version__}. Plan it again.")
         return plan
 
-    def read_json(self, name: str, kind: type[Note]) -> Note:
+    def read_json(self, name: str, kind: type[Model]) -> Model:
         return kind.model_validate_json(self.store.files.read(f"{self.attempt.folder}/{name}.json"))
 
-    def write_json(self, name: str, note: BaseModel) -> None:
-        self.store.files.write(f"{self.attempt.folder}/{name}.json", note.model_dump_json().encode())
+    def write_json(self, name: str, content: BaseModel) -> None:
+        self.store.files.write(f"{self.attempt.folder}/{name}.json", content.model_dump_json().encode())
 
     def has_json(self, name: str) -> bool:
         return self.store.files.exists(f"{self.attempt.folder}/{name}.json")
@@ -154,7 +154,7 @@ class WorkDir:
 
 
 def as_json(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """TOML has dates and JSON has none. A user's expectation needs its dates back, so they are marked."""
+    """Settings as JSON, with each date tagged so that `_from_json` can restore it for a user's expectation."""
 
     def marked(value: date) -> dict[str, str]:
         return {f"${type(value).__name__}": value.isoformat()}
@@ -162,7 +162,7 @@ def as_json(settings: Mapping[str, Any]) -> dict[str, Any]:
     return dict(json.loads(json.dumps(settings, default=marked)))
 
 
-def _revived(settings: Any) -> Any:
+def _from_json(settings: Any) -> Any:
     def unmarked(entry: dict[str, Any]) -> Any:
         for kind in (date, datetime):
             if entry.keys() == {f"${kind.__name__}"}:
