@@ -3,8 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.signal import lfilter
+from statsmodels.tsa.arima.model import ARIMA
 
 from benchmarks.papers.hypothesis import FIGURES, MODEL, POSITIONS, experiment
+from tsclean import arima
 from tsclean.errors import InputError
 from tsclean.methods import hypothesis
 from tsclean.methods.hypothesis import extreme_residual
@@ -48,7 +50,7 @@ def test_students_t_leaves_heavy_tails_alone_and_still_finds_a_spike():
     assert hypothesis(series, order=(1, 0, 0), distribution="t").positions == [500]
 
 
-def test_the_day_after_a_spike_is_not_blamed_for_its_larger_residual():
+def test_the_day_after_a_spike_is_not_flagged_despite_its_larger_residual():
     series = lfilter([1], [1, -1.5, 0.7], np.random.default_rng(1).normal(size=300))
     series[100] += 10
     assert hypothesis(series, order=(2, 0, 0), alpha=0.01).positions == [100]
@@ -68,7 +70,26 @@ def test_a_run_of_bad_days_is_estimated_from_good_ones(length):
 
 
 @pytest.mark.parametrize("imputation", ["smoother", "forecast"])
-def test_a_level_shift_costs_a_few_days_and_ends(imputation):
+def test_the_estimate_comes_from_a_model_refitted_after_the_naive_imputation(imputation):
+    """Algorithm 2. The spike pulls the first fit's φ from 0.9 to about 0, and that model would impute the mean."""
+    clean = lfilter([1], [1, -0.9], np.random.default_rng(1).normal(size=300))
+    day = int(np.abs(clean).argmax())
+    series, naive = clean.copy(), clean.copy()
+    series[day] += 1000
+    naive[day] = (clean[day - 1] + clean[day + 1]) / 2
+    assert abs(arima.fit(series, arima.Order(1, 0, 0)).parameters.ar[0]) < 0.1
+
+    mean, phi, _ = ARIMA(naive, order=(1, 0, 0)).fit().params
+    before, after = clean[[day - 1, day + 1]] - mean
+    expected = mean + (phi * before if imputation == "forecast" else phi * (before + after) / (1 + phi**2))
+    result = hypothesis(series, order=(1, 0, 0), alpha=0.001, imputation=imputation)
+    assert result.positions == [day]
+    # The two optimisers' φ differ by about 1e-4, and we estimate the mean again with the day missing.
+    assert result.adjusted[day] == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize("imputation", ["smoother", "forecast"])
+def test_a_level_shift_is_imputed_over_a_few_days_without_reaching_the_cap(imputation):
     series = np.random.default_rng(1).normal(size=300).cumsum()
     series[150:] += 10
     result = hypothesis(series, order=(0, 1, 0), alpha=0.01, imputation=imputation)
