@@ -38,7 +38,7 @@ def start(tmp_path):
     return start
 
 
-def said(process):
+def output_lines(process):
     return process.communicate()[0].splitlines()
 
 
@@ -47,45 +47,55 @@ def block(path):
     path.write_text("")
 
 
-def test_compilation_happens_once_says_so_and_follows_the_source(start, tmp_path):
-    assert said(start("1")) == [compiled.ONCE, "3"]
-    assert said(start("1")) == ["3"]
+def test_compilation_happens_once_and_says_so(start):
+    assert output_lines(start("1")) == [compiled.ONCE, "3"]
+    assert output_lines(start("1")) == ["3"]
+
+
+@pytest.mark.exhaustive
+def test_a_changed_source_is_compiled_again(start, tmp_path):
+    assert output_lines(start("1")) == [compiled.ONCE, "3"]
     (tmp_path / "kernels.py").write_text(MODULE.replace("x + 1", "x + 10"))
-    assert said(start("1")) == [compiled.ONCE, "21"]
+    assert output_lines(start("1")) == [compiled.ONCE, "21"]
 
 
+@pytest.mark.exhaustive
 def test_a_read_only_install_uses_the_users_cache(start, tmp_path):
     block(tmp_path / "__pycache__")
-    assert said(start("1")) == [compiled.ONCE, "3"]
-    assert said(start("1")) == ["3"]
+    assert output_lines(start("1")) == [compiled.ONCE, "3"]
+    assert output_lines(start("1")) == ["3"]
 
 
+@pytest.mark.exhaustive
 def test_with_no_writable_folder_it_works_and_names_the_way_out(start, tmp_path):
     block(tmp_path / "__pycache__")
     block(tmp_path / "home")
-    assert said(start("1")) == [compiled.EVERY_TIME, "3"]
+    assert output_lines(start("1")) == [compiled.EVERY_TIME, "3"]
 
 
+@pytest.mark.exhaustive
 def test_a_damaged_cache_is_replaced(start, tmp_path):
-    said(start("1"))
+    output_lines(start("1"))
     for path in tmp_path.glob("__pycache__/*.nb?"):
         path.write_bytes(path.read_bytes()[:40])
-    assert said(start("1")) == [compiled.ONCE, "3"]
-    assert said(start("1")) == ["3"]
+    assert output_lines(start("1")) == [compiled.ONCE, "3"]
+    assert output_lines(start("1")) == ["3"]
 
 
+@pytest.mark.exhaustive
 def test_a_cache_that_cannot_be_saved_costs_only_time(start, tmp_path):
-    said(start("1"))
+    output_lines(start("1"))
     for path in list(tmp_path.glob("__pycache__/*.nb?")):
         path.unlink()
         path.mkdir()
-    assert said(start("1")) == [compiled.ONCE, "3"]
+    assert output_lines(start("1")) == [compiled.ONCE, "3"]
 
 
+@pytest.mark.exhaustive
 def test_workers_that_compile_at_once_all_leave_their_code_usable(start, tmp_path):
     workers = [start(argument) for argument in ("1", "1.5", "1", "1.5")]
-    assert [said(worker)[-1] for worker in workers] == ["3", "3.5", "3", "3.5"]
-    assert said(start("1", "1.5")) == ["3 3.5"]
+    assert [output_lines(worker)[-1] for worker in workers] == ["3", "3.5", "3", "3.5"]
+    assert output_lines(start("1", "1.5")) == ["3 3.5"]
     # The race needs two versions to share an index, so this holds however the workers happened to interleave.
     assert len(list(tmp_path.glob("__pycache__/*twice*.nbi"))) == 2
 

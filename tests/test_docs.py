@@ -1,4 +1,7 @@
-"""Every `python` and `sh` block of the docs runs, page by page, beside a fresh demo. Every link leads somewhere."""
+"""Every `python` and `sh` block of the docs runs, and every link has a target.
+
+Pages that need the demo or the command line are marked `exhaustive`: `pytest tests/test_docs.py -m ""` runs them all.
+"""
 
 import os
 import re
@@ -16,6 +19,15 @@ from tsclean.settings import CleaningSettings
 ROOT = Path(__file__).parent.parent
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
+ARRAYS_ONLY = [
+    page
+    for page in WITH_EXAMPLES
+    if all(
+        language == "python" and re.search(r"from tsclean(\.methods import| import arima)", code) and "demo" not in code
+        for language, code in BLOCK.findall(page.read_text())
+    )
+]
 
 
 def named(page):
@@ -32,7 +44,15 @@ def scratch(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=named)
+@pytest.mark.parametrize("page", ARRAYS_ONLY, ids=named)
+def test_examples_of_the_methods_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    program = "\n".join(code for _, code in BLOCK.findall(page.read_text()))
+    exec(compile(program, named(page), "exec"), {"__name__": "__main__"})
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("page", [page for page in WITH_EXAMPLES if page not in ARRAYS_ONLY], ids=named)
 def test_examples_run(page, scratch, cli, monkeypatch):
     monkeypatch.chdir(scratch)
     blocks = BLOCK.findall(page.read_text())

@@ -1,4 +1,4 @@
-"""Compilation of the numerical kernels: once, announced, and safe on any installation.
+"""Compiles the numerical kernels with numba, caches the machine code, and tells the user when it has to compile.
 
 Machine code is kept in the first of these that can be written: `NUMBA_CACHE_DIR`, the package's `__pycache__`, the
 user's cache folder. With none, each process compiles for itself. numba is imported with the first kernel, so that the
@@ -62,7 +62,7 @@ class _SharedCache:
 
     def load_overload(self, signature: object, context: Any) -> object:
         if self._disk is not None:
-            # A damaged pickle can raise anything, and the cure is always to compile again.
+            # A damaged pickle can raise anything, and compiling again always repairs it.
             with suppress(Exception):
                 self._select(signature, context.codegen())
                 if (code := self._disk.load_overload(signature, context)) is not None:

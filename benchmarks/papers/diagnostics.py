@@ -29,7 +29,7 @@ def tables(data, runs):
     for limit, nominal in [(3, "0.27% of values"), (4, "0.006% of values")]:
         rows.append([f"C = {limit}", nominal])
         for process, (order, _, _, length) in clean_series.PROCESSES.items():
-            # An autoregression of order 8 stands in for the model with a moving average.
+            # An autoregression of order 8 approximates the model with a moving average.
             options = {"order": (8, order[1], 0) if order[2] else order, "critical_value": limit}
             share, count = clean_series.false_alarms(diagnostics, process, runs, **options)
             rows[-1].append(f"{count / length:.3%} ({share:.0%})")

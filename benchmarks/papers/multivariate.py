@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchmarks.papers.table import Table
 from tsclean.methods import multivariate
-from tsclean.methods.varma.evidence import Specification
+from tsclean.methods.varma.effects import Specification
 from tsclean.methods.varma.model import Varma
 from tsclean.methods.varma.null import simulate_null
 from tsclean.methods.varma.scan import TYPES
@@ -42,10 +42,10 @@ def tables(data, runs):
 
 def _gas_furnace(path: Path):
     series = pd.read_csv(path)[["gas_rate", "co2"]].to_numpy()
-    evidence = Specification((6, 0, 0), series.std(axis=0), False, TYPES, 0.7, seed=0).fit(series)
-    joint = evidence.statistics.joint
+    fitted = Specification((6, 0, 0), series.std(axis=0), False, TYPES, 0.7, seed=0).fit(series)
+    joint = fitted.statistics.joint
     started = perf_counter()
-    limits = simulate_null(evidence.scan, 10_000, np.random.default_rng(0)).critical_values(0.05)
+    limits = simulate_null(fitted.scan, 10_000, np.random.default_rng(0)).critical_values(0.05)
     seconds = perf_counter() - started
     rows = [
         [

@@ -13,6 +13,10 @@ from tsclean.methods import bui_jun, chen_liu, hypothesis
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
+def exhaustive(*values):
+    return [pytest.param(value, marks=pytest.mark.exhaustive) for value in values]
+
+
 @pytest.fixture(params=[hypothesis, chen_liu, bui_jun], ids=lambda method: method.__name__)
 def method(request):
     """Each method at a level where these clean series raise no alarm."""
@@ -32,7 +36,7 @@ def test_a_clean_series_comes_back_bit_for_bit(method):
     assert np.array_equal(result.adjusted, series)
 
 
-@pytest.mark.parametrize("order", [(1, 0, 0), (1, 1, 1), None], ids=str)
+@pytest.mark.parametrize("order", [(1, 0, 0), (1, 1, 1), *exhaustive(None)], ids=str)
 @pytest.mark.parametrize("days", [[0], [1], [90], [198], [199], [90, 91]], ids=str)
 def test_spikes_are_found_on_their_own_days_and_nothing_else_moves(method, days, order):
     clean = autoregression()
@@ -47,7 +51,7 @@ def test_spikes_are_found_on_their_own_days_and_nothing_else_moves(method, days,
 
 @pytest.mark.parametrize("order", [(1, 0, 0), (1, 0, 1), None], ids=str)
 @pytest.mark.parametrize("size", [50, 1e4, 1e8])
-@pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.parametrize("seed", [1, *exhaustive(2, 4)])
 def test_a_huge_spike_hides_neither_the_model_nor_a_small_one(method, size, order, seed):
     series = autoregression(seed=seed)
     series[[50, 120]] += size, 8
@@ -122,7 +126,7 @@ def test_unusable_input_is_named(method, series, options, message):
         method(series, **options)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(4), *exhaustive(*range(4, 25))])
 def test_any_awkward_series_ends_with_a_consistent_answer(method, seed):
     random = np.random.default_rng(seed)
     n = random.choice([30, 60])
@@ -135,6 +139,7 @@ def test_any_awkward_series_ends_with_a_consistent_answer(method, seed):
     assert all(np.isfinite(o.effect) and abs(o.statistic) >= o.threshold for o in result.outliers)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("function", "low", "high"), [(hypothesis, 0.11, 0.27), (chen_liu, 0, 0.08), (bui_jun, 0, 0.08)]
 )

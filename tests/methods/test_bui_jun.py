@@ -12,7 +12,14 @@ RUNS = 40
 PAPER = {"order": (1, 0, 1), "constant": False, "types": ["AO", "IO"], "critical_value": 4}
 
 
-@pytest.mark.parametrize(("case", "found", "spurious"), [(1, 0.93, 0.5), (2, 0.96, 0.6), (3, 0.96, 0.35)])
+@pytest.mark.parametrize(
+    ("case", "found", "spurious"),
+    [
+        (1, 0.93, 0.5),
+        pytest.param(2, 0.96, 0.6, marks=pytest.mark.exhaustive),
+        pytest.param(3, 0.96, 0.35, marks=pytest.mark.exhaustive),
+    ],
+)
 def test_tables_9_and_10(case, found, spurious):
     """The bounds lie about two standard errors of 40 series beyond our figures on 500."""
     scores = score_case(case, RUNS)
@@ -21,25 +28,28 @@ def test_tables_9_and_10(case, found, spurious):
     assert scores.theta_rmse <= 0.10
 
 
-def test_as_printed_the_changes_rescue_theta_from_chen_liu():
+def test_as_printed_the_changes_estimate_theta_better_than_chen_liu():
     plain, changed = score_case(3, RUNS, **SWITCHED_OFF, as_printed=True), score_case(3, RUNS, as_printed=True)
     assert plain.theta_rmse > 0.3
     assert changed.theta_rmse < 0.12
     assert changed.tests < plain.tests
 
 
+@pytest.mark.exhaustive
 def test_table_4_the_lower_bound_halves_the_tests_and_changes_nothing():
     plain, listed, same = lower_bound_alone(score_series, 3, RUNS)
     assert listed < 0.6 * plain
     assert same >= 0.95
 
 
+@pytest.mark.exhaustive
 def test_tables_6_and_7_redetection_clears_series_1():
     plain = score_series(1, RUNS, **SWITCHED_OFF, as_printed=True)
     redetected = score_series(1, RUNS, lower_bound=None, minimum_error=False, as_printed=True)
     assert redetected.spurious < plain.spurious / 2
 
 
+@pytest.mark.exhaustive
 def test_tables_7_and_8_the_minimum_error_clears_series_3():
     without = score_series(3, RUNS, minimum_error=False, as_printed=True)
     assert score_series(3, RUNS, as_printed=True).spurious < without.spurious / 2
@@ -67,7 +77,8 @@ def test_the_double_check_finds_an_outlier_that_a_larger_one_put_on_the_normal_l
     assert bui_jun(series, order=(0, 0, 0), scale="omit-one", types=["AO"]).positions == [20, 60]
 
 
-def test_starting_parameters_spare_the_plain_procedure_its_wrong_turn():
+@pytest.mark.exhaustive
+def test_starting_parameters_make_the_plain_procedure_right_more_often():
     right = {"without": 0, "with": 0}
     for seed in range(20):
         series = TABLE_3[3].simulate(np.random.default_rng(seed))

@@ -8,7 +8,7 @@ from statsmodels.datasets import nile
 from tsclean.arima import Parameters
 from tsclean.errors import InputError
 from tsclean.methods import bui_jun, chen_liu, chen_liu_stages
-from tsclean.methods.scales import SCALES
+from tsclean.methods.extremes import SCALES
 
 each_method = pytest.mark.parametrize("method", [chen_liu, bui_jun], ids=lambda method: method.__name__)
 
@@ -47,20 +47,20 @@ def test_each_type_is_told_from_the_others(method, scale):
     assert result.model.intercept == pytest.approx(50, abs=0.2)
 
 
-def test_decay_and_types_are_the_users():
+def test_decay_and_types_can_be_set():
     assert (200, "TC") in found(chen_liu(with_all_four(0.95), order=(2, 0, 1), decay=0.95))
     assert {kind for _, kind in found(chen_liu(with_all_four(), order=(2, 0, 1), types=["LS", "AO"]))} == {"AO", "LS"}
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_a_large_temporary_change_does_not_pass_for_an_innovation(seed):
+def test_a_large_temporary_change_is_not_typed_as_an_innovation(seed):
     series = lfilter([1], [1, -0.5], np.random.default_rng(seed).normal(size=200))
     series[100:] += 50 * 0.7 ** np.arange(100)
     assert (100, "TC") in found(chen_liu(series, order=(1, 0, 0)))
 
 
 @pytest.mark.parametrize(("method", "apart"), [*product([chen_liu, bui_jun], [2, 3, 4]), (bui_jun, 1)])
-def test_two_large_spikes_close_together_are_not_taken_for_a_chain(method, apart):
+def test_two_large_spikes_close_together_are_found_on_their_own_days(method, apart):
     series = lfilter([1, 0.8], [1, -0.6], np.random.default_rng(1).normal(size=150))
     series[[70, 70 + apart]] += 25
     assert found(method(series, order=(1, 0, 1))) == [(70, "AO"), (70 + apart, "AO")]
@@ -78,7 +78,7 @@ def test_the_first_days_of_a_differenced_series_are_not_outliers():
     assert not chen_liu(series, order=(0, 1, 1), seasonal=(0, 1, 1, 12)).outliers
 
 
-def test_where_the_types_are_the_same_the_plainest_is_named():
+def test_where_the_types_are_the_same_the_preferred_type_is_reported():
     walk = np.random.default_rng(1).normal(size=200).cumsum()
     walk[100:] += 10
     walk[-1] += 10

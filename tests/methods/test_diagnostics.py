@@ -49,7 +49,7 @@ def test_normal_plot_picks_only_the_points_off_its_line():
     assert np.flatnonzero(off_the_normal_line(residuals, 0)).tolist() == [3, 90]
 
 
-@pytest.mark.parametrize("column", [0, 1], ids=["chen-liu", "diagnostics"])
+@pytest.mark.parametrize("column", [pytest.param(0, marks=pytest.mark.exhaustive), 1], ids=["chen-liu", "diagnostics"])
 def test_table_1(column):
     outliers = CASES["IO and AO"]
     located, typed = rates(COLUMNS[column], outliers, runs=150).T
@@ -65,7 +65,7 @@ def test_a_clean_value_is_flagged_about_once_in_370():
 
 @pytest.mark.parametrize("size", [12, 1e6])
 @pytest.mark.parametrize("position", [0, 1, 100, 199])
-def test_a_spike_is_blamed_on_its_own_row(position, size):
+def test_a_spike_is_located_on_its_own_row(position, size):
     series = autoregression()
     series[position] += size
     (outlier,) = diagnostics(series, critical_value=4).outliers

@@ -22,6 +22,6 @@ def test_the_mad_agrees_with_scipy(n):
     assert mad_scale(np.append(values, np.nan)) == pytest.approx(expected, rel=1e-5)  # the papers round to 1.4826
 
 
-def test_a_zero_mad_gives_way_to_the_mean_deviation():
+def test_a_zero_mad_is_replaced_by_the_mean_deviation():
     assert mad_scale(np.array([0, 0, 0, 1e-17, 5])) == pytest.approx(np.sqrt(np.pi / 2))
     assert mad_scale(np.ones(5)) == mad_scale(np.array([np.nan])) == 0

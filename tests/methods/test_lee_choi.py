@@ -85,7 +85,7 @@ def test_a_flat_run_stays_additive():
     assert found(series) == {100: "AO", 101: "AO", 102: "AO"}
 
 
-def test_the_seasonal_lag_sees_through_a_season():
+def test_the_seasonal_lag_finds_a_spike_in_a_seasonal_series():
     series = autoregression(240) + 30 * np.sin(np.arange(240) * np.pi / 6)
     series[100] += 13
     assert found(series) == {}
@@ -103,7 +103,7 @@ def test_regressors_and_gaps():
     assert np.isnan(result.adjusted).sum() == 10
 
 
-def test_a_level_shift_is_not_eaten_day_by_day():
+def test_a_level_shift_gives_at_most_three_outliers():
     result = lee_choi(autoregression() + 20 * (np.arange(200) >= 100))
     assert 100 in result.positions
     assert len(result.outliers) <= 3

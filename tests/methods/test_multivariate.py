@@ -20,7 +20,7 @@ def found(series, *regressors, **options):
     return {outlier.position: (outlier.type, outlier.component) for outlier in result.outliers}
 
 
-@pytest.mark.parametrize("order", [None, (1, 0, 1)])
+@pytest.mark.parametrize("order", [None, pytest.param((1, 0, 1), marks=pytest.mark.exhaustive)])
 @pytest.mark.parametrize(("kind", "decay"), [("MAO", 0.0), ("MIO", 0.4), ("MTC", 0.8), ("MLS", 1.0)])
 def test_each_type_is_found_named_and_removed(kind, decay, order):
     clean = correlated()
@@ -48,7 +48,7 @@ def test_the_component_test_follows_the_joint_one():
     assert (outlier.position, outlier.test, outlier.threshold) == (100, "C", 4.5)
 
 
-@pytest.mark.parametrize("size", [15, 1e6])
+@pytest.mark.parametrize("size", [pytest.param(15, marks=pytest.mark.exhaustive), 1e6])
 @pytest.mark.parametrize("position", [0, 1, 150, 299])
 def test_a_spike_of_any_size_on_any_row(position, size):
     series = correlated(phi=0.7)
@@ -69,7 +69,7 @@ def test_copies_and_sums_change_nothing(options):
     assert outlier.effects[2:] == pytest.approx([3 * outlier.effects[0], sum(outlier.effects[:2])], rel=1e-3)
 
 
-def test_a_slight_fault_in_one_copy_is_pinned_on_it():
+def test_a_slight_fault_in_one_copy_is_attributed_to_that_copy():
     series = correlated()
     series[:, 2] = series[:, 0] + series[:, 1]
     series = np.c_[series, series[:, 0]]
@@ -116,6 +116,7 @@ def test_units_do_not_matter_and_a_seed_repeats():
     assert multivariate(series, seed=1, **QUICK).outliers[0].threshold != first.threshold
 
 
+@pytest.mark.exhaustive
 def test_false_alarms_are_as_many_as_the_simulation_says():
     results = [multivariate(correlated(150, 2, seed), order=(1, 0, 0), simulations=200) for seed in range(100)]
     nominal = np.mean([result.null.false_alarm_rate(0.05) for result in results])

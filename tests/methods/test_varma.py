@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from statsmodels.tsa.api import VAR
 
-from tsclean.methods.varma.evidence import Specification
+from tsclean.methods.varma.effects import Specification
 from tsclean.methods.varma.fitting import choose_order, fit
 from tsclean.methods.varma.gaps import Gaps
 from tsclean.methods.varma.model import Varma

@@ -1,7 +1,7 @@
-"""An autoregression whose innovations have a scale of their own each day, worked through its precision matrix.
+"""Interpolation and outlier tests for an autoregression whose innovations have a different scale each day.
 
 With a(B) u_t = scale_t * e_t, the precision of u is Q = A' diag(scale^-2) A, a band matrix. Interpolating missing days
-and testing any run of days then cost O(n), however the scale moves. Values before the first day count as zero.
+and testing any run of days then cost O(n), whatever the scales. Values before the first day count as zero.
 """
 
 from collections.abc import Sequence
@@ -69,7 +69,7 @@ class Observed:
         return whitened
 
     def score(self, values: Floats) -> Floats:
-        """The observed days' precision times their values: what every outlier statistic is a sum of."""
+        """The observed days' precision matrix times their values. Every outlier statistic is a weighted sum of it."""
         return np.where(self.missing, 0.0, kernels.multiply(self.process.precision, self.interpolate(values)))
 
     def leave_one_out(self, values: Floats) -> tuple[Floats, Floats]:

@@ -2,6 +2,9 @@
 
 `days` lists the m missing days in order, and Q_mm is the precision matrix restricted to them. Two of its rows that are
 more than p apart belong to days more than p apart, so it is a band matrix too.
+
+SciPy can solve a banded system, but cannot give a band of its inverse. The leave-one-out means and variances of four
+years take 0.37 ms here, and 2.3 ms with `scipy.sparse` (`python -m benchmarks.engine --kernels`).
 """
 
 import numpy as np
@@ -136,7 +139,7 @@ def marginal(band: Floats, inverse: Floats, days: Integers, width: int) -> Float
     """The first diagonals of the observed days' own precision, Q - Q_.m Z Q_m., which is zero on missing days."""
     n, p, m = len(band), band.shape[1] - 1, len(days)
     result = np.zeros((n, width))
-    pulled = np.zeros(inverse.shape[1])
+    q_times_z = np.zeros(inverse.shape[1])
     first = last = far = upcoming = 0
     for t in range(n):
         if upcoming < m and days[upcoming] == t:
@@ -151,11 +154,11 @@ def marginal(band: Floats, inverse: Floats, days: Integers, width: int) -> Float
         while far < m and days[far] < t + p + width:
             far += 1
         for j in range(first, far if last > first else first):
-            pulled[j - first] = 0.0
+            q_times_z[j - first] = 0.0
             for i in range(first, last):
-                pulled[j - first] += band[min(t, days[i]), abs(t - days[i])] * inverse[min(i, j), abs(i - j)]
+                q_times_z[j - first] += band[min(t, days[i]), abs(t - days[i])] * inverse[min(i, j), abs(i - j)]
             for s in range(max(t, days[j] - p), min(t + width, days[j] + p + 1, n)):
-                result[t, s - t] -= pulled[j - first] * band[min(s, days[j]), abs(s - days[j])]
+                result[t, s - t] -= q_times_z[j - first] * band[min(s, days[j]), abs(s - days[j])]
     return result
 
 

@@ -6,11 +6,14 @@ The state α has r = longest lag + 1 entries, and the series is its first:
 
 where φ holds the AR coefficients with the differences multiplied in, and θ = (1, θ₁, …). Differencing is handled by an
 exact diffuse start (Durbin and Koopman, *Time Series Analysis by State Space Methods*, chapter 5), so gaps may fall
-anywhere. Vectors carry one trailing zero, which spares every loop a last special case.
+anywhere. Vectors carry one trailing zero, so that no loop needs a special case for the last entry.
 
 The gains depend on the coefficients and on which days are observed, never on the values. They are computed once, and
 define a linear map W with W'W = Σ⁻¹ that is then applied to the series, the regressors and the outliers' shapes alike.
 A `layout` is the integers (p, q, P, Q, period, d, D).
+
+The methods refit after every outlier, which is why this is not statsmodels' filter. An ARIMAX(2,1,1) likelihood of four
+years takes 0.07 ms here, and 1.8 ms in `SARIMAX.loglike` (`python -m benchmarks.engine --kernels`).
 """
 
 import numpy as np
@@ -21,7 +24,7 @@ from tsclean.compiled import kernel
 STEADY = 1e-13
 """Once the state's covariance is this close to θθ', the gain is θ until the next gap."""
 DIFFUSE = 1e-7
-"""A diffuse variance is zero or of order one, and this tells which."""
+"""A diffuse variance is zero or of order one, and this threshold separates the two."""
 TINY = 1e-100
 """Decaying tails are cut here: arithmetic on subnormal numbers is many times slower."""
 
@@ -198,7 +201,7 @@ def gains(
             size, steady = max(size - 1, smallest), lost == 0 and trace - floor < STEADY * floor
             weight[t] = np.sqrt(inverse)
             product *= variance[t]
-            if not 0.5 < product < 1e100:  # a logarithm a day would cost as much as all the rest
+            if not 0.5 < product < 1e100:  # a logarithm for each day would double the time
                 log_determinant, product = log_determinant + np.log(product), 1.0
         if lost:
             _advance(diffuse, phi, theta, 0.0, top)
@@ -234,8 +237,8 @@ def whiten(phi: Floats, table: Floats, row: Integers, weight: Floats, observed: 
         seen, scale = observed[t], weight[t]
         for c in range(width):
             level[c] = columns[t, c] if seen else state[0, c]
-            miss = level[c] - state[0, c]
-            error[c] = 0.0 if abs(miss) < TINY else miss
+            difference = level[c] - state[0, c]
+            error[c] = 0.0 if abs(difference) < TINY else difference
             whitened[t, c] = scale * error[c]
         for i in range(r):
             ar, gain, this, following = phi[i], table[row[t], i + 1], state[i], state[i + 1]

@@ -1,7 +1,7 @@
 """The exact Gaussian likelihood as a function of the ARMA coefficients alone.
 
 The regression coefficients and σ have closed forms, and are profiled out. Everything here works on standardised
-copies of the data, which is what makes a fit indifferent to the series' unit and level.
+copies of the data, so that a fit does not depend on the series' unit and level.
 """
 
 from collections.abc import Sequence
@@ -16,15 +16,16 @@ from tsclean.arima.regression import COLLINEAR, Projection
 from tsclean.arima.whitening import Whitener, layout
 from tsclean.arrays import Floats, Mask
 from tsclean.errors import InputError
+from tsclean.formatting import counted
 
 ROUNDING = 1e-12
-"""A spread this small beside the values themselves is rounding error."""
-VANISHED = 1e-9
+"""A spread below this share of the values is rounding error."""
+NEGLIGIBLE_DIFFERENCE = 1e-9
 """A standardised regressor whose differences are this small has been differenced away."""
 
 
 class Design:
-    """The observed days, and the regressors that they can tell apart, standardised and led by the constant.
+    """The observed days, and the design matrix: the constant, then the standardised regressors that are not collinear.
 
     A day among `shocks` is known to the filter, but its innovation is left out of the likelihood.
     """
@@ -46,7 +47,7 @@ class Design:
         self.spread = np.where(spread > ROUNDING * np.abs(self.centre), spread, inf)
         columns = self.standardised(regressors)
         whitened = differences.whiten(columns)
-        whitened *= np.einsum("ij,ij->j", whitened, whitened) > self.count * VANISHED**2
+        whitened *= np.einsum("ij,ij->j", whitened, whitened) > self.count * NEGLIGIBLE_DIFFERENCE**2
         self.kept = Projection(whitened).root.diagonal() > 0
         self.columns = columns if self.kept.all() else np.ascontiguousarray(columns[:, self.kept])
 
@@ -82,7 +83,7 @@ class Profile:
 
 
 class Likelihood:
-    """One series under one order."""
+    """The likelihood of one series under one order."""
 
     def __init__(self, series: Floats, order: Order, design: Design) -> None:
         self.series, self.order, self.design, self.layout = series, order, design, layout(order)
@@ -91,7 +92,7 @@ class Likelihood:
         """How many more observations there are than the model needs."""
         if self.spare < 0:
             raise InputError(
-                f"The series is too short for {order} with {design.regressors.shape[1]} regressors: "
+                f"The series is too short for {order} with {counted(design.regressors.shape[1], 'regressor')}: "
                 f"it has {len(present)} values, and needs {len(present) - self.spare}."
             )
         self.centre = float(np.partition(present, len(present) // 2)[len(present) // 2]) * design.level_free
@@ -101,7 +102,7 @@ class Likelihood:
 
     def profile(self, coefficients: Floats) -> Profile:
         whitener = self.design.whitener(self.order, coefficients)
-        # The design has settled which columns stay. Whitening must not change that from one point to the next.
+        # The design has fixed which columns are used. Whitening must not change that from one point to the next.
         projection = Projection(whitener.whiten(self.design.columns), COLLINEAR * 1e-4)
         whitened = whitener.whiten(self.values)
         beta = projection.coefficients(whitened)
@@ -117,7 +118,7 @@ class Likelihood:
         """The series less its regression."""
         return self.values - self.design.columns @ profile.beta
 
-    def slopes(self, profile: Profile, points: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    def derivatives(self, profile: Profile, points: Floats, steps: Floats) -> tuple[Floats, Floats]:
         """The cost's gradient and Gauss-Newton Hessian, from partial autocorrelations one step along each axis.
 
         The regression is at its optimum, so it need not be redone at those points. It enters the Hessian by

@@ -1,4 +1,4 @@
-"""Regression with seasonal ARIMA errors, yₜ = c + xₜ'β + uₜ, and what follows from a fitted one."""
+"""Regression with seasonal ARIMA errors, yₜ = c + xₜ'β + uₜ: fitting, smoothing and forecasting."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -16,12 +16,13 @@ from tsclean.arima.starts import cold_starts, to_partials
 from tsclean.arima.whitening import Whitener
 from tsclean.arrays import Floats
 from tsclean.errors import InputError
+from tsclean.formatting import counted
 
-ROUGH = 0.01
-"""The tolerance, in log-likelihood, to which rival starts are followed before the best is refined."""
-TRANSFORMED = 0.8
+ROUGH_TOLERANCE = 0.01
+"""The tolerance, in log-likelihood, of the search from each of several starts. Only the best is then refined."""
+COLD_START_SIGMA_RATIO = 0.8
 """A refit that cuts σ to less than this share also tries the cold starts. Large outliers make a series look like white
-noise, whose fit lies on the ridge where AR and MA roots cancel, and a warm start would stay there."""
+noise, whose fitted AR and MA roots cancel, and a warm start would stay at that local maximum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,7 @@ class Model:
 
     def __str__(self) -> str:
         count = self.likelihood.design.regressors.shape[1]
-        name = f"{self.order} with {count} regressor{'s' * (count > 1)}" if count else str(self.order)
+        name = f"{self.order} with {counted(count, 'regressor')}" if count else str(self.order)
         values = "; ".join(filter(None, [str(self.parameters), f"sigma {self.sigma:.4g}"]))
         return f"{name}: {values}{'' if self.converged else ' (the fit did not converge)'}"
 
@@ -103,7 +104,7 @@ class Model:
         """
         likelihood = self._likelihood_of(series, shocks)
         warm = _fitted(likelihood, [to_partials(self._arma, self.order)])
-        if not self.order.q + self.order.Q or warm.sigma > TRANSFORMED * self.sigma:
+        if not self.order.q + self.order.Q or warm.sigma > COLD_START_SIGMA_RATIO * self.sigma:
             return warm
         return max(warm, _fitted(likelihood, cold_starts(likelihood)), key=lambda model: model.log_likelihood)
 
@@ -185,10 +186,10 @@ def evaluate(
 def _fitted(likelihood: Likelihood, starts: Iterable[Floats]) -> Model:
     partials, *others = starts
     if others:
-        rivals = (maximise(likelihood, start, ROUGH) for start in (partials, *others))
-        partials = min(rivals, key=lambda rival: rival.profile.cost).partials
-    summit = maximise(likelihood, partials)
-    return Model(likelihood, summit.profile, summit.converged)
+        optima = (maximise(likelihood, start, ROUGH_TOLERANCE) for start in (partials, *others))
+        partials = min(optima, key=lambda optimum: optimum.profile.cost).partials
+    optimum = maximise(likelihood, partials)
+    return Model(likelihood, optimum.profile, optimum.converged)
 
 
 def _likelihood(series: ArrayLike, order: Order, regressors: ArrayLike | None, constant: bool) -> Likelihood:

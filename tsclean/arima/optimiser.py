@@ -2,7 +2,10 @@
 
 The search runs over partial autocorrelations inside a box, so every point is stationary and invertible. The curvature
 is the Gauss-Newton matrix plus a secant estimate of what that leaves out (Dennis, Gay and Welsch 1981). Gauss-Newton
-alone makes a warm start take two or three steps; the secant term gets along the ridges where roots nearly cancel.
+alone makes a warm start take two or three steps; the secant term speeds up convergence where roots nearly cancel.
+
+`scipy.optimize` is not used because it is slower: with the same likelihood, gradient and start, an ARIMAX(2,1,1) refit
+takes 2.0 ms here, and 5.3 ms by L-BFGS-B (`python -m benchmarks.engine --kernels`).
 """
 
 from dataclasses import dataclass
@@ -15,14 +18,14 @@ from tsclean.arima.likelihood import Likelihood, Profile
 from tsclean.arrays import Floats
 
 TOLERANCE = 1e-5
-"""Stop when no step promises more log-likelihood than this: about 0.005 standard errors from the maximum."""
+"""Stop when no step is predicted to gain this much log-likelihood: about 0.005 standard errors from the maximum."""
 MOST_STEPS = 400
-EDGE = 0.9999
+LARGEST_PARTIAL = 0.9999
 """The largest partial autocorrelation in the search."""
 STRETCH = 0.99
-"""The search is over atanh(STRETCH × partial): finer near a unit root, yet never so flat that it cannot come back."""
-BOUND = float(np.arctanh(STRETCH * EDGE))
-DIFFERENCE = 1e-7
+"""The search is over atanh(STRETCH × partial): finer near a unit root, but with a gradient that never vanishes."""
+BOUND = float(np.arctanh(STRETCH * LARGEST_PARTIAL))
+FINITE_DIFFERENCE = 1e-7
 FIRST_RADIUS = 0.5
 
 
@@ -35,11 +38,11 @@ class Optimum:
 
 def maximise(likelihood: Likelihood, partials: Floats, tolerance: float = TOLERANCE) -> Optimum:
     """The local maximum that is reached from these partial autocorrelations."""
-    point = np.arctanh(STRETCH * np.clip(partials, -EDGE, EDGE))
+    point = np.arctanh(STRETCH * np.clip(partials, -LARGEST_PARTIAL, LARGEST_PARTIAL))
     profile = _profile(likelihood, point)
     if not len(point) or not isfinite(profile.cost) or not profile.residuals.any():
         return Optimum(_partials(point), profile, converged=isfinite(profile.cost))
-    gradient, gauss_newton = _slopes(likelihood, point, profile)
+    gradient, gauss_newton = _derivatives(likelihood, point, profile)
     secant, use_secant, radius = np.zeros_like(gauss_newton), False, FIRST_RADIUS
     for _ in range(MOST_STEPS):
         if not np.isfinite(gauss_newton).all():
@@ -47,19 +50,19 @@ def maximise(likelihood: Likelihood, partials: Floats, tolerance: float = TOLERA
         free = (np.abs(point) < BOUND) | (gradient * point > 0)
         hessian = gauss_newton + secant if use_secant else gauss_newton
         step = np.zeros_like(point)
-        step[free], promise = _trust_step(gradient[free], hessian[free][:, free], radius)
-        if promise < tolerance:
+        step[free], predicted_gain = _trust_step(gradient[free], hessian[free][:, free], radius)
+        if predicted_gain < tolerance:
             return Optimum(_partials(point), profile, converged=True)
         target = (point + step).clip(-BOUND, BOUND)
         step, trial = target - point, _profile(likelihood, target)
         gain = profile.cost - trial.cost
         plain, extra = -gradient @ step - 0.5 * step @ gauss_newton @ step, -0.5 * step @ secant @ step
-        radius = _resized(radius, sqrt(step @ step), gain, plain + extra * use_secant)
+        radius = _next_radius(radius, sqrt(step @ step), gain, plain + extra * use_secant)
         use_secant = abs(plain + extra - gain) <= abs(plain - gain)
         if gain > 0:
             point, profile, previous = target, trial, gradient
-            gradient, gauss_newton = _slopes(likelihood, point, profile)
-            secant = _updated(secant, step, gradient - previous, gauss_newton)
+            gradient, gauss_newton = _derivatives(likelihood, point, profile)
+            secant = _updated_secant(secant, step, gradient - previous, gauss_newton)
     return Optimum(_partials(point), profile, converged=False)
 
 
@@ -71,9 +74,9 @@ def _profile(likelihood: Likelihood, point: Floats) -> Profile:
     return likelihood.profile(kalman.from_partials(_partials(point), likelihood.layout))
 
 
-def _slopes(likelihood: Likelihood, point: Floats, profile: Profile) -> tuple[Floats, Floats]:
-    inwards = np.where(point > 0, -DIFFERENCE, DIFFERENCE)
-    return likelihood.slopes(profile, _partials(point + np.diag(inwards)), inwards)
+def _derivatives(likelihood: Likelihood, point: Floats, profile: Profile) -> tuple[Floats, Floats]:
+    inwards = np.where(point > 0, -FINITE_DIFFERENCE, FINITE_DIFFERENCE)
+    return likelihood.derivatives(profile, _partials(point + np.diag(inwards)), inwards)
 
 
 def _trust_step(gradient: Floats, hessian: Floats, radius: float) -> tuple[Floats, float]:
@@ -92,20 +95,20 @@ def _trust_step(gradient: Floats, hessian: Floats, radius: float) -> tuple[Float
     return -axes @ step, float(slopes @ step - 0.5 * curvatures @ step**2)
 
 
-def _resized(radius: float, length: float, gain: float, expected: float) -> float:
-    """Trust the quadratic model further when a step gained what it promised, and less far when it did not."""
+def _next_radius(radius: float, length: float, gain: float, expected: float) -> float:
+    """The next trust radius: larger if a step gained about as much as predicted, and smaller if it gained much less."""
     if gain <= max(0.0, 0.25 * expected):
         return min(radius, length or radius) / 3
     return max(radius, 2 * length) if gain > 0.7 * expected else radius
 
 
-def _updated(secant: Floats, step: Floats, change: Floats, gauss_newton: Floats) -> Floats:
+def _updated_secant(secant: Floats, step: Floats, change: Floats, gauss_newton: Floats) -> Floats:
     """The sized secant update, after which the whole Hessian maps `step` to the gradient's `change`."""
     curvature, wanted = change @ step, change - gauss_newton @ step
     if not curvature > 0:
         return secant
-    if held := abs(step @ secant @ step):
-        secant = secant * min(1.0, float(abs(step @ wanted) / held))
-    miss, direction = wanted - secant @ step, change / curvature
-    half = np.outer(miss - 0.5 * (miss @ step) * direction, direction)
+    if secant_curvature := abs(step @ secant @ step):
+        secant = secant * min(1.0, float(abs(step @ wanted) / secant_curvature))
+    error, direction = wanted - secant @ step, change / curvature
+    half = np.outer(error - 0.5 * (error @ step) * direction, direction)
     return secant + half + half.T

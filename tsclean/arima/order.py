@@ -1,4 +1,4 @@
-"""The shape of a seasonal ARIMA model, and the values of its coefficients."""
+"""The order of a seasonal ARIMA model, and the values of its coefficients."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass

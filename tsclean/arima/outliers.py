@@ -24,7 +24,7 @@ DECAY = 0.7
 IDENTIFIED = 1e-7
 """An outlier cannot be tested when the regressors, or the other outliers, leave less than this share of its x'x."""
 LONGEST_RUN = 7
-"""The most days that one large residual is blamed on."""
+"""The most consecutive days that one large residual is attributed to."""
 
 
 class OutlierType(StrEnum):
@@ -71,7 +71,7 @@ class OutlierScan:
         information = alone.copy()
         for regressor in (self._projection.columns @ self._projection.root).T:
             information -= self._scores(regressor) ** 2
-        # Differencing hides a shift at the start entirely, so its information is rounding error beside 1, not itself.
+        # Differencing removes a shift on the first day, leaving only rounding error. Hence the floor of 1.
         self.testable = (information > IDENTIFIED * np.maximum(alone, 1.0)) & self._whitener.observed
         if OutlierType.IO in self.types:
             self.testable[self.types.index(OutlierType.IO)] &= self._whitener.weight > 0
@@ -113,31 +113,31 @@ def joint_effects(
     shapes = np.zeros((len(model.series), len(candidates)))
     for column, (position, kind) in enumerate(candidates):
         shapes[:, column] = signature(model, kind, position, decay)
-    traces = _traces(model, shapes)
-    gram, scores = traces.T @ traces, traces.T @ model.profile.residuals
+    responses = _residual_effects(model, shapes)
+    gram, scores = responses.T @ responses, responses.T @ model.profile.residuals
     positions = np.array([position for position, _ in candidates], dtype=np.int64)
     kept, effects, covariance = _solved(gram, scores, np.arange(len(candidates)))
-    left = model.profile.residuals - traces[:, kept] @ effects
+    left = model.profile.residuals - responses[:, kept] @ effects
     squares = max(float(left @ left), model.observations * model.likelihood.least_variance)
     reliable = IDENTIFIED * covariance.diagonal()
     while True:
         sigma = float(np.sqrt(squares / model.observations))
         statistics = effects / (sigma * np.sqrt(covariance.diagonal()))
-        gone = _weakest(np.abs(statistics), positions[kept], threshold)
-        if gone is None:
+        dropped = _weakest(np.abs(statistics), positions[kept], threshold)
+        if dropped is None:
             break
         # Deleting one regressor is a rank-one change to all three.
-        share, rest = covariance[gone] / covariance[gone, gone], np.arange(len(kept)) != gone
-        squares += effects[gone] ** 2 / covariance[gone, gone]
-        effects, covariance = effects - share * effects[gone], covariance - np.outer(share, covariance[gone])
+        share, rest = covariance[dropped] / covariance[dropped, dropped], np.arange(len(kept)) != dropped
+        squares += effects[dropped] ** 2 / covariance[dropped, dropped]
+        effects, covariance = effects - share * effects[dropped], covariance - np.outer(share, covariance[dropped])
         kept, effects, covariance, reliable = kept[rest], effects[rest], covariance[rest][:, rest], reliable[rest]
         if (covariance.diagonal() < reliable).any():  # the subtractions have cancelled too many digits
             kept, effects, covariance = _solved(gram, scores, kept)
             reliable = IDENTIFIED * covariance.diagonal()
     unit = model.likelihood.spread
     adjusted = model.series - shapes[:, kept] @ (effects * unit)
-    survivors = tuple(candidates[column] for column in kept.tolist())
-    return JointEffects(survivors, effects * unit, statistics, adjusted, sigma * unit)
+    outliers = tuple(candidates[column] for column in kept.tolist())
+    return JointEffects(outliers, effects * unit, statistics, adjusted, sigma * unit)
 
 
 def _solved(gram: Floats, scores: Floats, columns: Integers) -> tuple[Integers, Floats, Floats]:
@@ -156,12 +156,12 @@ def _weakest(sizes: Floats, positions: Integers, threshold: float) -> int | None
     return None
 
 
-def likeliest_run(model: Model, position: int, price: float) -> list[int]:
-    """The run of consecutive readings that is most likely to be behind a large residual at `position`.
+def likeliest_run(model: Model, position: int, penalty: float) -> list[int]:
+    """The run of consecutive readings that is most likely to have caused a large residual at `position`.
 
     A bad reading disturbs the residuals after its own, often by more, and a run shows only at its two ends. Each run
-    that starts within the model's memory is scored by the sum of squares that goes when its days get free values, less
-    `price`² a day.
+    that starts within the model's longest lag is scored by the fall in the sum of squares when its days are treated as
+    missing, less `penalty`² a day.
     """
     whitener = model.profile.whitener
     earliest = position - max(model.order.longest_lag, LONGEST_RUN)
@@ -169,10 +169,10 @@ def likeliest_run(model: Model, position: int, price: float) -> list[int]:
     days = observed[np.searchsorted(observed, earliest) : np.searchsorted(observed, position) + LONGEST_RUN]
     pulses = np.zeros((len(model.series), len(days)))
     pulses[days, np.arange(len(days))] = 1.0
-    traces = _traces(model, pulses)
-    gram, scores = traces.T @ traces, traces.T @ model.profile.residuals
-    # In a series without noise, the price alone would be less than the rounding error of the sums.
-    cost = max((price / model.likelihood.spread) ** 2, IDENTIFIED * model.observations * model.profile.variance)
+    responses = _residual_effects(model, pulses)
+    gram, scores = responses.T @ responses, responses.T @ model.profile.residuals
+    # In a series without noise, the penalty alone would be less than the rounding error of the sums.
+    cost = max((penalty / model.likelihood.spread) ** 2, IDENTIFIED * model.observations * model.profile.variance)
     best = -np.inf, [position]
     for first in np.flatnonzero(days <= position):
         run = slice(first, first + LONGEST_RUN)
@@ -180,18 +180,18 @@ def likeliest_run(model: Model, position: int, price: float) -> list[int]:
         # Gram-Schmidt takes the days in order, so running sums score every length. They stop at a day that nothing
         # else in the series could estimate.
         usable = int(np.append(root.diagonal(), 0.0).argmin())
-        worth = np.cumsum((scores[run] @ root)[:usable] ** 2 - cost)
-        if usable and worth.max() > best[0]:
-            best = worth.max(), days[run][: worth.argmax() + 1].tolist()
+        gain = np.cumsum((scores[run] @ root)[:usable] ** 2 - cost)
+        if usable and gain.max() > best[0]:
+            best = gain.max(), days[run][: gain.argmax() + 1].tolist()
     return best[1]
 
 
-def _traces(model: Model, shapes: Floats) -> Floats:
+def _residual_effects(model: Model, shapes: Floats) -> Floats:
     """What each column adds to the residuals; zeros for one that the regressors or the differences account for."""
     whitened = model.profile.whitener.whiten(shapes)
-    traces = model.profile.projection.residuals(whitened)
-    traces *= _squares(traces) > IDENTIFIED * np.maximum(_squares(whitened), 1.0)
-    return traces
+    responses = model.profile.projection.residuals(whitened)
+    responses *= _squares(responses) > IDENTIFIED * np.maximum(_squares(whitened), 1.0)
+    return responses
 
 
 def _squares(columns: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Least squares that is indifferent to the columns' scales and passes over those that add nothing."""
+"""Least squares that does not depend on the columns' scales, and leaves out collinear columns."""
 
 import numpy as np
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tsclean.arima.likelihood import Likelihood
-from tsclean.arima.model import ROUGH, Model, evaluate, fit
+from tsclean.arima.model import ROUGH_TOLERANCE, Model, evaluate, fit
 from tsclean.arima.optimiser import maximise
 from tsclean.arima.order import Order, Parameters
 from tsclean.arima.starts import to_partials
@@ -17,7 +17,7 @@ from tsclean.errors import InputError
 
 KPSS_CRITICAL = 0.739
 """The 1% point for level stationarity (Kwiatkowski, Phillips, Schmidt and Shin 1992, Table 1)."""
-CLOSE = 2.0
+BIC_MARGIN = 2.0
 """A difference in BIC below this is no evidence for either model."""
 OBSERVATIONS_PER_TERM = 10
 """A short series is not searched for more ARMA terms than this allows."""
@@ -50,7 +50,7 @@ def select(
             with suppress(InputError):  # too long a model for the series
                 models.append(_neighbour(parent, p, q))
         models.sort(key=lambda model: model.bic)
-        close = [model for model in reversed(models) if model.bic < models[0].bic + CLOSE]
+        close = [model for model in reversed(models) if model.bic < models[0].bic + BIC_MARGIN]
         proposals = {
             (p, q): model
             for model in close
@@ -66,8 +66,8 @@ def _neighbour(model: Model, p: int, q: int) -> Model:
     ar, ma, seasonal = np.split(to_partials(model.parameters.vector(old), old), [old.p, old.p + old.q])
     start = np.concatenate([np.append(ar, np.zeros(p))[:p], np.append(ma, np.zeros(q))[:q], seasonal])
     likelihood = Likelihood(model.series, order, model.likelihood.design)
-    summit = maximise(likelihood, start, ROUGH)
-    return Model(likelihood, summit.profile, summit.converged)
+    optimum = maximise(likelihood, start, ROUGH_TOLERANCE)
+    return Model(likelihood, optimum.profile, optimum.converged)
 
 
 def differences(series: ArrayLike, regressors: ArrayLike | None = None, seasonal: Sequence[int] | None = None) -> int:

@@ -14,6 +14,7 @@ from tsclean.arrays import Floats, Integers, Mask
 from tsclean.compiled import kernel
 
 TINY = 1e-100
+"""As `kalman.TINY`. It is repeated because compiled code is renewed only when its own file changes."""
 
 
 @kernel

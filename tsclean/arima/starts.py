@@ -1,4 +1,4 @@
-"""Where the search for the maximum likelihood begins."""
+"""Starting values for the maximisation of the likelihood."""
 
 from collections.abc import Iterator, Sequence
 from math import log
@@ -10,7 +10,7 @@ from tsclean.arima.order import Order
 from tsclean.arima.regression import Projection
 from tsclean.arrays import Floats
 
-NEAR_THE_CIRCLE = ((0.8, 0.9), (0.0, -0.9))
+NEAR_UNIT_ROOT_STARTS = ((0.8, 0.9), (0.0, -0.9))
 """First AR and MA partials of two further starts. The maxima that Hannan-Rissanen misses have an MA root near ±1."""
 
 
@@ -25,7 +25,7 @@ def cold_starts(likelihood: Likelihood) -> Iterator[Floats]:
     order = likelihood.order
     size = sum(order.sizes)
     yield to_partials(_hannan_rissanen(likelihood), order) if order.q or order.Q else np.zeros(size)
-    for ar, ma in NEAR_THE_CIRCLE if order.q and order.p + order.q > 1 else ():
+    for ar, ma in NEAR_UNIT_ROOT_STARTS if order.q and order.p + order.q > 1 else ():
         partials = np.zeros(size)
         partials[0] = ar
         partials[order.p] = ma

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from tsclean.arima import Model, Parameters
 from tsclean.arima.outliers import DECAY
 from tsclean.methods.chen_liu_stages import Stages
+from tsclean.methods.extremes import Scale
 from tsclean.methods.inputs import checked_sample
 from tsclean.methods.result import Detection
-from tsclean.methods.scales import Scale
 
 
 def bui_jun(
@@ -30,7 +30,7 @@ def bui_jun(
     redetect: bool = True,
     minimum_error: bool = True,
 ) -> Detection[Model]:
-    """Chen and Liu's procedure with three changes, which spare tests and keep the joint estimation from going astray.
+    """Chen and Liu's procedure with three changes, which save tests and keep the joint estimation from diverging.
 
     The model and the other arguments are those of `chen_liu`, which this equals when all three are switched off.
 

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from tsclean.arima import Model, Parameters
 from tsclean.arima.outliers import DECAY
 from tsclean.methods.chen_liu_stages import Stages
+from tsclean.methods.extremes import Scale
 from tsclean.methods.inputs import checked_sample
 from tsclean.methods.result import Detection
-from tsclean.methods.scales import Scale
 
 
 def chen_liu(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import erfc, sqrt
+from math import sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,10 @@ from tsclean import arima
 from tsclean.arima import Model, Order, OutlierScan, OutlierType, Parameters
 from tsclean.arrays import Floats, Mask
 from tsclean.errors import InputError
-from tsclean.methods.extremes import extremum_probability, mad_scale
+from tsclean.formatting import counted
+from tsclean.methods.extremes import mad_scale, normal_p_value
 from tsclean.methods.influence import Influence, LagRegression
-from tsclean.methods.inputs import checked_cap, checked_sample
+from tsclean.methods.inputs import check_critical_value, checked_cap, checked_sample
 from tsclean.methods.result import Detection, Outlier
 from tsclean.methods.robust_regression import regression_part
 
@@ -21,22 +22,20 @@ AO, IO = OutlierType.AO, OutlierType.IO
 LONGEST_SEARCHED = 13
 """The order search reaches a year and a month of monthly data."""
 EARLIER_ROW_MARGIN = 4.0
-"""An earlier row takes the blame for a residual when it explains this much more, in t²: a likelihood ratio of 7."""
+"""A residual is attributed to an earlier row whose t² is larger by this much: a likelihood ratio of 7."""
 LARGEST_ROOT = 0.9999
 
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis(Detection[Model]):
     influence: Influence = field(kw_only=True, repr=False)
-    """Studentized residuals, leverage and DFFITS of the series as it came, with the obvious outliers set aside."""
+    """Studentized residuals, leverage and DFFITS of the unadjusted series, with the obvious outliers set aside."""
 
     def summary(self) -> str:
         influence = self.influence
         both = np.flatnonzero(influence.high_leverage & influence.influential) + 1
-        lines = [
-            f"High leverage: {influence.high_leverage.sum():,} rows. Influential by DFFITS: "
-            f"{influence.influential.sum():,} rows."
-        ]
+        high, large = (counted(int(rows.sum()), "row") for rows in (influence.high_leverage, influence.influential))
+        lines = [f"High leverage: {high}. Influential by DFFITS: {large}."]
         if len(both):
             lines.append(f"Both: row {', '.join(map(str, both[:20]))}{', ...' * (len(both) > 20)}")
         return "\n".join([super().summary(), "", *lines])
@@ -65,8 +64,7 @@ def diagnostics(
     """
     sample = checked_sample(series, regressors)
     cap, (p, d) = checked_cap(max_outliers, sample), _checked_order(order)
-    if not critical_value > 0:
-        raise InputError(f"critical_value must be above 0, not {critical_value}.")
+    check_critical_value(critical_value)
     constant = constant and not d
     values = sample.values - regression_part(sample.values, sample.regressors, d)
     values -= np.nanmedian(values) * constant
@@ -78,7 +76,7 @@ def diagnostics(
     first = fit = regression.fit_screened(innovational)  # section 2.3: the normal plot
     while True:
         model = _as_arima(values, fit, Order(p, d, 0))
-        studentized = _for_every_row(fit, model, regression.response) * ~innovational  # section 2.2
+        studentized = _studentized_rows(fit, model, regression.response) * ~innovational  # section 2.2
         row = int(np.abs(studentized).argmax())
         if not (significant := abs(studentized[row]) > critical_value) or len(found) == cap:
             break
@@ -95,7 +93,7 @@ def diagnostics(
     final = arima.evaluate(sample.values, model.order, model.parameters, sample.regressors, constant=constant)
     joint = arima.joint_effects(final, list(found))
     outliers = tuple(
-        Outlier(key[0], key[1].value, effect, found[key], critical_value, _p_value(found[key], sample.count))
+        Outlier(key[0], key[1].value, effect, found[key], critical_value, normal_p_value(found[key], sample.count))
         for key, effect in zip(joint.outliers, joint.effects.tolist(), strict=True)
     )
     return Diagnosis(
@@ -104,7 +102,7 @@ def diagnostics(
     )  # fmt: skip
 
 
-def _for_every_row(fit: Influence, model: Model, response: Floats) -> Floats:
+def _studentized_rows(fit: Influence, model: Model, response: Floats) -> Floats:
     """Studentized residuals. A row that lacks a lag gets its standardised forecast error, and a missing one 0."""
     # Pulling a root inside the unit circle leaves errors of this size in a series that has next to no noise.
     scale = max(fit.scale, sqrt(1 - LARGEST_ROOT**2) * mad_scale(response))
@@ -140,12 +138,12 @@ def _as_arima(values: Floats, fit: Influence, order: Order) -> Model:
 
 def _lowest_bic(values: Floats, constant: bool, resolution: float) -> int:
     """All orders are compared on the same rows, which leave out the obvious outliers."""
-    nothing, count = np.zeros(len(values), dtype=bool), int(np.count_nonzero(~np.isnan(values)))
+    no_rows, count = np.zeros(len(values), dtype=bool), int(np.count_nonzero(~np.isnan(values)))
     for longest in range(max(1, min(LONGEST_SEARCHED, count // 10)), 0, -1):
         regression = LagRegression(values, longest, 0, constant, resolution)
-        if regression.complete.sum() >= count / 2 and regression.can_fit(nothing):
+        if regression.complete.sum() >= count / 2 and regression.can_fit(no_rows):
             break
-    rows = regression.fit_screened(nothing).fitted_rows
+    rows = regression.fit_screened(no_rows).fitted_rows
     count = int(rows.sum())
 
     def bic(p: int) -> float:
@@ -162,7 +160,3 @@ def _checked_order(order: Sequence[int] | None) -> tuple[int | None, int]:
     if shape.q:
         raise InputError(f"diagnostics fits an autoregression, not {shape}. Give an order p,d,0, with a longer p.")
     return shape.p, shape.d
-
-
-def _p_value(studentized: float, count: int) -> float:
-    return float(extremum_probability(erfc(abs(studentized) / sqrt(2)), count))

@@ -9,7 +9,7 @@ import numpy as np
 from tsclean.arrays import Floats
 
 FEWEST_DISTANCES = 8
-"""With fewer at some lag, the asymptotic distribution says nothing, and that lag is not tested."""
+"""With fewer at some lag, the asymptotic distribution does not apply, and that lag is not tested."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class DistanceTest:
     resolution: float
     """The smallest Sₗ that is more than rounding error."""
 
-    def significant(self, values: Floats, settled: Collection[tuple[int, int]] = ()) -> Distance | None:
-        """Step 1: Mₗ at the first lag where it is significant. The pairs (lag, end) in `settled` are left out."""
+    def significant(self, values: Floats, handled: Collection[tuple[int, int]] = ()) -> Distance | None:
+        """Step 1: Mₗ at the first lag where it is significant. The pairs (lag, end) in `handled` are left out."""
         for lag in self.lags:
             sizes = np.concatenate([np.full(lag, np.nan), np.abs(values[lag:] - values[:-lag])])
-            sizes[[end for its_lag, end in settled if its_lag == lag]] = np.nan
+            sizes[[end for its_lag, end in handled if its_lag == lag]] = np.nan
             if (count := int(np.count_nonzero(~np.isnan(sizes)))) < FEWEST_DISTANCES:
                 continue
             end = int(np.nanargmax(sizes))

@@ -28,7 +28,7 @@ Distribution = Literal["normal", "t"] | Family
 
 @dataclass(frozen=True)
 class UpperTail:
-    """A fitted distribution, seen from above. A lower tail is the upper tail of the negated values."""
+    """The upper tail of a fitted distribution. A lower tail is the upper tail of the negated values."""
 
     centre: float
     scale: float
@@ -63,11 +63,11 @@ def _student(values: Floats, least_scale: float) -> UpperTail:
         """Minus the mean log-density and its gradient, at (centre, ln scale, ln ν)."""
         scale, nu = np.exp(point[1:])
         z = (standard - point[0]) / scale
-        logs, pull = np.log1p(z * z / nu).mean(), (nu + 1) * z / (nu + z * z)
-        spread = (pull * z).mean()
+        logs, influence = np.log1p(z * z / nu).mean(), (nu + 1) * z / (nu + z * z)
+        spread = (influence * z).mean()
         by_nu = 1 - spread + nu * (logs + digamma(nu / 2) - digamma((nu + 1) / 2))
         value = point[1] + point[2] / 2 + betaln(nu / 2, 0.5) + (nu + 1) / 2 * logs
-        return float(value), np.array([-pull.mean() / scale, 1 - spread, by_nu / 2])
+        return float(value), np.array([-influence.mean() / scale, 1 - spread, by_nu / 2])
 
     # With many equal residuals the likelihood grows without bound as the scale shrinks, so the scale has a floor.
     bounds = [(-10.0, 10.0), (log(0.1), log(1e3)), (log(DEGREES_OF_FREEDOM[0]), log(DEGREES_OF_FREEDOM[1]))]
@@ -79,7 +79,7 @@ def _student(values: Floats, least_scale: float) -> UpperTail:
 
 
 def _from_scipy(family: Family, values: Floats, sign: int) -> UpperTail:
-    """scipy's optimisers are not indifferent to scale, so they get standardised values."""
+    """scipy's optimisers are sensitive to scale, so they get standardised values."""
     centre, scale = float(np.median(values)), mad_scale(values)
     fitted = family(*family.fit((values - centre) / scale))
     probability, quantile = (fitted.sf, fitted.isf) if sign > 0 else (fitted.cdf, fitted.ppf)

@@ -15,7 +15,7 @@ from tsclean.arrays import Floats
 from tsclean.errors import InputError
 from tsclean.methods.distributions import Distribution, fit_tail
 from tsclean.methods.extremes import extremum_probability, tail_probability
-from tsclean.methods.inputs import Sample, checked_cap, checked_choice, checked_sample
+from tsclean.methods.inputs import Sample, check_share, checked_cap, checked_choice, checked_sample
 from tsclean.methods.result import Detection, Outlier
 
 Imputation = Literal["smoother", "forecast"]
@@ -51,7 +51,7 @@ def hypothesis(
 
     The null is that the extremum comes from the distribution of the other residuals. The method does not type its
     outliers: each is reported as AO, with the reading less its imputed value as the effect, and the test of
-    the residual that gave it away.
+    the residual that led to it.
 
     Args:
         series: The values, with NaN for a missing one.
@@ -69,8 +69,7 @@ def hypothesis(
     checked_choice("imputation", imputation, ("smoother", "forecast"))
     if not hasattr(distribution, "fit"):
         checked_choice("distribution", str(distribution), ("normal", "t"))
-    if not 0 < alpha < 1:
-        raise InputError(f"alpha must lie between 0 and 1, not {alpha}.")
+    check_share("alpha", alpha)
     inputs = _with_lags(sample.regressors, input_lags)
 
     def run(model: Model) -> Detection[Model]:
@@ -78,7 +77,7 @@ def hypothesis(
 
     if order is not None:
         return run(arima.fit(sample.values, Order.of(order, seasonal), inputs))
-    # Outliers have a say in the first choice of order, so it is made again without them.
+    # Outliers bias the first choice of order, so it is made again without them.
     first = run(arima.select(sample.values, inputs, seasonal=seasonal))
     chosen = arima.select(first.adjusted, inputs, seasonal=seasonal) if first.outliers else first.model
     return first if chosen.order == first.model.order else run(chosen.apply(sample.values))
@@ -89,21 +88,21 @@ def detect_and_impute(
 ) -> Detection[Model]:
     """Algorithm 2, from a first model of the series."""
     found: dict[int, Extremum] = {}
-    trusted, imputed, capped = sample.values.copy(), sample.values, False
+    with_gaps, imputed, capped = sample.values.copy(), sample.values, False
     cap = min(cap, model.likelihood.spare // 2)
     while True:
         # An imputed day counts as a gap here. It has no residual, so it cannot be picked again.
-        judged = model.apply(trusted)
-        extremum = extreme_residual(judged.residuals, alpha, distribution, sample.resolution)
+        tested = model.apply(with_gaps)
+        extremum = extreme_residual(tested.residuals, alpha, distribution, sample.resolution)
         if extremum is None:
             break
-        days = likeliest_run(judged, extremum.position, price=_price(judged, extremum))
+        days = likeliest_run(tested, extremum.position, penalty=_critical_residual(tested, extremum))
         if capped := len(found) + len(days) > cap:
             break
         found |= dict.fromkeys(days, extremum)
-        trusted[days] = np.nan
+        with_gaps[days] = np.nan
         model = model.refit(_naively_imputed(imputed, days))
-        imputed = _imputed(sample.values, model.apply(trusted), list(found), imputation)
+        imputed = _imputed(sample.values, model.apply(with_gaps), list(found), imputation)
         model = model.refit(imputed)
     effects = (sample.values - imputed).tolist()
     outliers = (
@@ -129,8 +128,8 @@ def extreme_residual(
     return extremum if extremum.g < alpha else None
 
 
-def _price(model: Model, extremum: Extremum) -> float:
-    """The size of a residual that is just significant, which each further day of a run has to be worth."""
+def _critical_residual(model: Model, extremum: Extremum) -> float:
+    """The size of a residual that is just significant: the penalty for each day of a run of outliers."""
     return abs(float(model.residuals[extremum.position]) * extremum.threshold / extremum.statistic)
 
 

@@ -9,7 +9,7 @@ from tsclean.arrays import Floats, Mask
 from tsclean.errors import InputError
 from tsclean.methods.extremes import mad_scale, normal_critical_value
 
-OFF_THE_LINE = 1.0
+NORMAL_PLOT_MARGIN = 1.0
 """An obvious outlier lies this many σ beyond the straight line of the normal plot."""
 OBVIOUS_ALPHA = 0.05
 """It is also larger than a clean series' largest residual is, except with this chance."""
@@ -74,14 +74,14 @@ class LagRegression:
                 f"lags, and it needs {columns + SPARE_ROWS}. Give a lower order."
             )
         sizes = np.maximum(np.linalg.norm(self.design[rows], axis=0), self._resolution)
-        basis, singular, turn = np.linalg.svd(self.design[rows] / sizes, full_matrices=False)
+        basis, singular, right_vectors = np.linalg.svd(self.design[rows] / sizes, full_matrices=False)
         kept = singular > 1e-12
-        root = turn[kept].T / singular[kept] / sizes[:, None]
+        root = right_vectors[kept].T / singular[kept] / sizes[:, None]
         coefficients = root @ (basis[:, kept].T @ self.response[rows])
-        errors, reach = self.response - self.design @ coefficients, np.sum((self.design @ root) ** 2, axis=1)
+        errors, hat = self.response - self.design @ coefficients, np.sum((self.design @ root) ** 2, axis=1)
         squares, freedom = float(errors[rows] @ errors[rows]), int(rows.sum() - kept.sum())
 
-        leverage = np.where(self.complete, np.minimum(np.where(rows, reach, reach / (1 + reach)), 1 - 1e-12), np.nan)
+        leverage = np.where(self.complete, np.minimum(np.where(rows, hat, hat / (1 + hat)), 1 - 1e-12), np.nan)
         residuals = np.where(rows, errors, errors * (1 - leverage))
         deleted = np.where(rows, (squares - errors**2 / (1 - leverage)) / (freedom - 1), squares / freedom)
         studentized = residuals / np.sqrt(np.maximum(deleted, self._resolution**2) * (1 - leverage))
@@ -102,7 +102,7 @@ class LagRegression:
 
 
 def off_the_normal_line(residuals: Floats, resolution: float) -> Mask:
-    """What the eye picks out of a normal probability plot: the points at its ends that leave the straight line.
+    """Mark the points at the ends of a normal probability plot that depart from its straight line.
 
     The line has the median as its intercept and the MAD as its slope, so that the outliers do not tilt it.
     """
@@ -111,6 +111,6 @@ def off_the_normal_line(residuals: Floats, resolution: float) -> Mask:
     obvious, least = np.zeros(len(residuals), dtype=bool), normal_critical_value(len(rows), OBVIOUS_ALPHA)
     ranked = np.argsort(-sizes)[: np.count_nonzero(sizes > least)]
     line = np.array([-NormalDist().inv_cdf((rank + 0.5) / (2 * len(rows))) for rank in range(len(ranked))])
-    if (departing := np.flatnonzero(sizes[ranked] > line + OFF_THE_LINE)).size:
+    if (departing := np.flatnonzero(sizes[ranked] > line + NORMAL_PLOT_MARGIN)).size:
         obvious[rows[ranked[: departing[-1] + 1]]] = True
     return obvious

@@ -1,4 +1,4 @@
-"""The input of a published method, checked once and in the same words for all of them."""
+"""The input of a published method, with the checks and error messages that all methods share."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -79,8 +79,18 @@ def checked_choice(name: str, given: Choice, choices: Iterable[str]) -> Choice:
     return given
 
 
+def check_share(name: str, given: float) -> None:
+    if not 0 < given < 1:
+        raise InputError(f"{name} must lie between 0 and 1, not {given}.")
+
+
+def check_critical_value(given: float | None) -> None:
+    if given is not None and not given > 0:
+        raise InputError(f"critical_value must be above 0, not {given}.")
+
+
 def checked_cap(max_outliers: int | None, sample: Sample) -> int:
-    """The cap on outliers: as given, or a fifth of the values. Half of them always stay, to be the majority."""
+    """The cap on outliers: as given, or a fifth of the values. It is never more than half of them."""
     if max_outliers is None:
         return min(sample.count // 5, MOST_OUTLIERS)
     if max_outliers < 1:
@@ -100,7 +110,7 @@ def _numbers(given: Any, subject: str) -> Floats:
 
 
 def _holds_times(table: Any) -> bool:
-    """pandas would turn a column of dates into floats without a word."""
+    """Whether a column holds dates, durations or complex numbers, which pandas would silently cast to floats."""
     return any(dtype.kind in "Mmc" for dtype in (table.dtypes if table.ndim == 2 else [table.dtype]))
 
 

@@ -13,17 +13,17 @@ from tsclean.arima.outliers import Candidate
 from tsclean.arrays import Floats
 from tsclean.errors import InputError
 from tsclean.methods.distances import Distance, DistanceTest, timing
-from tsclean.methods.inputs import Sample, checked_cap, checked_sample
+from tsclean.methods.inputs import Sample, check_critical_value, check_share, checked_cap, checked_sample
 from tsclean.methods.result import Detection, Outlier
 from tsclean.methods.robust_regression import regression_part
 
 AO, IO = OutlierType.AO, OutlierType.IO
-SIGNIFICANT = 1.96
+CRITICAL_T = 1.96
 """The two-sided 5% point, for the parameters of a transfer function."""
-RUN_PRICE = 2.0
-"""A run of additive outliers overrules an innovational one if each further value adds this many C² to 2 ln L."""
+RUN_PENALTY = 2.0
+"""A run of additive outliers is preferred to an innovational one if each further value adds this many C² to 2 ln L."""
 MOST_JOINT_ROUNDS = 20
-SETTLED = 1e-3
+SIGMA_TOLERANCE = 1e-3
 """The joint fit ends when σ falls by less than this share."""
 
 
@@ -76,15 +76,15 @@ def lee_choi(
         return arima.fit(series, shape, regressors)
 
     model = identify(test.clean_start(values, cap))
-    adjusted, iterations, settled = values, list[Iteration](), set[tuple[int, int]]()
-    while (distance := test.significant(adjusted, settled)) and len(iterations) < cap:  # step 1
+    adjusted, iterations, handled = values, list[Iteration](), set[tuple[int, int]]()
+    while (distance := test.significant(adjusted, handled)) and len(iterations) < cap:  # step 1
         position = timing(adjusted, distance)  # step 2
         position, kind, effect = _transfer_function(model, adjusted, position, distance)  # step 3
         if effect:  # step 4
             adjusted = adjusted - effect * arima.signature(model, kind, position)
             iterations.append(Iteration(distance, position, kind, effect))
             model = model.refit(test.clean_start(adjusted, cap))
-        settled.add((distance.lag, distance.end))
+        handled.add((distance.lag, distance.end))
 
     first = {(step.position, step.type): step.distance for step in reversed(iterations)}
     model = identify(sample.values - (values - adjusted), sample.regressors)
@@ -105,7 +105,7 @@ def _transfer_function(
     """Fit Zₜ = (ω + γ(ψ(B) - 1))Iₜ(T) + ψ(B)aₜ, in which γ is 0 for an additive outlier and ω for an innovational one.
 
     `model` is that of the clean start, so other outliers are missing from it and cannot disturb the fit. Returns the
-    position, type and effect. The effect is 0 where the model finds the distance unremarkable.
+    position, type and effect. The effect is 0 if neither end of the distance is significant under the model.
     """
     series, ends = model.series.copy(), [distance.end - distance.lag, distance.end]
     series[ends] = values[ends]
@@ -113,21 +113,21 @@ def _transfer_function(
     sizes, other = np.abs(statistics).max(axis=0), sum(ends) - position
     # The mean says little about which end is wrong in a series that wanders far from it.
     position = other if sizes[other] > sizes[position] * (1 + 1e-6) else position
-    if sizes[position] < SIGNIFICANT:
+    if sizes[position] < CRITICAL_T:
         return position, AO, 0.0
 
-    # Outliers that follow at once are either the tail of an innovation, or additive ones in their own right.
+    # Outliers that follow at once are either the tail of an innovation, or separate additive outliers.
     run = [position]
     while run[-1] + 1 < len(series) and np.isnan(series[run[-1] + 1]) and not np.isnan(values[run[-1] + 1]):
         run.append(run[-1] + 1)
     series[run] = values[run]
     model = model.apply(series)
     series[position] = np.nan  # This frees ω, and leaves γ as the size of the tail.
-    if np.any(np.abs(arima.joint_effects(model.apply(series), [(position, IO)]).statistics) > SIGNIFICANT):
+    if np.any(np.abs(arima.joint_effects(model.apply(series), [(position, IO)]).statistics) > CRITICAL_T):
         innovation = arima.joint_effects(model, [(position, IO)])
         additive = arima.joint_effects(model, [(day, AO) for day in run])
         gain = 2 * model.observations * np.log(innovation.sigma / additive.sigma)
-        if gain < RUN_PRICE * (len(run) - 1) * distance.threshold**2:
+        if gain < RUN_PENALTY * (len(run) - 1) * distance.threshold**2:
             return position, IO, float(innovation.effects[0])
     return position, AO, float(effects[0, position])
 
@@ -138,7 +138,7 @@ def _fit_jointly(model: Model, values: Floats, outliers: Sequence[Candidate]) ->
     for _ in range(MOST_JOINT_ROUNDS):
         refitted = model.refit(joint.adjusted)
         again = arima.joint_effects(refitted.apply(values), outliers)
-        if again.sigma >= (1 - SETTLED) * joint.sigma:
+        if again.sigma >= (1 - SIGMA_TOLERANCE) * joint.sigma:
             return joint, refitted, True
         joint, model = again, refitted
     return joint, model.refit(joint.adjusted), False
@@ -147,8 +147,6 @@ def _fit_jointly(model: Model, values: Floats, outliers: Sequence[Candidate]) ->
 def _checked_test(sample: Sample, period: int, alpha: float, critical_value: float | None) -> DistanceTest:
     if not 2 <= period <= sample.count // 2:
         raise InputError(f"period must lie between 2 and half of the {sample.count:,} values, not {period}.")
-    if not 0 < alpha < 1:
-        raise InputError(f"alpha must lie between 0 and 1, not {alpha}.")
-    if critical_value is not None and not critical_value > 0:
-        raise InputError(f"critical_value must be above 0, not {critical_value}.")
+    check_share("alpha", alpha)
+    check_critical_value(critical_value)
     return DistanceTest(tuple(sorted({1, 2, period})), alpha, critical_value, sample.resolution)

@@ -17,10 +17,10 @@ from tsclean.arima.outliers import DECAY
 from tsclean.arrays import Floats, Integers
 from tsclean.errors import InputError
 from tsclean.methods.extremes import mad_scale
-from tsclean.methods.inputs import checked_cap, checked_choice, checked_sample
+from tsclean.methods.inputs import check_share, checked_cap, checked_choice, checked_sample
 from tsclean.methods.result import Detection, Outlier
 from tsclean.methods.robust_regression import regression_part
-from tsclean.methods.varma.evidence import Evidence, Specification, VectorEffect
+from tsclean.methods.varma.effects import SeriesFit, Specification, VectorEffect
 from tsclean.methods.varma.fitting import rows_needed
 from tsclean.methods.varma.model import Varma
 from tsclean.methods.varma.null import TESTS, NullDistribution, Test, simulate_null
@@ -28,11 +28,11 @@ from tsclean.methods.varma.scan import TYPES
 
 GROSS_SHARE = 0.2
 """J is at most the number of rows. An outlier with more than this share of it has distorted the fit."""
-MOST_SETTLING_ROUNDS = 12
+MOST_GROSS_REFITS = 12
 MOST_SIMULATIONS = 1_000_000
-MOST_VISITS = 4
-"""A day may hold an outlier of each type. After so many adjustments it is left alone, so the loop ends."""
-DISMISSED = MOST_VISITS + 1
+MOST_ADJUSTMENTS = 4
+"""A day may hold an outlier of each type. After so many adjustments it is no longer tested, so the loop ends."""
+NOT_SIGNIFICANT = MOST_ADJUSTMENTS + 1
 """Marks a day on which no single series is significant, under `adjust="significant"`."""
 
 
@@ -51,7 +51,7 @@ class VectorDetection(Detection[Varma]):
     """The simulated Jmax and Cmax, unless critical values were given."""
 
 
-class _Candidate(NamedTuple):
+class _Maximum(NamedTuple):
     test: Test
     kind: str
     day: int
@@ -88,7 +88,7 @@ def multivariate(
         likelihood: The exact one takes seconds for each fit.
         adjust: Take an outlier out of all series, as the paper does, or only out of those whose own |t| passes C.
         simulations: Of the null distribution. By default 10,000, or down to 1,000 for a large table.
-        seed: For those simulations, and for the draws that stand in for missing values in a fit.
+        seed: For those simulations, and for the draws that replace missing values in a fit.
         max_outliers: The cap on outliers: by default a fifth of the values, and 500 at most.
     """
     sample = checked_sample(series if np.ndim(series) != 1 else _as_table(series), regressors, vector=True)
@@ -99,48 +99,48 @@ def multivariate(
     remainder = sample.values - regression_part(sample.values, sample.regressors, shape[1] if shape else 0)
 
     # Steps 1 and 2: estimate the model, and from it the residuals and the Π weights.
-    evidence = Specification(shape, _usual_steps(remainder), exact, kinds, decay, seed).fit(remainder)
+    fitted = Specification(shape, _step_scales(remainder), exact, kinds, decay, seed).fit(remainder)
     null, limits = None, np.outer((nan, nan) if critical_values is None else critical_values, np.ones(len(kinds)))
     if critical_values is None:
         count = simulations or _simulations(remainder, alpha)
-        null = simulate_null(evidence.scan, count, np.random.default_rng(seed))
+        null = simulate_null(fitted.scan, count, np.random.default_rng(seed))
         limits = null.critical_values(alpha)
 
     found: dict[tuple[int, str], VectorOutlier] = {}
-    visits = np.zeros(len(remainder), dtype=np.int64)
+    adjustments = np.zeros(len(remainder), dtype=np.int64)
     # Steps 3 and 4: estimate every outlier that there could be, and test the largest.
-    while (candidate := _most_significant(evidence, limits, null, visits)) and len(found) < cap:
+    while (candidate := _most_significant(fitted, limits, null, adjustments)) and len(found) < cap:
         least_t = float(limits[1, kinds.index(candidate.kind)]) if sparse else 0.0
         # Step 5: take it out, and start again.
-        kind, effect, evidence_after = _remove(candidate, evidence, least_t)
-        visits[candidate.day] += 1 if evidence_after else DISMISSED
-        if evidence_after:
-            key, evidence = (candidate.day, kind), evidence_after
+        kind, effect, refitted = _remove(candidate, fitted, least_t)
+        adjustments[candidate.day] += 1 if refitted else NOT_SIGNIFICANT
+        if refitted:
+            key, fitted = (candidate.day, kind), refitted
             found[key] = _recorded(candidate._replace(kind=kind), effect, found.get(key))
 
-    capped = _most_significant(evidence, limits, null, visits * (visits >= DISMISSED)) is not None
+    capped = _most_significant(fitted, limits, null, adjustments * (adjustments >= NOT_SIGNIFICANT)) is not None
     return VectorDetection(
-        "multivariate", sample.values, sample.values - (remainder - evidence.series), tuple(found.values()),
-        evidence.model, capped=capped, labels=sample.labels, names=sample.names, null=null,
+        "multivariate", sample.values, sample.values - (remainder - fitted.series), tuple(found.values()),
+        fitted.model, capped=capped, labels=sample.labels, names=sample.names, null=null,
     )  # fmt: skip
 
 
 def _most_significant(
-    evidence: Evidence, limits: Floats, null: NullDistribution | None, visits: Integers
-) -> _Candidate | None:
+    fitted: SeriesFit, limits: Floats, null: NullDistribution | None, adjustments: Integers
+) -> _Maximum | None:
     """The significant Jmax with the smallest empirical p-value; failing that, the same of Cmax.
 
-    Of p-values that the simulation cannot tell apart, the largest statistic wins, and the seed does not choose a type.
+    Of p-values that the simulation cannot tell apart, the largest statistic is taken, so the seed cannot decide.
     """
-    for test, statistics, thresholds in zip(TESTS, evidence.statistics, limits, strict=True):
+    for test, statistics, thresholds in zip(TESTS, fitted.statistics, limits, strict=True):
         candidates = []
         for kind, row, threshold in zip(
-            evidence.scan.types, statistics * (visits < MOST_VISITS), thresholds, strict=True
+            fitted.scan.types, statistics * (adjustments < MOST_ADJUSTMENTS), thresholds, strict=True
         ):
             day, largest = int(row.argmax()), float(row.max())
             if largest > threshold:
                 p_value = null.p_value(test, kind, largest) if null else nan
-                candidates.append(_Candidate(test, kind, day, largest, float(threshold), p_value))
+                candidates.append(_Maximum(test, kind, day, largest, float(threshold), p_value))
         if candidates:
             smallest = min(each.p_value for each in candidates)
             tied = [each for each in candidates if not null or not null.tells_apart(smallest, each.p_value)]
@@ -148,31 +148,31 @@ def _most_significant(
     return None
 
 
-def _remove(candidate: _Candidate, evidence: Evidence, least_t: float) -> tuple[str, VectorEffect, Evidence | None]:
+def _remove(candidate: _Maximum, fitted: SeriesFit, least_t: float) -> tuple[str, VectorEffect, SeriesFit | None]:
     """Return the outlier's type and effect, and the model fitted without it: None if no series passes `least_t`.
 
-    A gross outlier washes out the correlations that tell its type and size. Both are therefore estimated again under
-    the model fitted without it, until they settle.
+    A gross outlier distorts the correlations that determine its type and size. Both are therefore estimated again under
+    the model fitted without it, until they converge.
     """
-    day, series = candidate.day, evidence.series
+    day, series = candidate.day, fitted.series
     unclear = least_t or day == len(series) - 1 or np.isnan(series[max(day - 1, 0) : day + 2]).any()
-    kind = evidence.likeliest_type(day, least_t) if unclear else candidate.kind
-    effect = evidence.effect(kind, day, least_t)
+    kind = fitted.likeliest_type(day, least_t) if unclear else candidate.kind
+    effect = fitted.effect(kind, day, least_t)
     if np.abs(effect.t).max() < least_t:
         return kind, effect, None
     gross = effect.joint > GROSS_SHARE * len(series)
-    after = evidence.refit(series - evidence.scan.signature(kind, day, effect.sizes))
-    for _ in range(MOST_SETTLING_ROUNDS * gross):
-        judge, previous = after.about(series), effect
-        kind = judge.likeliest_type(day, least_t)
-        effect = judge.effect(kind, day, least_t)
-        after = after.refit(series - judge.scan.signature(kind, day, effect.sizes))
+    after = fitted.refit(series - fitted.scan.signature(kind, day, effect.sizes))
+    for _ in range(MOST_GROSS_REFITS * gross):
+        original, previous = after.apply(series), effect
+        kind = original.likeliest_type(day, least_t)
+        effect = original.effect(kind, day, least_t)
+        after = after.refit(series - original.scan.signature(kind, day, effect.sizes))
         if np.sum((after.model.whitener @ (effect.sizes - previous.sizes)) ** 2) < 0.01:
             break
     return kind, effect, after
 
 
-def _recorded(candidate: _Candidate, effect: VectorEffect, earlier: VectorOutlier | None) -> VectorOutlier:
+def _recorded(candidate: _Maximum, effect: VectorEffect, earlier: VectorOutlier | None) -> VectorOutlier:
     """An outlier that is found again was underestimated the first time, and its effects add up."""
     sizes, t = effect.sizes, effect.t
     if earlier:
@@ -188,8 +188,8 @@ def _recorded(candidate: _Candidate, effect: VectorEffect, earlier: VectorOutlie
     )  # fmt: skip
 
 
-def _usual_steps(series: Floats) -> Floats:
-    """A scale for each series that neither its outliers nor its level can change."""
+def _step_scales(series: Floats) -> Floats:
+    """Each series' robust σ of daily changes, which depends on neither its outliers nor its level."""
     present = [column[~np.isnan(column)] for column in series.T]
     return np.array([max(mad_scale(np.diff(column)), 1e-7 * mad_scale(column)) or 1.0 for column in present])
 
@@ -226,9 +226,8 @@ def _checked_order(order: Sequence[int] | None, series: Floats) -> tuple[int, in
 def _check_settings(
     alpha: float, critical_values: Sequence[float] | None, decay: float, simulations: int | None, seed: int
 ) -> None:
-    for name, share in {"alpha": alpha, "decay": decay}.items():
-        if not 0 < share < 1:
-            raise InputError(f"{name} must lie between 0 and 1, not {share}.")
+    check_share("alpha", alpha)
+    check_share("decay", decay)
     if critical_values is not None and not (np.shape(critical_values) == (2,) and np.min(critical_values) > 0):
         raise InputError(f"The critical values are two numbers above 0, for J and for C, not {critical_values}.")
     if simulations is not None and not 1 / alpha <= simulations <= MOST_SIMULATIONS:

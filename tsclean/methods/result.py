@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsclean.arrays import Floats
+from tsclean.formatting import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,9 +73,8 @@ class Detection(Generic[FittedModel]):
 
     def summary(self) -> str:
         """The model and a table of the outliers. Rows count from 1, as in the papers and in a file."""
-        count = len(self.outliers)
-        lines = [f"{self.method}: {count or 'no'} outlier{'s' * (count != 1)} in {len(self.observed):,} observations"]
-        lines.append(f"Model: {self.model}")
+        found = counted(len(self.outliers), "outlier") if self.outliers else "no outliers"
+        lines = [f"{self.method}: {found} in {counted(len(self.observed), 'observation')}", f"Model: {self.model}"]
         if self.tests is not None:
             lines.append(f"Tests made: {self.tests:,}")
         if self.capped:

@@ -1,19 +1,20 @@
-"""What is left of a series once its regressors are taken out, for the methods whose papers have none."""
+"""A robust regression that removes the regressors first, for the methods whose papers have none."""
 
 import numpy as np
 
 from tsclean.arrays import Floats
 from tsclean.errors import InputError
+from tsclean.formatting import counted
 from tsclean.methods.extremes import mad_scale
 
 FULL_WEIGHT_WITHIN = 3.0
-"""A row loses weight beyond this many σ, so clean Gaussian data gets least squares, near enough."""
+"""A row loses weight beyond this many σ, so clean Gaussian data gets almost exactly least squares."""
 MOST_REWEIGHTINGS = 30
 WEIGHT_TOLERANCE = 0.01
 
 
 def regression_part(values: Floats, regressors: Floats, differences: int = 0) -> Floats:
-    """Xβ for a series of shape (n,) or (n, k), by a regression that outliers cannot pull.
+    """Xβ for a series of shape (n,) or (n, k), by a regression that downweights outliers.
 
     An integrated series is regressed in differences. The columns of a table share their rows and weights if at least
     half of the rows are complete, so that a sum of series is still their sum afterwards.
@@ -22,11 +23,8 @@ def regression_part(values: Floats, regressors: Floats, differences: int = 0) ->
         return np.zeros_like(values)
     spread = regressors.std(axis=0)
     standard = (regressors - regressors.mean(axis=0)) / np.where(np.ptp(regressors, axis=0) > 0, spread, np.inf)
-    table, design = (
-        np.diff(values.reshape(len(values), -1), differences, axis=0),
-        np.diff(standard, differences, axis=0),
-    )
-    design = np.column_stack([np.ones(len(design)), design])
+    table = np.diff(values.reshape(len(values), -1), differences, axis=0)
+    design = np.column_stack([np.ones(len(table)), np.diff(standard, differences, axis=0)])
     complete = ~np.isnan(table).any(axis=1)
     together = complete.sum() >= max(len(table) / 2, 2 * design.shape[1])
     groups = [table] if together else np.hsplit(table, table.shape[1])
@@ -40,8 +38,8 @@ def _robust_coefficients(design: Floats, table: Floats) -> Floats:
     design, table = design[complete], table[complete]
     if len(design) < 2 * design.shape[1]:
         raise InputError(
-            f"The series is too short for {design.shape[1] - 1} regressors: it has {len(design)} usable values, "
-            f"and needs {2 * design.shape[1]}. Give fewer regressors."
+            f"The series is too short for {counted(design.shape[1] - 1, 'regressor')}: it has "
+            f"{counted(len(design), 'usable value')}, and needs {2 * design.shape[1]}. Give fewer regressors."
         )
     weights = np.ones(len(design))
     for _ in range(MOST_REWEIGHTINGS):

@@ -13,9 +13,9 @@ from tsclean.arrays import Floats
 from tsclean.methods.varma.model import NEGLIGIBLE, Varma, divide, variance_floor, with_identity
 
 RIDGE = 1e-11
-"""Share added to the diagonal of X'X. It leaves a sound regression alone and makes a collinear one solvable."""
+"""Share added to the diagonal of X'X. It is negligible unless the regression is collinear, which it makes solvable."""
 ROWS_PER_COEFFICIENT = 3
-"""An equation needs this many rows for each of its coefficients, or its residuals are mostly fitted away."""
+"""An equation needs this many rows for each of its coefficients, or it is overfitted."""
 LONGEST_SEARCHED = 8
 """The order search reaches a week and a day."""
 MOST_ITERATIONS = 500
@@ -60,7 +60,7 @@ def rows_needed(order: tuple[int, int, int], k: int) -> int:
 
 
 def choose_order(series: Floats, units: Floats, rows: int) -> tuple[int, int, int]:
-    """The VAR(p) with the lowest BIC, among those from 1 on that so many observed rows can carry."""
+    """The VAR(p) with the lowest BIC, among those from 1 on that so many observed rows can estimate."""
     scores = _principal_components(series, units).scores
     k = scores.shape[1]
     orders = [p for p in range(1, LONGEST_SEARCHED + 1) if p == 1 or 2 * rows_needed((p, 0, 0), len(units)) <= rows]
@@ -175,7 +175,7 @@ def _solved(matrix: Floats, right: Floats) -> Floats:
 
 
 def _covariance(columns: Floats) -> Floats:
-    """About zero, and never quite singular."""
+    """The covariance about a mean of zero, with a small ridge that keeps it invertible."""
     return np.asarray(columns.T @ columns / len(columns) + NEGLIGIBLE**2 * np.eye(columns.shape[1]))
 
 

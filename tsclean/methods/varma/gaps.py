@@ -30,11 +30,11 @@ class Gaps:
         self._series, self._scan = series, scan
         self._days, self._columns = np.nonzero(np.isnan(series))
         self._design = self._sparse_design()
-        # The residuals may not determine a value in the opening rows, so it is tied loosely to its start.
-        self._anchor = (self._days < scan.model.lags) / np.maximum(np.nanvar(series / scan.model.units, axis=0), 1)[
+        # The residuals may not determine a value in the opening rows, so a weak prior holds it near its start.
+        self._prior = (self._days < scan.model.lags) / np.maximum(np.nanvar(series / scan.model.units, axis=0), 1)[
             self._columns
         ]
-        precision = (self._design.T @ self._design + diags_array(self._anchor)).tocsc()
+        precision = (self._design.T @ self._design + diags_array(self._prior)).tocsc()
         self._solve = splu(precision, permc_spec="NATURAL", diag_pivot_thresh=0).solve
 
     def filled(self, random: np.random.Generator | None = None) -> Floats:

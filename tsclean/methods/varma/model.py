@@ -30,7 +30,7 @@ class Varma:
     covariance: Floats
     """Σ, which is singular if some series are copies or sums of others."""
     units: Floats
-    """The usual step of each series. Beside it, a variance counts as negligible or not."""
+    """The typical daily change of each series: the unit in which a variance is compared with `NEGLIGIBLE`."""
     differences: int = 0
     exact: bool = False
     converged: bool = True

@@ -47,7 +47,7 @@ def simulate_null(scan: VectorScan, simulations: int, random: np.random.Generato
     the constant and Σ, which is most of what a refit of every draw would change.
     """
     loadings, lags = scan.model.shock_loadings, scan.model.lags
-    if not loadings.size:  # The model fits exactly. Noise at the floor of its variance stands in.
+    if not loadings.size:  # The model fits exactly. Noise at the floor of its variance is used.
         loadings = np.linalg.inv(scan.model.whitener).astype(np.float64)
     k, rank = loadings.shape
     batch = max(1, BATCH_VALUES // (scan.days * k))

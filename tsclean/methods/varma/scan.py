@@ -19,7 +19,7 @@ from tsclean.compiled import kernel
 from tsclean.methods.varma.model import Varma
 
 TYPES = ("MIO", "MAO", "MLS", "MTC")
-SETTLED = 1e-5
+WEIGHT_TOLERANCE = 1e-5
 """Weights have reached their limit once a step changes them by less than this share of the first."""
 
 
@@ -75,10 +75,10 @@ class VectorScan:
 
     def _information_of(self, kind: str) -> "_Information":
         if kind not in self._information:
-            self._information[kind] = _Information(self._settled_weights(kind), self.days)
+            self._information[kind] = _Information(self._truncated_weights(kind), self.days)
         return self._information[kind]
 
-    def _settled_weights(self, kind: str) -> Floats:
+    def _truncated_weights(self, kind: str) -> Floats:
         first = self.model.whitener * self.model.units
         if kind == "MIO":
             return np.stack([first, np.zeros_like(first)])
@@ -88,7 +88,7 @@ class VectorScan:
             for lag in range(1, count):
                 weights[lag] += self._persistence[kind] * weights[lag - 1]
             steps = np.abs(np.diff(weights, axis=0, prepend=0)).max(axis=(1, 2))
-            needed = np.flatnonzero(steps > SETTLED * np.linalg.norm(first, axis=1).min())[-1] + 1
+            needed = np.flatnonzero(steps > WEIGHT_TOLERANCE * np.linalg.norm(first, axis=1).min())[-1] + 1
             if needed + len(self.model.ma) < count or count >= self.days:
                 return np.asarray(weights[: min(needed, self.days)])
             count *= 4

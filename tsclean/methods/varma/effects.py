@@ -35,24 +35,24 @@ class Specification:
     decay: float
     seed: int
 
-    def fit(self, series: Floats) -> "Evidence":
-        """Fit from nothing. With gaps, filling and fitting alternate: a stochastic EM algorithm."""
+    def fit(self, series: Floats) -> "SeriesFit":
+        """Fit without a starting model. With gaps, filling and fitting alternate: a stochastic EM algorithm."""
         if not np.isnan(series).any():
             return self.fit_completed(series, series)
-        evidence = replace(self, exact=False).fit_completed(series, interpolated(series))
+        fitted = replace(self, exact=False).fit_completed(series, interpolated(series))
         for _ in range(GAP_ROUNDS):
-            evidence = evidence.refit(series)
-        return replace(evidence, specification=self).refit(series)
+            fitted = fitted.refit(series)
+        return replace(fitted, specification=self).refit(series)
 
-    def fit_completed(self, series: Floats, completed: Floats) -> "Evidence":
+    def fit_completed(self, series: Floats, completed: Floats) -> "SeriesFit":
         order = self.order or choose_order(completed, self.units, int((~np.isnan(series)).sum(axis=0).min()))
         model = fit(completed, order, self.units, exact=self.exact)
-        return Evidence(self, series, completed, VectorScan(model, len(series), self.types, self.decay))
+        return SeriesFit(self, series, completed, VectorScan(model, len(series), self.types, self.decay))
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """What one model makes of one series of shape (days, k), with NaN for a missing value."""
+class SeriesFit:
+    """A model's residuals and outlier statistics for one series of shape (days, k), with NaN for a missing value."""
 
     specification: Specification
     series: Floats
@@ -64,14 +64,14 @@ class Evidence:
     def model(self) -> Varma:
         return self.scan.model
 
-    def refit(self, series: Floats) -> "Evidence":
-        # A stream of its own: simulated data is often drawn from the same small seed.
+    def refit(self, series: Floats) -> "SeriesFit":
+        # A separate random stream, because simulated data is often drawn from the same small seed.
         (random,) = np.random.default_rng(self.specification.seed).spawn(1)
         completed = Gaps(series, self.scan).filled(random) if np.isnan(series).any() else series
         return self.specification.fit_completed(series, completed)
 
-    def about(self, series: Floats) -> "Evidence":
-        """What the same model makes of another series."""
+    def apply(self, series: Floats) -> "SeriesFit":
+        """The same model, applied to another series."""
         return replace(self, series=series)
 
     @cached_property
@@ -117,12 +117,12 @@ class Evidence:
             affected, covariance = np.delete(affected, weakest), _given_zero(covariance, weakest)
 
     def likeliest_type(self, day: int, least_t: float) -> str:
-        """The type with the largest J. Of equals, as on the last day, an additive outlier claims the least."""
+        """The type with the largest J. Of equals, as on the last day, the additive outlier is taken."""
         types = self.scan.types if day >= self.model.lags else ["MAO"]
         return max(types, key=lambda kind: self.effect(kind, day, least_t).joint * (1 + 1e-9 * (kind == "MAO")))
 
     @cached_property
-    def _backwards(self) -> "Evidence":
+    def _backwards(self) -> "SeriesFit":
         """The opening rows have no residuals. In reversed time they come last, and can be tested like any other."""
         order = len(self.model.ar) + len(self.model.ma), self.model.differences, 0
         specification = replace(self.specification, order=order, exact=False, types=("MAO",))
