@@ -36,6 +36,7 @@ def nights(job, tmp_path_factory):
     return json.loads((folder / "nights.json").read_text())
 
 
+@pytest.mark.exhaustive
 def test_the_dag_publishes_what_tsclean_run_does(nights, job, tmp_path):
     direct = Job(tmp_path)
     direct.run(FIRST_NIGHT)
@@ -46,14 +47,17 @@ def test_the_dag_publishes_what_tsclean_run_does(nights, job, tmp_path):
     )
 
 
+@pytest.mark.exhaustive
 def test_a_passing_fault_is_retried(nights):
     assert nights["first"]["tries"] == {"plan": 1, "clean": 2, "validate": 1, "publish": 1}
 
 
+@pytest.mark.exhaustive
 def test_only_references_pass_between_tasks(nights):
     assert 0 < nights["first"]["xcom_bytes"] < 500
 
 
+@pytest.mark.exhaustive
 def test_the_asset_event_points_at_the_feed(nights, job):
     assert nights["first"]["events"] == [
         {"path": f"{job.location}/feed/cleaned.parquet", "night": "2022-12-27", "run_id": "000001-2022-12-27"}
@@ -61,26 +65,31 @@ def test_the_asset_event_points_at_the_feed(nights, job):
     assert nights["first"]["notice"] == ""
 
 
+@pytest.mark.exhaustive
 def test_a_repeated_night_succeeds_and_wakes_no_consumer(nights):
     repeated = nights["repeated"]
     assert (repeated["state"], repeated["tasks"]["publish"], repeated["events"]) == ("success", "skipped", [])
     assert repeated["record"] == nights["first"]["record"]
 
 
+@pytest.mark.exhaustive
 def test_parameters_choose_the_date_the_series_and_a_full_run(nights):
     record = nights["chosen"]["record"]
     assert (record["night"], record["only"], record["full"]) == ("2022-12-28", ["north-0001"], True)
 
 
+@pytest.mark.exhaustive
 def test_the_night_is_the_date_in_the_dags_zone(nights):
     assert nights["held"]["record"]["night"] == "2022-12-29"
 
 
+@pytest.mark.exhaustive
 def test_held_back_series_reach_the_notifier_whose_failure_stops_nothing(nights):
     held = nights["held"]
     assert (held["state"], held["notice"], len(held["events"])) == ("success", "published: north-0002", 1)
 
 
+@pytest.mark.exhaustive
 def test_a_refusal_fails_the_run_at_once_and_is_notified(nights):
     refused = nights["refused"]
     assert (refused["state"], refused["tasks"]["validate"], refused["tries"]["validate"]) == ("failed", "failed", 1)
@@ -88,6 +97,7 @@ def test_a_refusal_fails_the_run_at_once_and_is_notified(nights):
     assert (refused["events"], refused["feed_run"]) == ([], nights["held"]["feed_run"])
 
 
+@pytest.mark.exhaustive
 def test_a_bad_config_fails_the_run_at_once(nights):
     misspelt = nights["misspelt"]
     assert (misspelt["state"], misspelt["tasks"]["plan"], misspelt["tries"]["plan"]) == ("failed", "failed", 1)

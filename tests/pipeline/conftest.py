@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tests.pipeline.gate_cache import cache_passed_checks  # noqa: F401
 from tests.pipeline.job import FIRST_NIGHT, A, B, Job, day
 
 

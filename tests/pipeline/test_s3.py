@@ -59,6 +59,7 @@ def on_s3(job, s3):
     return config
 
 
+@pytest.mark.exhaustive
 def test_nights_on_s3_equal_nights_on_disk(job, s3, monkeypatch, caplog, cli, tmp_path):
     caplog.set_level(logging.INFO)
     monkeypatch.setattr(compaction, "MAX_RUN_FILES", 2)

@@ -98,6 +98,7 @@ def test_the_first_decisions_at_once_all_count(tmp_path):
         assert len(log.history()) == 6
 
 
+@pytest.mark.exhaustive
 def test_two_processes_at_once_lose_nothing(log, tmp_path):
     script = """
 import datetime, sys

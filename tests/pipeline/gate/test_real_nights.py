@@ -30,9 +30,7 @@ def break_days(days):
     return pd.concat([days[~at(D, 361) & ~at(D, 350)], days[at(D, 355)]])
 
 
-def test_output_broken_in_every_way_is_refused_and_the_feed_stays(tmp_path):
-    job = Job(tmp_path)
-    job.run(FIRST_NIGHT)
+def test_output_broken_in_every_way_is_refused_and_the_feed_stays(job):
     feed = job.feed()
     job.load[B, day(361)] = -9999.0
     reference = night.plan(job.write(), day(361))

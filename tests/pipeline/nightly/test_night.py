@@ -82,20 +82,21 @@ def test_an_ordinary_night_fits_nothing_and_sees_only_a_window(job, monkeypatch)
     assert job.run(N + 1).status == "unchanged"
 
 
-def test_settled_days_never_move_and_the_log_only_grows(job):
+@pytest.mark.parametrize("later", [(6, 30), pytest.param((2, 3, 6, 12, 17, 30), marks=pytest.mark.exhaustive)])
+def test_settled_days_never_move_and_the_log_only_grows(job, later):
     job.configure("[night]", "[night]\nrefit_days = 7")
     job.load[A, day(N + 2)] *= 3
     job.load[B, day(N + 3)] = np.nan
     job.load[(job.load.index.get_level_values(0) == C) & (job.load.index.get_level_values(1) > day(N + 4))] *= 1.4
     refitted = 0
-    for night in (N + 2, N + 3, N + 6, N + 12, N + 17, N + 30):
+    for days in later:
         before, logged = job.cleaned().query("not provisional"), job.audit()
-        record = job.run(night)
+        record = job.run(N + days)
         refitted += record.counts["refitted"]
         pd.testing.assert_frame_equal(job.cleaned().loc[before.index], before, check_exact=True)
         pd.testing.assert_frame_equal(job.audit().query("run_id != @record.run_id").reset_index(drop=True), logged)
         job.assert_accounted_for()
-    assert refitted >= 8
+    assert refitted >= (8 if len(later) > 2 else 4)
     assert len(job.log(A, 100)) == 1
     assert job.row(A, N + 2)["quality"] == "estimated"
     assert job.row(C, N + 20)["quality"] == "actual"

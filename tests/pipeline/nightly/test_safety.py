@@ -7,8 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from itertools import count
+from contextlib import contextmanager, suppress
 
 import pandas as pd
 import pyarrow as pa
@@ -20,7 +19,6 @@ from tests.pipeline import saboteur
 from tests.pipeline.job import FIRST_NIGHT, A, B, C, D, Job, day
 from tsclean.errors import TscleanError
 from tsclean.pipeline import night, workers
-from tsclean.pipeline.gate import Gate
 from tsclean.pipeline.nightly.workdir import WorkDir
 from tsclean.store import compaction
 from tsclean.store.errors import ConflictError, GateRefusedError, StoreError
@@ -33,7 +31,7 @@ class Killed(BaseException):
     pass
 
 
-class Disaster:
+class FailingWrites:
     """Counts the writes to a store. From write number `at` on, none succeeds, not even those that would clear up."""
 
     def __init__(self, patch, at=None, error=Killed):
@@ -93,49 +91,42 @@ def assert_recovered(job, undisturbed):
     assert not list((job.location / "work").iterdir())
 
 
-def remember_verdicts(patch):
-    """The gate takes most of a small night's time, and need not inspect the very same tables a hundred times."""
-    check, seen = Gate.check, []
-
-    def remembering(gate, *tables, since):
-        if not any(tables == earlier for earlier, _ in seen):
-            seen.append((tables, check(gate, *tables, since=since)))
-        return next(verdict for earlier, verdict in seen if tables == earlier)
-
-    patch.setattr(Gate, "check", remembering)
+def sweep(*sample):
+    """Parametrize `points`, the numbers of the writes to crash at: a sample by default, and all when exhaustive."""
+    every = pytest.param(range(1000), id="every", marks=pytest.mark.exhaustive)
+    return pytest.mark.parametrize("points", [pytest.param(sample, id="sample"), every])
 
 
-def test_a_crash_at_every_write(first_night, undisturbed, tmp_path, monkeypatch):
+@sweep(10, 22, 30)
+def test_a_crash_at_any_write(first_night, undisturbed, tmp_path, monkeypatch, points):
     """Compaction is made due, so that its writes are among them."""
     monkeypatch.setattr(compaction, "MAX_RUN_FILES", 2)
-    remember_verdicts(monkeypatch)
-    for at in count():
+    for at in points:
         job = eventful(first_night.copy(tmp_path / str(at)))
         with monkeypatch.context() as patch:
-            disaster = Disaster(patch, at)
-            try:
+            failing = FailingWrites(patch, at)
+            with suppress(Killed):
                 job.run(N + 1)
+                assert at == len(failing.writes) > 40
                 break
-            except Killed:
-                pass
         assert_whole(job, first_night, undisturbed)
         job.run(N + 1)
         assert_recovered(job, undisturbed)
-    assert at == len(disaster.writes) > 40
 
 
-def test_a_crash_at_every_write_of_a_first_publication(tmp_path, monkeypatch):
+@sweep(3, 8, 11, 1000)
+def test_a_crash_at_any_write_of_a_first_publication(tmp_path, monkeypatch, points):
     """Tables are created here, and Airflow repeats the one step instead of the night."""
     job = Job(tmp_path / "planned", series=1, days=30)
     reference = night.plan(job.write(), day(29))
     night.clean_shard(reference, 0)
     night.validate(reference)
     feeds = []
-    for at in count():
+    for at in points:
         trial = job.copy(tmp_path / str(at))
         moved = reference | {"store": str(trial.location)}
         with monkeypatch.context() as patch:
-            disaster = Disaster(patch, at)
+            failing = FailingWrites(patch, at)
             try:
                 night.publish(moved)
             except Killed:
@@ -143,24 +134,28 @@ def test_a_crash_at_every_write_of_a_first_publication(tmp_path, monkeypatch):
         assert night.publish(moved).feed_changed
         assert trial.store.head() == 1
         feeds.append(trial.feed())
-        if len(disaster.writes) <= at:
+        if len(failing.writes) <= at:
             break
-    assert len(feeds) > 15
+    assert at >= len(failing.writes) >= 15
     assert all(feed == feeds[-1] for feed in feeds)
 
 
-@pytest.mark.parametrize("file", ["0-load.arrow", "0-days.arrow", "history/run", "cleaned.parquet", "runs/run"])
+@pytest.mark.parametrize(
+    "file",
+    ["0-load.arrow", "runs/run"]
+    + [pytest.param(name, marks=pytest.mark.exhaustive) for name in ("0-days.arrow", "history/run", "cleaned.parquet")],
+)
 def test_a_full_disk_is_explained_and_leaves_nothing_behind(job, undisturbed, monkeypatch, file):
     before = eventful(job).files()
     with monkeypatch.context() as patch:
-        disaster = Disaster(patch, error=OSError(errno.ENOSPC, "No space left on device"))
-        count_write = disaster.write
+        failing = FailingWrites(patch, error=OSError(errno.ENOSPC, "No space left on device"))
+        count_write = failing.write
 
         def fill_up(name):
-            disaster.at = 0 if file in name else disaster.at
+            failing.at = 0 if file in name else failing.at
             count_write(name)
 
-        disaster.write = fill_up
+        failing.write = fill_up
         with pytest.raises(StoreError, match="No space left on device"):
             job.run(N + 1)
     assert job.files() == before
@@ -168,6 +163,7 @@ def test_a_full_disk_is_explained_and_leaves_nothing_behind(job, undisturbed, mo
     assert_recovered(job, undisturbed)
 
 
+@pytest.mark.exhaustive
 def test_a_real_run_is_killed(job, first_night, undisturbed):
     eventful(job)
     command = [sys.executable, "-m", "tsclean", "run", job.config, "--date", str(day(N + 1))]
@@ -198,7 +194,7 @@ def test_every_step_can_be_repeated(job, undisturbed):
     assert_recovered(job, undisturbed)
 
 
-def test_of_two_runs_the_later_to_commit_is_told(job, undisturbed):
+def test_of_two_runs_the_later_to_commit_gets_a_conflict(job, undisturbed):
     loser, winner = cleaned_and_passed(eventful(job)), cleaned_and_passed(job)
     night.publish(winner)
     for step in (lambda reference: night.clean_shard(reference, 0), night.validate, night.publish):
@@ -267,7 +263,7 @@ def test_a_series_that_fails_the_gate_keeps_its_last_good_data_and_catches_up(jo
     pd.testing.assert_frame_equal(job.cleaned(), undisturbed.cleaned())
 
 
-def test_nothing_goes_out_that_the_gate_has_not_seen(job):
+def test_nothing_is_published_that_the_gate_has_not_seen(job):
     feed = job.feed()
     reference = night.plan(eventful(job).config, day(N + 1))
     with pytest.raises(TscleanError, match="Shard 0 has not been cleaned"):
@@ -282,6 +278,7 @@ def test_nothing_goes_out_that_the_gate_has_not_seen(job):
     assert (job.feed(), job.store.head()) == (feed, 1)
 
 
+@pytest.mark.exhaustive
 def test_a_worker_that_dies_costs_one_series(job, undisturbed, monkeypatch):
     monkeypatch.setattr(workers, "clean_cohort", saboteur.clean)
     job.configure("workers = 0", "workers = 1")
