@@ -108,6 +108,7 @@ def test_series_that_are_not_cleaned_are_named(cli, tmp_path):
     assert "'b', skipped" in ended.out
 
 
+@pytest.mark.exhaustive
 def test_a_cleaning_imports_nothing_heavy(load, tmp_path):
     script = "import atexit, sys; from tsclean.cli import main; atexit.register(lambda: print(*sys.modules)); main()"
     command = [sys.executable, "-c", script, "clean", load, "--out", tmp_path / "out"]

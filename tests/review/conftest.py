@@ -7,7 +7,10 @@ import pytest
 
 from tsclean.demo.fleet import generate_fleet
 from tsclean.pipeline.night import run_night
+from tsclean.review.cache import SnapshotCache
+from tsclean.review.decide import DayRange, Decision, decide
 from tsclean.store import Store
+from tsclean.store.decisions import Choice
 
 
 class Utility:
@@ -77,3 +80,19 @@ def first_night(tmp_path_factory):
 @pytest.fixture
 def utility(first_night, tmp_path):
     return first_night.copy(tmp_path / "utility")
+
+
+@pytest.fixture(scope="session")
+def second_night(first_night, tmp_path_factory):
+    """To read only. Since the first night, north's newest day is negative and its quiet day infinite.
+
+    Its spike was given a value by a reviewer, and then corrected at the source to the first night's estimate.
+    """
+    utility = first_night.copy(tmp_path_factory.mktemp("second") / "utility")
+    spike = DayRange("north", utility.SPIKE, utility.SPIKE)
+    decide(SnapshotCache(utility.store).view(), Decision([spike], Choice.VALUE, "ada", "Billing has it.", 777.0))
+    utility.correct("north", utility.SPIKE, utility.fed("north", utility.SPIKE).load)
+    utility.correct("north", utility.NIGHT + timedelta(1), -5.0)
+    utility.correct("north", utility.QUIET, np.inf)
+    utility.run()
+    return utility

@@ -2,8 +2,10 @@
 
 import io
 import json
+import re
 from datetime import timedelta
 from html.parser import HTMLParser
+from itertools import groupby
 
 import pandas as pd
 import pytest
@@ -64,21 +66,26 @@ def ada(utility):
     return Browser(utility.store)
 
 
-def test_every_link_stays_under_the_prefix_and_works_whatever_the_names(utility, ada):
-    for name in utility.HOSTILE:
+@pytest.mark.parametrize("sample", [slice(None, None, 7), pytest.param(slice(None), marks=pytest.mark.exhaustive)])
+def test_every_link_stays_under_the_prefix_and_works_whatever_the_names(utility, ada, sample):
+    names = utility.HOSTILE[sample]
+    for name in names:
         page = ada.get("day", series=name, date=utility.spike_of(name))
         assert " ".join(name.split()) in ada.decide(page, "accept", reason=name).text
-    assert sorted(row["series_id"] for row in utility.decisions()) == sorted(utility.HOSTILE)
+    assert sorted(row["series_id"] for row in utility.decisions()) == sorted(names)
 
     pages = [ada.get(path) for path in ("", "runs", "fleet", "decisions", "queue?status=all")]
     links = {link for page in pages for link in page.links} - {"data:,"}
     assert all(link.startswith(f"{PREFIX}/") for link in links)
-    pages += [ada.get(link) for link in links if "/static/" not in link and "/audit." not in link]
+    linked = sorted(link for link in links if "/static/" not in link and "/audit." not in link)
+    pages += [
+        ada.get(link) for _, route in groupby(linked, lambda link: link.split("?")[0]) for link in [*route][sample]
+    ]
     assert {page.code for page in pages} == {200}
     assert {script.rpartition("/")[2] for page in pages for script in page.scripts} == {
         "app.js", "chart.js", "plotly.min.js", "json",
     }  # fmt: skip
-    assert all(" ".join(name.split()) in ada.get("series", id=name).text for name in utility.HOSTILE)
+    assert all(" ".join(name.split()) in ada.get("series", id=name).text for name in names)
     assert all(ada.client.get(link).status_code == 200 for link in links if "/static/" in link)
 
 
@@ -133,17 +140,17 @@ def test_an_overruled_finding_stays_in_view_and_reopens_with_its_reading(utility
     assert "no longer holds" in ada.get("day", series="north", date=utility.SPIKE).text
 
 
-def test_the_overview_leads_with_what_the_night_found(utility, ada):
-    assert "New this night" not in ada.get("").text
-    newest = utility.NIGHT + timedelta(1)
-    utility.correct("north", newest, -5.0)
-    run = utility.run()
+def test_the_overview_leads_with_what_the_night_found(first_night, second_night):
+    assert "New this night" not in Browser(first_night.store).get("").text
+    ada = Browser(second_night.store)
     overview = ada.get("")
     assert "New this night" in overview.text
-    assert f"date={newest}" in overview.rows[0]
-    assert not [row for row in ada.get("queue", run=run.number).rows if "date=2023" in row]
+    assert f"date={second_night.NIGHT + timedelta(1)}" in "".join(overview.rows[:2])
+    rows, corrected = ada.get("queue", run=2).rows, {str(second_night.QUIET), str(second_night.SPIKE)}
+    assert set(re.findall(r"date=(2023[-\d]+)", " ".join(rows))) == corrected
 
 
+@pytest.mark.exhaustive
 def test_a_run_of_other_series_leaves_a_decision_waiting(utility, ada):
     ada.decide(ada.get("day", series="north", date=utility.SPIKE), "keep_raw")
     utility.run(series=["a/b"])
@@ -172,6 +179,7 @@ def test_a_decision_from_an_outdated_page_is_refused(utility, ada):
     assert [row["reviewer"] for row in utility.decisions()] == ["bo", "ada"]
 
 
+@pytest.mark.exhaustive
 def test_the_overview_names_what_the_gate_held_back_and_refused(utility, ada):
     def expect_other_than(*names):
         rule = f'type = "expect_column_values_to_not_be_in_set"\ncolumn = "series_id"\nvalue_set = {json.dumps(names)}'

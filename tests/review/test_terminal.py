@@ -2,7 +2,7 @@
 
 import getpass
 from datetime import timedelta
-from math import inf, isnan
+from math import isnan
 
 import pandas as pd
 import pytest
@@ -35,8 +35,9 @@ def test_explain_tells_what_was_read_and_why_it_changed(utility, explain):
     assert "Finding none" in explain("north", utility.QUIET)
 
 
-def test_names_and_reasons_stay_text_in_a_terminal(cli, utility):
-    for name in utility.HOSTILE:
+@pytest.mark.parametrize("sample", [slice(-3, None), pytest.param(slice(None), marks=pytest.mark.exhaustive)])
+def test_names_and_reasons_stay_text_in_a_terminal(cli, utility, sample):
+    for name in utility.HOSTILE[sample]:
         day, reason = utility.spike_of(name), f"{name}\n  Review       forged"
         decided = cli("decide", utility.location, name, day, "--accept", "--reason", reason, "--reviewer", name)
         out = cli("explain", utility.location, name, day).out
@@ -44,7 +45,7 @@ def test_names_and_reasons_stay_text_in_a_terminal(cli, utility):
         assert "\x1b" not in out + decided.out
         assert [line.split()[1] for line in out.splitlines() if line.startswith("  Review")] == ["accepted,"]
     assert [(row["series_id"], row["reviewer"]) for row in utility.decisions()] == [
-        (n, n) for n in sorted(utility.HOSTILE)
+        (n, n) for n in sorted(utility.HOSTILE[sample])
     ]
 
 
@@ -85,17 +86,25 @@ def test_every_kind_of_decision_reaches_the_feed_survives_a_full_run_and_can_be_
     assert cli("verify", utility.location).code == 0
 
 
-def test_a_decision_reopens_when_its_reading_changes(cli, utility, decide, explain):
+def test_a_decision_reopens_when_its_reading_changes(cli, first_night, second_night):
+    spike = first_night.SPIKE
+    assert second_night.fed("north", spike).load == first_night.fed("north", spike).load
+    assert "Review       reopened" in cli("explain", second_night.location, "north", spike).out
+    assert cli("verify", second_night.location).code == 0
+
+
+@pytest.mark.exhaustive
+def test_a_published_value_gives_way_to_a_corrected_reading(cli, utility, decide):
     sound = utility.fed("north", utility.SPIKE).load
     decide("north", utility.SPIKE, "--value", "777", "--publish")
     assert utility.fed("north", utility.SPIKE).load == 777
     utility.correct("north", utility.SPIKE, sound)
     utility.run()
     assert utility.fed("north", utility.SPIKE).load == sound
-    assert "Review reopened" in explain("north", utility.SPIKE)
     assert cli("verify", utility.location).code == 0
 
 
+@pytest.mark.exhaustive
 def test_a_decision_made_during_a_run_waits_for_the_next(utility, decide, explain):
     run = night.plan(utility.config, date=utility.NIGHT + timedelta(1))
     for shard in range(run["shards"]):
@@ -109,12 +118,9 @@ def test_a_decision_made_during_a_run_waits_for_the_next(utility, decide, explai
     assert "not in the feed yet" not in explain("north", utility.SPIKE)
 
 
-def test_an_infinite_reading_cannot_be_kept(cli, utility):
-    utility.correct("north", utility.QUIET, inf)
-    utility.run()
-    ended = cli("decide", utility.location, "north", utility.QUIET, "--keep-raw", "--reason", "Really.")
+def test_an_infinite_reading_cannot_be_kept(cli, second_night):
+    ended = cli("decide", second_night.location, "north", second_night.QUIET, "--keep-raw", "--reason", "Really.")
     assert (ended.code, "is infinite" in ended.err) == (2, True)
-    assert cli("verify", utility.location).code == 0
 
 
 @pytest.mark.parametrize(
