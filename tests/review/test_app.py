@@ -61,6 +61,12 @@ class Browser:
         return self.post(**hidden | {"choice": choice, "reason": "Billing has it."} | fields)
 
 
+@pytest.fixture(scope="module")
+def shared(first_night):
+    """For the tests that change nothing."""
+    return Browser(first_night.store)
+
+
 @pytest.fixture
 def ada(utility):
     return Browser(utility.store)
@@ -140,8 +146,8 @@ def test_an_overruled_finding_stays_in_view_and_reopens_with_its_reading(utility
     assert "no longer holds" in ada.get("day", series="north", date=utility.SPIKE).text
 
 
-def test_the_overview_leads_with_what_the_night_found(first_night, second_night):
-    assert "New this night" not in Browser(first_night.store).get("").text
+def test_the_overview_leads_with_what_the_night_found(shared, second_night):
+    assert "New this night" not in shared.get("").text
     ada = Browser(second_night.store)
     overview = ada.get("")
     assert "New this night" in overview.text
@@ -259,8 +265,8 @@ def test_a_post_from_another_site_is_refused(utility, ada, headers, code):
         ("openapi.json", 404),
     ],
 )
-def test_an_invalid_address_gets_an_error_page(first_night, path, code):
-    response = Browser(first_night.store).client.get(f"{PREFIX}/{path}")
+def test_an_invalid_address_gets_an_error_page(shared, path, code):
+    response = shared.client.get(f"{PREFIX}/{path}")
     assert response.status_code == code
     assert response.headers["content-security-policy"].startswith("default-src 'none'; script-src 'self';")
 
@@ -272,9 +278,8 @@ def test_an_invalid_address_gets_an_error_page(first_night, path, code):
      {"choice": "value", "value": "1e999"}, {"seen": '["x", 0]'}, {"back": "//other.example"}],
     ids=lambda fields: str(fields)[:40],
 )  # fmt: skip
-def test_an_invalid_form_records_nothing(first_night, fields):
-    ada = Browser(first_night.store)
-    page = ada.decide(ada.get("day", series="north", date=first_night.SPIKE), **{"choice": "accept"} | fields)
+def test_an_invalid_form_records_nothing(first_night, shared, fields):
+    page = shared.decide(shared.get("day", series="north", date=first_night.SPIKE), **{"choice": "accept"} | fields)
     assert (page.code, "Nothing was changed" in page.text, first_night.decisions()) == (400, True, [])
 
 
