@@ -1,16 +1,39 @@
 """Generated load with a known truth, and short ways to clean it. It shares no code with the demo's generator."""
 
 from datetime import date
+from functools import cache
+from itertools import product
 
 import holidays
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.signal import lfilter
 
 from tsclean.cleaning import QUALITIES, Readings, clean_cohort
 from tsclean.settings import CleaningSettings
 
 START = date(2021, 1, 1)
+PUBLISHED = ["hypothesis", "chen-liu", "bui-jun", "diagnostics", "lee-choi", "multivariate"]
+
+
+def sweep(**values):
+    """Parametrize over every combination. The default run takes a few that hold each value at least once."""
+    lists = [list(each) for each in values.values()]
+    sample = {tuple(step % len(each) for each in lists) for step in range(max(map(len, lists)))}
+    cases = [
+        pytest.param(
+            *(each[index] for each, index in zip(lists, indices, strict=True)),
+            marks=() if indices in sample else pytest.mark.exhaustive,
+        )
+        for indices in product(*(range(len(each)) for each in lists))
+    ]
+    return pytest.mark.parametrize(list(values), cases)
+
+
+def sampled(values, every):
+    """The values, of which the default run takes one in `every`."""
+    return [pytest.param(value, marks=pytest.mark.exhaustive if at % every else ()) for at, value in enumerate(values)]
 
 
 def weather(days=1096, seed=0):
@@ -24,12 +47,18 @@ def noise(days, seed, size):
     return lfilter([size], [1, -0.6], np.random.default_rng([seed, 2]).normal(size=days))
 
 
+@cache
+def days_off(days):
+    """Masks of the weekends and of the holidays."""
+    dates = pd.date_range(START, periods=days)
+    return dates.day_of_week >= 5, dates.isin(pd.to_datetime(list(holidays.US(years=set(dates.year)))))
+
+
 def load_for(temperature, seed=0, size=0.015):
-    dates = pd.date_range(START, periods=len(temperature))
-    holiday = dates.isin(pd.to_datetime(list(holidays.US(years=set(dates.year)))))
+    weekend, holiday = days_off(len(temperature))
     response = 0.02 * np.maximum(14 - temperature, 0) + 0.03 * np.maximum(temperature - 18, 0)
-    calendar = 1 - 0.1 * (dates.day_of_week >= 5) - 0.08 * holiday
-    return 5000 * (1 + response) * calendar * np.exp(noise(len(dates), seed, size))
+    calendar = 1 - 0.1 * weekend - 0.08 * holiday
+    return 5000 * (1 + response) * calendar * np.exp(noise(len(temperature), seed, size))
 
 
 def sound(days=1096, seed=0):

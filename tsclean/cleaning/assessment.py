@@ -1,6 +1,6 @@
-"""What a method concludes about a screened series. Acting on it is left to `repair`."""
+"""What the steps of cleaning hand on: a screened series, the policy's anomalies, and a method's assessment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from math import nan
@@ -11,9 +11,12 @@ from scipy.special import chdtrc
 
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.series import FitSummary, Readings, SavedModel
-from tsclean.vocabulary import Kind
+from tsclean.methods.result import Outlier
+from tsclean.vocabulary import Kind, Method
 
 LJUNG_BOX_LAGS = 21
+LJUNG_BOX_CLIP = 4
+"""In standard deviations, so that a few outliers do not decide the test."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +54,15 @@ class Anomaly:
     """A level shift's size in units of load."""
     ratio: float = nan
     """A level shift's new level over the old, where the model is one of log load."""
-    witnesses: tuple[str, ...] = ()
+    affected_neighbours: tuple[str, ...] = ()
     """The neighbours that share an event."""
+    method: Method = Method.AUTO
+    """The method that the statistic, threshold and p-value come from."""
+
+    def covers(self, day: int) -> bool:
+        """Whether the day is one of the anomaly's. Methods date a level shift up to a day apart."""
+        margin = self.kind is Kind.LEVEL_SHIFT
+        return self.start - margin <= day < self.stop + margin
 
 
 class LoadEstimates(NamedTuple):
@@ -65,19 +75,20 @@ class LoadEstimates(NamedTuple):
 
 @dataclass(frozen=True)
 class Assessment:
-    anomalies: tuple[Anomaly, ...]
+    """All that a method supplies."""
+
+    outliers: Sequence[Outlier] | None
+    """Its detections. None for `auto`, whose detections are the evidence's own."""
     estimate: Callable[[Floats], LoadEstimates]
     """Takes the load with NaN on every day that is to be estimated, and applies the fitted model to it."""
     fit: FitSummary
     model: SavedModel | None = None
     refit_reason: str = ""
-    bad_temperature: Mask | None = None
-    """Temperature readings that the method found wrong. It worked with estimates for them."""
 
 
 def ljung_box(standardised_innovations: Floats, parameters: int) -> float:
     """The p-value for autocorrelation left in standardised innovations, which are 0 where unknown."""
-    known = np.clip(standardised_innovations[standardised_innovations != 0], -4, 4)
+    known = np.clip(standardised_innovations[standardised_innovations != 0], -LJUNG_BOX_CLIP, LJUNG_BOX_CLIP)
     if len(known) <= 2 * LJUNG_BOX_LAGS:
         return nan
     known -= known.mean()

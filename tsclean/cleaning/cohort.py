@@ -1,20 +1,25 @@
-"""Clean a cohort: a few series that may serve as each other's neighbours. Screen, assess, repair."""
+"""Clean a cohort: a few series that may serve as each other's neighbours. docs/auto.md explains each step."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
-from tsclean.cleaning.assessment import Assessment
+from tsclean.cleaning import policy
+from tsclean.cleaning.assessment import Anomaly, Assessment
 from tsclean.cleaning.auto import procedure
+from tsclean.cleaning.evidence import Evidence, gather_evidence
+from tsclean.cleaning.isolation import clean_isolated, try_cleaning
 from tsclean.cleaning.prepare import Prepared, prepare
 from tsclean.cleaning.repair.apply import repair
 from tsclean.cleaning.repair.interpolation import by_interpolation
-from tsclean.cleaning.series import CleanedSeries, Finding, Readings, untouched
+from tsclean.cleaning.series import CleanedSeries, Finding, Readings
 from tsclean.vocabulary import Kind, Method, Outcome
 
 MAX_COHORT = 40
 """Neighbours are sought within a cohort, so bounding its size keeps the cost linear in the number of series."""
 
-Opinions = Mapping[Method, Assessment | str]
+Assessments = dict[Method, Assessment | str]
+"""For each method that a series asks for, its assessment or the reason why it cannot take the series."""
 
 
 def clean_cohort(cohort: Sequence[Readings]) -> list[CleanedSeries]:
@@ -22,65 +27,76 @@ def clean_cohort(cohort: Sequence[Readings]) -> list[CleanedSeries]:
 
     A series that makes the numerics fail gets the outcome `failed`, and the others are cleaned without it.
     """
-    try:
-        return _clean_together(cohort)
-    except Exception as error:
-        if len(cohort) == 1:
-            return [untouched(cohort[0], Outcome.FAILED, f"Cleaning failed with {type(error).__name__}: {error}")]
-    alone = [clean_cohort([readings])[0] for readings in cohort]
-    sound = [result.readings for result in alone if result.outcome is not Outcome.FAILED]
-    together = iter(clean_cohort(sound) if 0 < len(sound) < len(cohort) else ())
-    return [result if result.outcome is Outcome.FAILED else next(together, result) for result in alone]
+    return clean_isolated(partial(try_cleaning, _clean_together), cohort)
 
 
 def _clean_together(cohort: Sequence[Readings]) -> list[CleanedSeries]:
+    """The screens, the evidence and the anomalies do not depend on any series' `method`."""
     prepared = {readings.series_id: prepare(readings) for readings in sorted(cohort, key=lambda r: r.series_id)}
-    opinions: dict[str, dict[Method, Assessment | str]] = {name: {} for name in prepared}
+    evidence = gather_evidence([each for each in prepared.values() if not each.obstacle])
+    anomalies = {name: policy.classify(each) for name, each in evidence.items()}
+    assessments = _run_methods(evidence)
+    results = {
+        name: _repair(each, evidence[name], anomalies[name], assessments[name])
+        if name in evidence
+        else _repair_without_model(each, each.obstacle)
+        for name, each in prepared.items()
+    }
+    return [results[readings.series_id] for readings in cohort]
+
+
+def _run_methods(evidence: Mapping[str, Evidence]) -> dict[str, Assessments]:
+    assessments: dict[str, Assessments] = {name: {} for name in evidence}
     for method in Method:
-        asking = {name: one for name, one in prepared.items() if _asks_for(one, method)}
-        for name, opinion in zip(asking, _assess(method, list(asking.values())), strict=True):
-            opinions[name][method] = opinion
-    return [_conclude(prepared[readings.series_id], opinions[readings.series_id]) for readings in cohort]
+        asking = {
+            name: each
+            for name, each in evidence.items()
+            if method in (each.readings.settings.method, *each.readings.settings.second_opinions)
+        }
+        for name, assessment in zip(asking, _assess(method, list(asking.values())), strict=True):
+            assessments[name][method] = assessment
+    return assessments
 
 
-def _asks_for(prepared: Prepared, method: Method) -> bool:
-    settings = prepared.series.readings.settings
-    return method in (settings.method, *settings.second_opinions) and not prepared.obstacle
+def _assess(method: Method, cohort: Sequence[Evidence]) -> Sequence[Assessment | str]:
+    if method is Method.AUTO or not cohort:
+        return [procedure.assess(evidence) for evidence in cohort]
+    from tsclean.cleaning import published  # slow to import, and most cohorts do not need it
+
+    return published.assess(method, cohort)
 
 
-def _assess(method: Method, cohort: Sequence[Prepared]) -> Sequence[Assessment | str]:
-    if not cohort:
-        return []
-    if method is Method.AUTO:
-        return procedure.assess(cohort)
-    from tsclean.cleaning import published
-
-    return published.assess(method, [prepared.series for prepared in cohort])
+def _repair_without_model(prepared: Prepared, reason: str) -> CleanedSeries:
+    outcome = Outcome.SCREENED_ONLY if prepared.sound else Outcome.SKIPPED
+    return repair(prepared, (), by_interpolation(), None, outcome, reason)
 
 
-def _conclude(prepared: Prepared, opinions: Opinions) -> CleanedSeries:
-    settings = prepared.series.readings.settings
-    own = opinions.get(settings.method, prepared.obstacle)
-    if isinstance(own, str):
-        return repair(prepared, by_interpolation(), Outcome.SCREENED_ONLY if prepared.sound else Outcome.SKIPPED, own)
-    result = repair(prepared, own, Outcome.CLEANED, prepared.caveat)
-    others = {method: opinions[method] for method in settings.second_opinions if method is not settings.method}
-    return replace(result, findings=tuple(_with_agreement(f, others) for f in result.findings)) if others else result
+def _repair(
+    prepared: Prepared, evidence: Evidence, anomalies: Sequence[Anomaly], assessments: Assessments
+) -> CleanedSeries:
+    settings = evidence.readings.settings
+    if isinstance(own := assessments[settings.method], str):
+        return _repair_without_model(prepared, own)
+    verdicts = policy.verdicts(evidence, anomalies, own.outliers)
+    result = repair(prepared, verdicts, own, evidence.model.bad_temperature, Outcome.CLEANED, prepared.caveat)
+    others = {method: assessments[method] for method in settings.second_opinions if method is not settings.method}
+    if not others:
+        return result
+    return replace(result, findings=tuple(_with_agreement(each, verdicts, others) for each in result.findings))
 
 
-def _with_agreement(finding: Finding, others: Opinions) -> Finding:
-    """A method agrees if it too found something on that day, or a level shift within a day of ours."""
-    if finding.variable != "load":
-        return finding
-    is_shift = finding.kind is Kind.LEVEL_SHIFT
+def _with_agreement(finding: Finding, verdicts: Sequence[Anomaly], others: Assessments) -> Finding:
+    """The finding with the second opinions that detected the anomaly of its day."""
+    on_day = [
+        anomaly
+        for anomaly in verdicts
+        if finding.variable == "load"
+        and anomaly.covers(finding.index)
+        and (anomaly.kind is Kind.LEVEL_SHIFT) == (finding.kind is Kind.LEVEL_SHIFT)
+    ]
     agreeing = [
         method.value
-        for method, opinion in others.items()
-        if not isinstance(opinion, str)
-        and any(
-            anomaly.start - is_shift <= finding.index < anomaly.stop + is_shift
-            and (anomaly.kind is Kind.LEVEL_SHIFT or not is_shift)
-            for anomaly in opinion.anomalies
-        )
+        for method, other in others.items()
+        if not isinstance(other, str) and any(policy.as_detected(each, other.outliers, method) for each in on_day)
     ]
     return replace(finding, agreed_by=tuple(agreeing))

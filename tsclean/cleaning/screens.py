@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 
 from tsclean.arima.banded import LONGEST_BLOCK
 from tsclean.arrays import Floats, Mask
-from tsclean.cleaning.spans import runs
+from tsclean.cleaning.spans import spans_of
 from tsclean.filler_codes import fillers
 from tsclean.vocabulary import Kind
 
@@ -90,7 +90,7 @@ def busiest(load: Floats) -> float:
 def silences(load: Floats, faint: Mask) -> Mask:
     """Long runs of zeros, or of noise around zero. A meter that merely runs low moves smoothly, and is not silent."""
     silent = np.zeros(len(load), dtype=bool)
-    for start, stop in runs(faint | np.isnan(load)):
+    for start, stop in spans_of(faint | np.isnan(load)):
         known = load[start:stop][np.isfinite(load[start:stop])]
         if len(known) > LATE_DAYS and not _alive(known):
             silent[start:stop] = np.isfinite(load[start:stop])
@@ -106,7 +106,7 @@ def inactive(load: Floats, silent: Mask, max_gap_days: int) -> Mask:
     """Zeros before a meter starts, and silences after it ends, too long for a fault, or eased into like a season."""
     marked = np.zeros(len(load), dtype=bool)
     marked[: np.append(np.abs(load) > 0, True).argmax()] = True
-    for start, stop in runs(silent | np.isnan(load)) if silent.any() else ():
+    for start, stop in spans_of(silent | np.isnan(load)) if silent.any() else ():
         if silent[start:stop].any():
             flanks = [np.abs(load[max(0, start - 3) : start]), np.abs(load[stop : stop + 3])]
             inside = np.nanquantile(np.abs(load[start:stop]), 0.9)
@@ -125,7 +125,7 @@ def habitual(load: Floats, faint: Mask) -> bool:
     """Whether days at or below zero are this series' way, as for a shop shut on Sundays or a site that exports."""
     known = np.isfinite(load)
     low, days = (faint | (load < 0))[known], int(known.sum())
-    return bool(np.sum(load < 0) > days / 2 or (low.sum() >= 0.08 * days and len(runs(low)) >= max(3, days / 90)))
+    return bool(np.sum(load < 0) > days / 2 or (low.sum() >= 0.08 * days and len(spans_of(low)) >= max(3, days / 90)))
 
 
 def shut(load: Floats, holidays: Mask) -> bool:
@@ -144,7 +144,7 @@ def stuck(load: Floats) -> Mask:
     distinct = load[(change > 0) & (load != 0)]
     ties = sum(np.sum(distinct[lag:] == distinct[:-lag]) for lag in (2, 3, 4)) / (1.5 * len(moves))
     chance = min(0.5, max(_resolution(moves) / (2 * np.median(moves)), ties))
-    repeated = runs(repeats)
+    repeated = spans_of(repeats)
     if len(repeated) > max(3, 0.03 * len(load)):
         chance = max(chance, repeats.sum() / (repeats.sum() + len(moves)))
     for start, stop in repeated:

@@ -1,12 +1,15 @@
-"""Runs of consecutive days."""
+"""Operations on arrays of consecutive days."""
+
+from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
 from tsclean.arrays import Floats, Mask
 
 
-def runs(mask: Mask) -> list[tuple[int, int]]:
-    """The (start, stop) of each run of true days."""
+def spans_of(mask: Mask) -> list[tuple[int, int]]:
+    """The (start, stop) of each span of consecutive true days."""
     padded = np.concatenate(([False], mask, [False]))
     edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
@@ -15,3 +18,13 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
 def lagged(values: Floats, days: int = 1) -> Floats:
     """The value `days` earlier (later, if negative), repeating the ends."""
     return values.take(np.arange(-days, len(values) - days), axis=0, mode="clip")
+
+
+def aligned(starts: Sequence[date], series: Sequence[Floats], fill: float) -> tuple[Floats, list[int]]:
+    """A table with a row for each series and a column for each day from the earliest, and each row's first column."""
+    first = min(starts)
+    offsets = [(start - first).days for start in starts]
+    table = np.full((len(series), max(at + len(values) for at, values in zip(offsets, series, strict=True))), fill)
+    for row, at, values in zip(table, offsets, series, strict=True):
+        row[at : at + len(values)] = values
+    return table, offsets

@@ -7,7 +7,7 @@ import numpy as np
 from tsclean.arima.banded import Autoregression, innovations
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.auto.noise import MEAN_SIZE
-from tsclean.cleaning.auto.search import BLOCK, Candidate, search
+from tsclean.cleaning.auto.search import BLOCK, OutlierSpan, search
 from tsclean.cleaning.calendar import Calendar
 from tsclean.methods.extremes import mad_scale
 
@@ -40,7 +40,7 @@ class Weather:
         return np.where(unknown, estimate, self.readings)
 
     @cached_property
-    def odd(self) -> list[Candidate]:
+    def odd(self) -> list[OutlierSpan]:
         """Runs that leave and rejoin the days around them abruptly. Real weather does that too, now and then."""
         if self.possible.all() and not np.any(np.abs(self._shocks) > 0.7 * ODD * self._scale):
             return []

@@ -1,7 +1,8 @@
-"""Worker processes that clean cohorts, and whose death costs only the series that caused it.
+"""Worker processes that clean cohorts. If one dies or hangs, only the series that caused it fails.
 
-`multiprocessing` will not do: it needs a `__main__` guard in the user's script, cannot start inside a Celery worker,
-and gives up the whole pool when one process dies. A worker here is a plain child running `serve` on a pair of pipes.
+We keep our own pool because `multiprocessing` and `concurrent.futures` need a `__main__` guard in the user's script,
+cannot start inside a Celery worker (a daemon process), and lose the task or the whole pool when one process dies.
+A worker here is a plain child process that runs `serve` on a pair of pipes.
 """
 
 import gc
@@ -11,25 +12,22 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Self
 
 from threadpoolctl import threadpool_limits
 
-from tsclean.cleaning import CleanedSeries, Readings, clean_cohort, untouched
+from tsclean.cleaning import CleanedSeries, Readings, clean_cohort
+from tsclean.cleaning.isolation import Attempt, clean_isolated, try_cleaning
+from tsclean.cleaning.isolation import Cleaner as Cleaner
 from tsclean.errors import TscleanError
-from tsclean.vocabulary import Outcome
-
-Cleaner = Callable[[Sequence[Readings]], list[CleanedSeries]]
-Answer = list[CleanedSeries] | str
-"""The results, or why there are none."""
 
 _ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
-# The answers get a descriptor of their own before any import can print to it.
+# Standard output is redirected before any import, so that nothing printed can corrupt the results.
 _START = (
     "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); answers = os.dup(1); os.dup2(2, 1); "
     "sys.path[:] = sys.argv[1:]; from tsclean.pipeline.workers import serve; serve(answers)"
@@ -47,7 +45,7 @@ class Workers:
         self.count = available_cores() if count is None else count
         self._timeout = timeout_seconds
         self._threads = ThreadPoolExecutor(max(self.count, 1))
-        self._own = threading.local()
+        self._thread_state = threading.local()
         self._started: list[subprocess.Popen[bytes]] = []
         self._closing = threading.Lock()
         self._closed = False
@@ -71,60 +69,43 @@ class Workers:
     def submit(self, cohort: Sequence[Readings]) -> Future[list[CleanedSeries]]:
         """Clean a cohort. A series that cannot be cleaned comes back untouched, with the outcome `failed`."""
         if self.count:
-            return self._threads.submit(self._clean, cohort)
+            return self._threads.submit(clean_isolated, self._attempt, cohort)
         done: Future[list[CleanedSeries]] = Future()
         with threadpool_limits(1):
-            done.set_result(self._clean(cohort))
+            done.set_result(clean_isolated(self._attempt, cohort))
         return done
 
-    def _clean(self, cohort: Sequence[Readings]) -> list[CleanedSeries]:
-        together = self._ask(cohort)
-        if not isinstance(together, str):
-            return together
-        results, sound = {}, []
-        for readings in cohort:
-            alone = self._ask([readings])
-            if isinstance(alone, str):
-                results[readings.series_id] = untouched(readings, Outcome.FAILED, alone)
-            else:
-                results[readings.series_id] = alone[0]
-                sound.append(readings)
-        # The others get their neighbours back. If it was the company that failed, their results alone stand.
-        if len(sound) > 1 and not isinstance(together := self._ask(sound), str):
-            results |= {result.readings.series_id: result for result in together}
-        return [results[readings.series_id] for readings in cohort]
-
-    def _ask(self, cohort: Sequence[Readings]) -> Answer:
+    def _attempt(self, cohort: Sequence[Readings]) -> Attempt:
         if not self.count:
-            return _answer(clean_cohort, cohort)
+            return try_cleaning(clean_cohort, cohort)
         process = self._process()
         assert process.stdin
         assert process.stdout
         began = time.monotonic()
-        alarm = threading.Timer(self._timeout or threading.TIMEOUT_MAX, process.kill)
-        alarm.start()
+        timer = threading.Timer(self._timeout or threading.TIMEOUT_MAX, process.kill)
+        timer.start()
         try:
             pickle.dump((clean_cohort, cohort), process.stdin, pickle.HIGHEST_PROTOCOL)
             process.stdin.flush()
-            answer: Answer = pickle.load(process.stdout)
+            answer: Attempt = pickle.load(process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             _reap(process)
             if self._timeout and time.monotonic() - began >= self._timeout:
                 return f"The worker was stopped after {self._timeout:g} s on this series."
             return f"The worker died on this series, with exit code {process.returncode}."
         finally:
-            alarm.cancel()
+            timer.cancel()
         return answer
 
     def _process(self) -> subprocess.Popen[bytes]:
         """This thread's worker, ready for a cohort."""
-        process: subprocess.Popen[bytes] | None = getattr(self._own, "process", None)
+        process: subprocess.Popen[bytes] | None = getattr(self._thread_state, "process", None)
         if process and process.poll() is None:
             return process
         with self._closing:
             if self._closed:
                 raise TscleanError("The workers were stopped.")
-            process = self._own.process = subprocess.Popen(
+            process = self._thread_state.process = subprocess.Popen(
                 [sys.executable, "-c", _START, *map(str, sys.path)],
                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | _ONE_THREAD,
             )  # fmt: skip
@@ -143,25 +124,18 @@ def _reap(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
-def _answer(clean: Cleaner, cohort: Sequence[Readings]) -> Answer:
-    try:
-        return clean(cohort)
-    except Exception as error:
-        return f"The cleaning failed with {type(error).__name__}: {error}"
-
-
 def serve(descriptor: int) -> None:
-    """A worker's life: say that it is ready, then answer one cohort after another."""
-    gc.freeze()  # what the imports built will live as long as the worker
-    threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
+    """A worker's main loop: write a byte when ready, then clean each cohort that arrives on standard input."""
+    gc.freeze()  # the imported objects are never freed, so the collector need not scan them
+    threading.Thread(target=_exit_with_parent, args=[os.getppid()], daemon=True).start()
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), os.fdopen(descriptor, "wb") as answers:
         answers.write(b".")
         while True:
             answers.flush()
-            pickle.dump(_answer(*pickle.load(sys.stdin.buffer)), answers, pickle.HIGHEST_PROTOCOL)
+            pickle.dump(try_cleaning(*pickle.load(sys.stdin.buffer)), answers, pickle.HIGHEST_PROTOCOL)
 
 
-def _end_with(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(1)
     os._exit(1)

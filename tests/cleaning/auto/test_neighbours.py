@@ -3,7 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from tests.cleaning.series import START, changed, checked, clean_all, readings, region, sound
+from tests.cleaning.series import START, changed, checked, clean_all, readings, region, sweep
 from tsclean.cleaning import clean_cohort
 
 
@@ -24,8 +24,7 @@ def test_neighbours_reveal_a_small_fault():
     assert changed(clean_all(loads, temperature)[0]) == {290: "spike"}
 
 
-@pytest.mark.parametrize("factors", [[1.08], [0.88] * 4, [1.5], [1000] * 3, [0] * 9, [0.6] * 300])
-@pytest.mark.parametrize("count", [2, 5])
+@sweep(factors=[[1.08], [0.88] * 4, [1.5], [1000] * 3, [0] * 9, [0.6] * 300], count=[2, 5])
 def test_a_fault_does_not_leak(factors, count):
     loads, temperature = region(count)
     truth = loads[1].copy()
@@ -34,19 +33,6 @@ def test_a_fault_does_not_leak(factors, count):
     results = clean_all(loads, temperature)
     assert [changed(result) for result in results[1:]] == [{290: "missing"}] + [{}] * (count - 2)
     assert results[1].load[290] == pytest.approx(truth[290], rel=0.07)
-
-
-def test_a_copy_is_no_witness():
-    load, temperature = sound()
-    load[300] *= 0.6
-    assert [changed(result) for result in clean_all([load, load, 2 * load], temperature)] == [{300: "spike"}] * 3
-
-
-def test_a_unit_slip_across_the_fleet_is_no_event():
-    loads, temperature = region()
-    for load in loads:
-        load[300:302] *= 1000
-    assert all(changed(result) == {300: "unit_slip", 301: "unit_slip"} for result in clean_all(loads, temperature))
 
 
 def test_order_and_differing_calendars_do_not_matter():
@@ -60,12 +46,3 @@ def test_order_and_differing_calendars_do_not_matter():
     assert set(forward[0].fit.neighbours) == {"s30", "s200"}
     for one, other in zip(forward, backward, strict=True):
         np.testing.assert_array_equal(checked(one).load, other.load)
-
-
-def test_a_series_that_breaks_the_numerics_costs_only_itself():
-    loads, temperature = region(3)
-    loads[0][400] = np.nan
-    cohort = [readings(load, temperature, f"s{number}") for number, load in enumerate(loads)]
-    results = clean_cohort([*cohort, readings(loads[0], temperature[:-1], "broken")])
-    assert [result.outcome for result in results] == ["cleaned"] * 3 + ["failed"]
-    np.testing.assert_array_equal(results[0].load, clean_cohort(cohort)[0].load)

@@ -6,7 +6,7 @@ import pytest
 
 from tests.cleaning.series import START, changed, clean, qualities, sound
 from tsclean.cleaning import CONTEXT_DAYS
-from tsclean.cleaning.auto.saved_model import VERSION
+from tsclean.cleaning.auto.saved_model import VERSION, AutoModel
 
 FITTED = 1000
 
@@ -44,10 +44,10 @@ def test_level_shift_asks_for_a_refit(model):
     assert str(START + timedelta(FITTED + 5)) in result.refit_reason
 
 
-def test_drift_asks_for_a_refit(model):
+def test_a_stale_model_asks_for_a_refit(model):
     load, temperature = sound()
     load[FITTED:] *= np.exp(np.random.default_rng(0).normal(0, 0.07, len(load) - FITTED))
-    assert judge(load, temperature, model, FITTED + 30).refit_reason == "drift"
+    assert "no longer fits" in judge(load, temperature, model, FITTED + 30).refit_reason
 
 
 def test_late_temperature_does_not_blame_the_load(model):
@@ -81,3 +81,10 @@ def test_people_outrank_the_model():
     assert result.findings == ()
     assert result.load[[300, 400, 500]].tolist() == [load[300], 5000, load[500]]
     assert qualities(result)[[300, 400, 500]].tolist() == ["actual", "edited", "actual"]
+
+
+def test_version_1_keeps_its_keys(model):
+    assert {"link", "temper"} <= model.keys()
+    assert model["own"].keys() == {"ar", "typical", "spread", "news", "coefficients", "prior"}
+    assert "drift" in model["own"]["prior"]
+    assert AutoModel.read(model).write() == model

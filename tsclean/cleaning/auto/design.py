@@ -12,8 +12,8 @@ from tsclean.cleaning.auto.regression import Terms
 from tsclean.cleaning.calendar import YEAR, Calendar, calendar_for
 from tsclean.cleaning.spans import lagged
 
-DRIFT_DAYS = 150
-MOST_DRIFT_KNOTS = 20
+TREND_KNOT_DAYS = 150
+MAX_TREND_KNOTS = 20
 """Longer series get wider steps, which keeps the cost linear in their length."""
 KNOT_QUANTILES = (0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96)
 ROUNDING = 0.2
@@ -105,14 +105,14 @@ def calendar_of(series: Screened) -> Calendar:
 
 @lru_cache(maxsize=8)
 def _calendar_groups(calendar: Calendar, holidays: tuple[str, ...], years: tuple[float, float]) -> dict[str, Floats]:
-    knots = min(MOST_DRIFT_KNOTS, max(1, round(calendar.days / DRIFT_DAYS)))
+    knots = min(MAX_TREND_KNOTS, max(1, round(calendar.days / TREND_KNOT_DAYS)))
     ramps = np.clip(np.subtract.outer(np.linspace(0, knots, calendar.days), np.arange(knots)), 0, 1)
     weekend = calendar.weekdays[:, 5:]
     modifiers = [*calendar.harmonics[:, :2].T, _progress(calendar, years)]
     harmonics = calendar.harmonics / np.repeat(np.arange(1, calendar.harmonics.shape[1] // 2 + 1), 2)
     return {
         "level": np.ones((calendar.days, 1)),
-        "drift": ramps * np.sqrt(calendar.days / knots / DRIFT_DAYS),
+        "trend": ramps * np.sqrt(calendar.days / knots / TREND_KNOT_DAYS),
         "weekday": calendar.weekdays,
         "weekend by season": np.hstack([weekend * modifier[:, None] for modifier in modifiers]),
         "annual": harmonics,

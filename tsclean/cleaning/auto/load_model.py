@@ -11,9 +11,9 @@ from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.auto.design import LoadDesign, calendar_of
 from tsclean.cleaning.auto.noise import Noise
 from tsclean.cleaning.auto.regression import LOCAL_GROUPS, Regression, RegressionParameters, Terms, refine
-from tsclean.cleaning.auto.search import SHORTEST_LEVEL, Candidate, Found, covered, search
+from tsclean.cleaning.auto.search import SHORTEST_LEVEL, OutlierSpan, SearchResult, covered, search
 from tsclean.cleaning.screens import running_median
-from tsclean.cleaning.spans import runs
+from tsclean.cleaning.spans import spans_of
 from tsclean.cleaning.temperature import Weather
 from tsclean.methods.extremes import mad_scale
 
@@ -57,12 +57,13 @@ class LoadModel:
     design: LoadDesign
     terms: Terms
     regression: Regression
-    aside: Mask
-    gross: tuple[Candidate, ...]
+    excluded: Mask
+    """The outlying days that are kept out of the fit."""
+    gross: tuple[OutlierSpan, ...]
     learning: bool
     """False under a saved model."""
     shifts: tuple[int, ...] = ()
-    found: Found | None = None
+    found: SearchResult | None = None
     bad_temperature: Mask | None = None
 
     @cached_property
@@ -114,7 +115,7 @@ def apply(
     begun = _with_shifts(_begin(series, scale, design, parameters, learning=False), shifts)
     model = _search(_refit(begun))
     checked = _check_temperature(model, weather)
-    unchanged = checked is model and np.array_equal(model.aside, begun.aside) and model.shifts == tuple(shifts)
+    unchanged = checked is model and np.array_equal(model.excluded, begun.excluded) and model.shifts == tuple(shifts)
     return model if unchanged else _settle(checked)
 
 
@@ -129,15 +130,15 @@ def _begin(
         routine = terms.effect(parameters.coefficients, tuple(parameters.coefficients))
     deviation = values - routine - running_median(values - routine)
     limit = max(GROSS * mad_scale(deviation), 0.1)
-    far = [*runs(deviation > limit), *runs(deviation < -limit)]
-    aside = covered([Candidate(*run) for run in far], len(values))
+    far = [*spans_of(deviation > limit), *spans_of(deviation < -limit)]
+    excluded = covered([OutlierSpan(*run) for run in far], len(values))
     gross = tuple(
-        Candidate(start, min(stop, start + LONGEST_BLOCK))
+        OutlierSpan(start, min(stop, start + LONGEST_BLOCK))
         for start, stop in far
         if np.abs(deviation[start:stop]).min() > max(2 * limit, 1)
     )
     regression = Regression.start(parameters, len(values))
-    return LoadModel(series, scale, design, terms, regression, aside, gross, learning)
+    return LoadModel(series, scale, design, terms, regression, excluded, gross, learning)
 
 
 def _routine(values: Floats, terms: Terms) -> Floats:
@@ -156,7 +157,7 @@ def _routine(values: Floats, terms: Terms) -> Floats:
 
 def _refit(model: LoadModel) -> LoadModel:
     """One round of the regression, repeated without the level shifts that prove weak or small."""
-    missing = np.isnan(model.values) | model.aside
+    missing = np.isnan(model.values) | model.excluded
     if len(model.shifts) > len(model.regression.errors.get("shifts", ())):
         # A shift that was not modelled has passed for persistent noise, and its first day for an outlier.
         calm = _calmed(model.regression, list(model.shifts))
@@ -185,7 +186,7 @@ def _search(model: LoadModel) -> LoadModel:
     for day in found.steps:
         if len(shifts) < MOST_SHIFTS and all(abs(day - other) >= SHORTEST_LEVEL for other in shifts):
             shifts.append(day)
-    return _with_shifts(replace(model, found=found, aside=covered(found.candidates, len(model.aside))), shifts)
+    return _with_shifts(replace(model, found=found, excluded=covered(found.candidates, len(model.excluded))), shifts)
 
 
 def _settle(model: LoadModel) -> LoadModel:
@@ -203,7 +204,7 @@ def _settle(model: LoadModel) -> LoadModel:
 def _with_shifts(model: LoadModel, days: list[int]) -> LoadModel:
     if (shifts := tuple(sorted(days))) == model.shifts:
         return model
-    steps = np.greater_equal.outer(np.arange(len(model.aside)), shifts) * 1.0
+    steps = np.greater_equal.outer(np.arange(len(model.excluded)), shifts) * 1.0
     return replace(model, shifts=shifts, terms=model.terms.with_group("shifts", steps))
 
 
@@ -219,7 +220,7 @@ def _choose_scale(model: LoadModel) -> LoadModel:
     in_levels = replace(model.regression, scale=model.regression.scale * np.exp(model.regression.mean))
     level = replace(model, scale=replace(model.scale, log=False), terms=replace(model.terms, in_levels=True))
     level = replace(
-        level, regression=refine(in_levels, level.values, level.terms, np.isnan(level.values) | level.aside)
+        level, regression=refine(in_levels, level.values, level.terms, np.isnan(level.values) | level.excluded)
     )
     days = model.regression.standardised_innovations != 0
     gain = _likelihood(level.regression) - (_likelihood(model.regression) - model.values)
@@ -240,7 +241,7 @@ def _learn_recurring_days(model: LoadModel) -> LoadModel:
         return model
     model = _rebuilt(replace(model, design=replace(model.design, recurring=tuple(codes))))
     recurring = model.terms.groups["recurring days"].any(axis=1) & known
-    return replace(model, aside=model.aside & ~recurring, regression=_calmed(model.regression, recurring))
+    return replace(model, excluded=model.excluded & ~recurring, regression=_calmed(model.regression, recurring))
 
 
 def _calmed(regression: Regression, days: Mask | list[int]) -> Regression:
@@ -254,7 +255,7 @@ def _check_temperature(model: LoadModel, weather: Weather | None) -> LoadModel:
     """Let the load vouch for each odd temperature. It is wrong if the load followed the usual weather instead."""
     if weather is None or not model.terms.drivers or not weather.odd:
         return model
-    days, parameters = len(model.aside), model.regression.parameters
+    days, parameters = len(model.excluded), model.regression.parameters
     calmer = model.design.terms(replace(model.series, temperature=weather.filled(covered(weather.odd, days))))
     as_read, as_usual = (terms.effect(parameters.coefficients, terms.drivers) for terms in (model.terms, calmer))
     observed = model.regression.process.given(np.isnan(model.values))

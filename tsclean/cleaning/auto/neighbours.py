@@ -1,7 +1,6 @@
-"""Correlated series as extra eyes: what moved them on a day, beyond their own weather, likely moved this one too.
+"""The regression of a series' residuals on those of correlated series, which explains what they have in common.
 
-A series shows its neighbours only its residuals, with every doubtful day replaced by an estimate. That is what keeps a
-fault in one series out of the others.
+A neighbour's outlying days are replaced by estimates first. That keeps a fault in one series out of the others.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,17 +13,25 @@ from tsclean.arima.banded import Observed
 from tsclean.arrays import Floats
 from tsclean.cleaning.auto.load_model import LoadModel
 from tsclean.cleaning.auto.regression import Regression, RegressionParameters, Terms, refine
-from tsclean.cleaning.auto.search import Found, search
-from tsclean.cleaning.spans import lagged
+from tsclean.cleaning.auto.search import SearchResult, search
+from tsclean.cleaning.spans import aligned, lagged
 
-MOST_NEIGHBOURS = 8
-WEAKEST_CORRELATION = 0.12
-SHORTEST_OVERLAP = 60
+MAX_NEIGHBOURS = 8
+MIN_CORRELATION = 0.12
+MIN_CORRELATION_T = 4
+"""A correlation must also be this many standard errors from zero."""
+MIN_OVERLAP_DAYS = 60
+INNOVATION_CLIP = 3
+"""In standard deviations, so that a few shared outliers do not make a correlation."""
+FIRST_PRIOR = {"neighbours": 0.1, "nearby days": 0.01}
+"""Prior variances of the coefficients before the first fit."""
+ABSENCE_POWER = 1.5
+"""Neighbours partly repeat each other, so the information lost is this power of the share of them that is missing."""
 
 
 @dataclass(frozen=True)
 class Signal:
-    """What a series shows its neighbours."""
+    """A series' residuals as its neighbours use them, with its outlying days masked."""
 
     model: LoadModel
     observed: Observed
@@ -39,14 +46,14 @@ class Signal:
 
     def on_days_of(self, other: LoadModel, values: Floats, elsewhere: float) -> Floats:
         shift = (self.model.series.readings.start - other.series.readings.start).days
-        days = len(other.aside)
+        days = len(other.excluded)
         if shift == 0 and len(values) == days:
             return values
-        aligned = np.full(days, elsewhere)
+        moved = np.full(days, elsewhere)
         start, stop = max(shift, 0), min(days, shift + len(values))
         if start < stop:
-            aligned[start:stop] = values[start - shift : stop - shift]
-        return aligned
+            moved[start:stop] = values[start - shift : stop - shift]
+        return moved
 
 
 @dataclass(frozen=True)
@@ -57,24 +64,24 @@ class NeighbourModel:
     neighbours: Mapping[str, float]
     """Their correlations with this series."""
     regression: Regression
-    found: Found
+    found: SearchResult
     learning: bool
-    seen: tuple[bytes, ...] = ()
-    """The days that were hidden at the last fit. A saved link has nothing to do until they change."""
+    last_masks: tuple[bytes, ...] = ()
+    """The days that were masked at the last fit. A saved model needs no refit until they change."""
 
     @classmethod
     def alone(cls, model: LoadModel) -> "NeighbourModel":
         assert model.found is not None
-        return cls(model, {}, replace(model.regression, mean=np.zeros(len(model.aside))), model.found, model.learning)
+        return cls(
+            model, {}, replace(model.regression, mean=np.zeros(len(model.excluded))), model.found, model.learning
+        )
 
     def with_neighbours(
         self, neighbours: Mapping[str, float], saved: RegressionParameters | None = None
     ) -> "NeighbourModel":
         if not neighbours:
             return self
-        parameters = saved or RegressionParameters(
-            self.regression.parameters.noise, prior={"neighbours": 0.1, "nearby days": 0.01}
-        )
+        parameters = saved or RegressionParameters(self.regression.parameters.noise, prior=FIRST_PRIOR)
         regression = replace(self.regression, parameters=parameters)
         return replace(self, neighbours=neighbours, regression=regression, learning=saved is None)
 
@@ -84,7 +91,13 @@ class NeighbourModel:
 
     @cached_property
     def deviation(self) -> tuple[Floats, Floats]:
+        """Each day's distance from what the other days and the neighbours predict, and its standard deviation."""
         return self.found.observed.deviations(self.residuals)
+
+    @cached_property
+    def demand(self) -> Floats:
+        """How far above the series' level each day was expected to be."""
+        return self.model.values - self.deviation[0] - self.model.level
 
     @cached_property
     def signal(self) -> Signal:
@@ -94,23 +107,23 @@ class NeighbourModel:
 
     def refit(self, signals: Mapping[str, Signal]) -> "NeighbourModel":
         missing = self.found.observed.missing
-        hidden = [missing, *(signals[name].observed.missing for name in self.neighbours if name in signals)]
-        seen = tuple(days.tobytes() for days in hidden)
-        if not self.neighbours or (seen == self.seen and not self.learning):
+        masked = [missing, *(signals[name].observed.missing for name in self.neighbours if name in signals)]
+        last_masks = tuple(days.tobytes() for days in masked)
+        if not self.neighbours or (last_masks == self.last_masks and not self.learning):
             return self
         regression = refine(self.regression, self.model.residuals, self._terms(signals), missing, learn=self.learning)
-        return replace(self, regression=regression, seen=seen)
+        return replace(self, regression=regression, last_masks=last_masks)
 
-    def review(self, signals: Mapping[str, Signal]) -> "NeighbourModel":
+    def refit_and_search(self, signals: Mapping[str, Signal]) -> "NeighbourModel":
         """Fit to the neighbours' latest signals, and search afresh."""
-        if (link := self.refit(signals)) is self:
+        if (fitted := self.refit(signals)) is self:
             return self
         return replace(
-            link, found=search(link.regression.process, link.residuals, self.model.threshold, self.model.gross)
+            fitted, found=search(fitted.regression.process, fitted.residuals, self.model.threshold, self.model.gross)
         )
 
     def _terms(self, signals: Mapping[str, Signal]) -> Terms:
-        days = len(self.model.aside)
+        days = len(self.model.excluded)
         today, absent = np.zeros((days, len(self.neighbours))), np.ones((days, len(self.neighbours)))
         for column, name in enumerate(self.neighbours):
             if signal := signals.get(name):
@@ -123,30 +136,32 @@ class NeighbourModel:
             "neighbours": today,
             "nearby days": np.hstack([lagged(today), lagged(today, -1)]),
         }
-        unknown = np.minimum(1, (absent @ weights / weights.sum()) ** 1.5 + self.model.terms.unknown)
+        unknown = np.minimum(1, (absent @ weights / weights.sum()) ** ABSENCE_POWER + self.model.terms.unknown)
         circumstances = self.model.terms.circumstances(self.model.regression.mean)
         return Terms(groups, ("neighbours", "nearby days"), unknown, circumstances)
 
 
-def choose(models: Sequence[LoadModel]) -> list[dict[str, float]]:
-    """For each series, the others whose innovations are most correlated with its own."""
-    first = min(model.series.readings.start for model in models)
-    offsets = [(model.series.readings.start - first).days for model in models]
-    shocks = np.zeros((len(models), max(at + len(model.aside) for at, model in zip(offsets, models, strict=True))))
-    for row, at, model in zip(shocks, offsets, models, strict=True):
-        row[at : at + len(model.aside)] = np.clip(model.regression.standardised_innovations, -3, 3)
-    present = (shocks != 0) * 1.0
-    overlap, energy = present @ present.T, shocks**2 @ present.T
-    correlation = shocks @ shocks.T / np.sqrt(np.maximum(energy * energy.T, 1e-12))
+def correlations(models: Sequence[LoadModel]) -> Floats:
+    """Of each pair's innovations. It is 0 on the diagonal, where it is weak, and where `neighbours` is off."""
+    clipped = [np.clip(each.regression.standardised_innovations, -INNOVATION_CLIP, INNOVATION_CLIP) for each in models]
+    table, _ = aligned([model.series.readings.start for model in models], clipped, 0.0)
+    present = (table != 0) * 1.0
+    overlap, squares = present @ present.T, table**2 @ present.T
+    correlation: Floats = table @ table.T / np.sqrt(np.maximum(squares * squares.T, 1e-12))
     alone = np.array([not model.series.readings.settings.neighbours for model in models])
     correlation[alone] = correlation[:, alone] = 0
-    floor = np.maximum(WEAKEST_CORRELATION, 4 / np.sqrt(np.maximum(overlap, 1)))
-    correlation[(correlation < floor) | (overlap < SHORTEST_OVERLAP) | np.eye(len(models), dtype=bool)] = 0
+    floor = np.maximum(MIN_CORRELATION, MIN_CORRELATION_T / np.sqrt(np.maximum(overlap, 1)))
+    correlation[(correlation < floor) | (overlap < MIN_OVERLAP_DAYS) | np.eye(len(models), dtype=bool)] = 0
+    return correlation
+
+
+def choose(models: Sequence[LoadModel]) -> list[dict[str, float]]:
+    """For each series, the others that are most correlated with it."""
     return [
         {
             models[other].series.readings.series_id: float(row[other])
-            for other in np.argsort(-row.round(9), kind="stable")[:MOST_NEIGHBOURS]
+            for other in np.argsort(-row.round(9), kind="stable")[:MAX_NEIGHBOURS]
             if row[other] > 0
         }
-        for row in correlation
+        for row in correlations(models)
     ]

@@ -19,7 +19,7 @@ from tsclean.cleaning.auto.noise import Noise, Volatility
 
 FREE_GROUPS = ("level", "shifts")
 """These get no shrinkage."""
-LOCAL_GROUPS = (*FREE_GROUPS, "drift")
+LOCAL_GROUPS = (*FREE_GROUPS, "trend")
 """These belong to the days at hand, and are estimated afresh even under a saved model."""
 FREE_VARIANCE = 1e4
 FIRST_VARIANCE = 0.03**2

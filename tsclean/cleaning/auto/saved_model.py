@@ -1,4 +1,8 @@
-"""A fitted model as JSON data, and back."""
+"""A fitted model as JSON data, and back.
+
+The keys are fixed by the version. "link" is the regression on the neighbours, "temper" the calibration, "news" the
+drivers' variance, and the prior "drift" that of the trend.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from tsclean.cleaning.auto.calibration import Calibration
 from tsclean.cleaning.auto.design import LoadDesign
-from tsclean.cleaning.auto.grading import Calibration
 from tsclean.cleaning.auto.load_model import LoadTransform
 from tsclean.cleaning.auto.noise import Noise
 from tsclean.cleaning.auto.regression import LOCAL_GROUPS, RegressionParameters
@@ -16,6 +20,7 @@ from tsclean.cleaning.series import SavedModel
 
 VERSION = 1
 """Raise it when the design or the noise changes shape. A model of another version is fitted again, never misread."""
+_SAVED_GROUPS = {name: name for name in LOCAL_GROUPS} | {"trend": "drift"}
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class AutoModel:
     own: RegressionParameters
     shifts: tuple[date, ...]
     neighbours: Mapping[str, float]
-    link: RegressionParameters
+    on_neighbours: RegressionParameters
     calibration: Calibration
 
     def write(self) -> SavedModel:
@@ -46,7 +51,7 @@ class AutoModel:
             "own": _write_parameters(self.own),
             "shifts": [day.isoformat() for day in self.shifts],
             "neighbours": [list(pair) for pair in self.neighbours.items()],
-            "link": _write_parameters(self.link) if self.neighbours else None,
+            "link": _write_parameters(self.on_neighbours) if self.neighbours else None,
             "temper": self.calibration._asdict(),
         }
 
@@ -82,15 +87,14 @@ def _write_parameters(parameters: RegressionParameters) -> dict[str, Any]:
         "spread": _rounded(noise.spread),
         "news": noise.driver_variance,
         "coefficients": {name: _rounded(x) for name, x in parameters.coefficients.items() if name not in LOCAL_GROUPS},
-        "prior": {name: variance for name, variance in parameters.prior.items() if name in LOCAL_GROUPS},
+        "prior": {_SAVED_GROUPS[name]: x for name, x in parameters.prior.items() if name in LOCAL_GROUPS},
     }
 
 
 def _read_parameters(data: Mapping[str, Any]) -> RegressionParameters:
     noise = Noise(np.array(data["ar"], float), data["typical"], np.array(data["spread"], float), data["news"])
-    return RegressionParameters(
-        noise, {name: np.array(x, float) for name, x in data["coefficients"].items()}, data["prior"]
-    )
+    prior = {name: data["prior"][key] for name, key in _SAVED_GROUPS.items() if key in data["prior"]}
+    return RegressionParameters(noise, {name: np.array(x, float) for name, x in data["coefficients"].items()}, prior)
 
 
 def _rounded(values: Any) -> list[float]:

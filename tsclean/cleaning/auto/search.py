@@ -26,7 +26,7 @@ MOST_ROUNDS = 25
 
 
 @dataclass(frozen=True)
-class Candidate:
+class OutlierSpan:
     """An effect on days `start` to `stop - 1`, in the model's units."""
 
     start: int
@@ -41,22 +41,24 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Found:
-    candidates: tuple[Candidate, ...]
+class SearchResult:
+    candidates: tuple[OutlierSpan, ...]
     steps: tuple[int, ...]
     observed: Observed
     """The process with the candidates' days missing too."""
     capped: bool
 
 
-def covered(candidates: Iterable[Candidate], days: int) -> Mask:
+def covered(candidates: Iterable[OutlierSpan], days: int) -> Mask:
     mask = np.zeros(days, dtype=bool)
     for candidate in candidates:
         mask[candidate.days] = True
     return mask
 
 
-def search(process: Autoregression, residuals: Floats, threshold: float, first: Sequence[Candidate] = ()) -> Found:
+def search(
+    process: Autoregression, residuals: Floats, threshold: float, first: Sequence[OutlierSpan] = ()
+) -> SearchResult:
     """Find the effects whose t statistic passes `threshold`, starting from the `first` candidates."""
     missing, residuals = np.isnan(residuals), residuals.copy()
     candidates, steps = list(first), list[int]()
@@ -74,10 +76,10 @@ def search(process: Autoregression, residuals: Floats, threshold: float, first: 
     if strongest:
         observed = process.given(missing | covered(candidates, len(missing)))
     kept, observed = _prune(candidates, observed, residuals, threshold)
-    return Found(tuple(sorted(kept, key=lambda c: c.start)), tuple(steps), observed, capped=bool(strongest))
+    return SearchResult(tuple(sorted(kept, key=lambda c: c.start)), tuple(steps), observed, capped=bool(strongest))
 
 
-def _locate(observed: Observed, residuals: Floats, threshold: float) -> list[Candidate]:
+def _locate(observed: Observed, residuals: Floats, threshold: float) -> list[OutlierSpan]:
     """The best shape on each day that is significant and the strongest in its neighbourhood."""
     score = observed.score(residuals)
     blocks, length = observed.test_blocks(score, BLOCK_PENALTY)
@@ -97,7 +99,7 @@ def _locate(observed: Observed, residuals: Floats, threshold: float) -> list[Can
             effect, statistic = float(tests[shape].effect[day]), float(tests[shape].statistic[day])
             days = int(length[day]) if shape == 0 else _days_to_fade(statistic)
             stop = day + days if shape == 0 else _before_next(observed.missing, day, days)
-            found.append(Candidate(day, stop, (BLOCK, FADING, STEP)[shape], effect, statistic))
+            found.append(OutlierSpan(day, stop, (BLOCK, FADING, STEP)[shape], effect, statistic))
         taken[max(0, day - APART) : day + APART] = True
     return found
 
@@ -112,8 +114,8 @@ def _before_next(missing: Mask, start: int, days: int) -> int:
 
 
 def _prune(
-    candidates: list[Candidate], observed: Observed, residuals: Floats, threshold: float
-) -> tuple[list[Candidate], Observed]:
+    candidates: list[OutlierSpan], observed: Observed, residuals: Floats, threshold: float
+) -> tuple[list[OutlierSpan], Observed]:
     """Test each candidate with all others set aside. Give back sound days and the weakest, until all pass."""
     missing = np.isnan(residuals)
     while candidates:
@@ -132,7 +134,7 @@ def _prune(
     return [], observed
 
 
-def _owners(candidates: Sequence[Candidate], missing: Mask) -> Integers:
+def _owners(candidates: Sequence[OutlierSpan], missing: Mask) -> Integers:
     """Which candidate answers for each day. A block may span a stronger one that was found before it."""
     owner = np.full(len(missing), -1)
     for index in reversed(range(len(candidates))):
@@ -141,19 +143,19 @@ def _owners(candidates: Sequence[Candidate], missing: Mask) -> Integers:
     return owner
 
 
-def _weaker_nearby(other: Candidate, candidate: Candidate) -> bool:
+def _weaker_nearby(other: OutlierSpan, candidate: OutlierSpan) -> bool:
     nearby = other.start - 2 <= candidate.stop and candidate.start - 2 <= other.stop
     return nearby and abs(other.statistic) < abs(candidate.statistic)
 
 
 def _test(
-    candidate: Candidate, days: NDArray[np.intp], deviation: Floats, sd: Floats, observed: Observed
-) -> tuple[Candidate, list[Candidate]]:
+    candidate: OutlierSpan, days: NDArray[np.intp], deviation: Floats, sd: Floats, observed: Observed
+) -> tuple[OutlierSpan, list[OutlierSpan]]:
     """The candidate with its joint estimate, and what remains of it once days that look sound are given back."""
     if not len(days):
         return replace(candidate, effect=0.0, statistic=0.0), []
     effect, variance, _ = observed.fit_shape(days, np.power(candidate.shape, days - candidate.start), deviation[days])
-    tested = Candidate(candidate.start, candidate.stop, candidate.shape, effect, effect / variance**0.5)
+    tested = OutlierSpan(candidate.start, candidate.stop, candidate.shape, effect, effect / variance**0.5)
     if len(days) == 1 or candidate.shape != BLOCK:
         return tested, [tested]
     sound = (deviation[days] / effect < 0.4) & (np.abs(deviation[days]) < 3 * sd[days])
@@ -161,4 +163,4 @@ def _test(
         return tested, [tested]
     rest = days[~sound]
     parts = np.split(rest, np.flatnonzero(np.diff(rest) > 1) + 1)
-    return tested, [Candidate(int(part[0]), int(part[-1]) + 1) for part in parts if len(part)]
+    return tested, [OutlierSpan(int(part[0]), int(part[-1]) + 1) for part in parts if len(part)]

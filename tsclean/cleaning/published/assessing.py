@@ -1,20 +1,19 @@
-"""Run a published method on screened load, and turn its result into an assessment."""
+"""Run a published method on screened load: the outliers that it detects, and an ARIMAX model to estimate days with."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from statistics import NormalDist
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from tsclean import arima
 from tsclean.arrays import Floats
-from tsclean.cleaning.assessment import Anomaly, Assessment, LoadEstimates, Screened, ljung_box
-from tsclean.cleaning.published.groups import Share, detect_together, form_groups
-from tsclean.cleaning.published.neighbourhood import Neighbourhood
+from tsclean.cleaning.assessment import Assessment, LoadEstimates, ljung_box
+from tsclean.cleaning.evidence import Evidence
+from tsclean.cleaning.isolation import isolate_failures
+from tsclean.cleaning.published.groups import detect_together, form_groups
 from tsclean.cleaning.published.problem import LEVEL_DAYS, Problem
-from tsclean.cleaning.published.verdicts import resized, verdicts
 from tsclean.cleaning.series import FitSummary
 from tsclean.errors import InputError
 from tsclean.methods.bui_jun import bui_jun
@@ -24,75 +23,55 @@ from tsclean.methods.extremes import extremum_probability, normal_critical_value
 from tsclean.methods.hypothesis import hypothesis
 from tsclean.methods.lee_choi import lee_choi
 from tsclean.methods.result import Detection, Outlier
-from tsclean.vocabulary import Kind, Method
+from tsclean.vocabulary import Method
 
-Result = TypeVar("Result")
 Z95 = NormalDist().inv_cdf(0.975)
+MAX_Z, MAX_ALPHA = 8, 0.99
+"""These keep the level of the hypothesis test strictly between 0 and 1 at any sensitivity."""
+ESTIMATES_SHIFTS = (Method.CHEN_LIU, Method.BUI_JUN)
+"""These estimate level shifts together with the regression. A shift would bias the other methods' regressions, so they
+get the load model's shifts as regressors."""
 
 
-class _Found(NamedTuple):
-    """What a method found in one series, and the model that estimates its days."""
-
-    problem: Problem
-    outliers: Sequence[Outlier]
-    model: arima.Model
-    description: str
-    capped: bool
-    neighbours: tuple[str, ...] = ()
-    steps: Sequence[Anomaly] = ()
-    """Level shifts that are the last of the problem's regressors."""
-
-
-def assess(method: Method, cohort: Sequence[Screened]) -> list[Assessment | str]:
+def assess(method: Method, cohort: Sequence[Evidence]) -> list[Assessment | str]:
     """For each series, an assessment, or the reason why the method cannot take it."""
-    problems = [_or_reason(method, Problem.of, series) for series in cohort]
-    if not (usable := [problem for problem in problems if isinstance(problem, Problem)]):
-        return [str(reason) for reason in problems]
-    neighbourhood, results = Neighbourhood(usable), dict[int, Assessment | str]()
-    alone = [[column] for column in range(len(usable))]
-    groups = list(form_groups(neighbourhood)) if method is Method.MULTIVARIATE else alone
+    groups = form_groups(cohort) if method is Method.MULTIVARIATE else ([index] for index in range(len(cohort)))
+    results: dict[int, Assessment | str] = {}
     for group in groups:
-        found = _or_reason(method, _find_around_steps, method, [usable[column] for column in group])
-        if not isinstance(found, str):
-            for column, each in zip(group, found, strict=True):
-                results[column] = _assessment(each, partial(neighbourhood.witnesses, column))
-        elif len(group) > 1:  # Testing each alone finds the series at fault, and serves the others.
-            groups += [[column] for column in group]
-        else:
-            results[group[0]] = found
-    return [problem if isinstance(problem, str) else results[usable.index(problem)] for problem in problems]
+        assessed = isolate_failures(partial(_try_group, method), [cohort[index] for index in group])
+        results.update(zip(group, assessed, strict=True))
+    return [results[index] for index in range(len(cohort))]
 
 
-def _or_reason(method: Method, step: Callable[..., Result], *arguments: object) -> Result | str:
+def _try_group(method: Method, group: Sequence[Evidence]) -> list[Assessment] | str:
     try:
-        return step(*arguments)
+        return _assess_together(group) if method is Method.MULTIVARIATE else [_assess_alone(method, *group)]
     except InputError as error:
         return f"The {method} method cannot take this series. {error}"
 
 
-def _find_around_steps(method: Method, group: Sequence[Problem]) -> list[_Found]:
-    """Only Chen and Liu's procedure estimates a level shift together with the regression.
-
-    Under another method a shift bends the regression, and the days after it take the blame. That method is run again
-    with the shifts as regressors.
-    """
-    found = _find(method, group)
-    if method in (Method.CHEN_LIU, Method.BUI_JUN) or not any(steps := [_level_shifts(each) for each in found]):
-        return found
-    stepped = [p.with_steps([step.start for step in own]) if own else p for p, own in zip(group, steps, strict=True)]
-    return [each._replace(steps=own) for each, own in zip(_find(method, stepped), steps, strict=True)]
+def _assess_alone(method: Method, evidence: Evidence) -> Assessment:
+    problem = Problem.of(evidence.model.series, evidence.model.shifts)
+    tested = Problem.of(problem.series) if problem.shifts and method in ESTIMATES_SHIFTS else problem
+    found = _detect(method, tested)
+    model = found.model
+    if tested is not problem or any(outlier.type == "LS" for outlier in found.outliers):
+        # The method's model is of a series less its own shifts, which need not be those that the policy keeps.
+        model = arima.fit(_inliers(problem, evidence, found.outliers), model.order, problem.regressors)
+    return _assessment(problem, [*found.outliers, *_gross_outliers(tested, found.model)], model, found.capped)
 
 
-def _level_shifts(found: _Found) -> list[Anomaly]:
-    anomalies, _ = verdicts(found.problem, found.outliers, found.model.sigma, witnesses=lambda day: ())
-    return [anomaly for anomaly in anomalies if anomaly.kind is Kind.LEVEL_SHIFT]
-
-
-def _find(method: Method, group: Sequence[Problem]) -> list[_Found]:
-    if method is Method.MULTIVARIATE:
-        return list(map(_from_share, group, detect_together(Neighbourhood(group))))
-    found = _detect(method, group[0])
-    return [_Found(group[0], found.outliers, found.model, f"with {found.model.order} errors", found.capped)]
+def _assess_together(group: Sequence[Evidence]) -> list[Assessment]:
+    """The group finds the outliers. A model of each series alone estimates its days, as for the other methods."""
+    problems = [Problem.of(each.model.series, each.model.shifts) for each in group]
+    names = [each.readings.series_id for each in group]
+    by_series, joint_model, capped = detect_together(problems)
+    assessments = []
+    for name, evidence, problem, outliers in zip(names, group, problems, by_series, strict=True):
+        model = arima.select(_inliers(problem, evidence, outliers), problem.regressors)
+        found, others = [*outliers, *_gross_outliers(problem, model)], tuple(each for each in names if each != name)
+        assessments.append(_assessment(problem, found, model, capped, f"; tested by {joint_model}", others))
+    return assessments
 
 
 def _detect(method: Method, problem: Problem) -> Detection[arima.Model]:
@@ -100,15 +79,15 @@ def _detect(method: Method, problem: Problem) -> Detection[arima.Model]:
     order, limit = problem.series.readings.settings.order, partial(_critical_value, problem)
     match method:
         case Method.HYPOTHESIS:
-            alpha = float(extremum_probability(NormalDist().cdf(-min(limit(1), 8)), problem.count))
-            return hypothesis(*data, order=order, alpha=min(alpha, 0.99))
+            alpha = float(extremum_probability(NormalDist().cdf(-min(limit(tests_per_day=1), MAX_Z)), problem.count))
+            return hypothesis(*data, order=order, alpha=min(alpha, MAX_ALPHA))
         case Method.CHEN_LIU:
-            return chen_liu(*data, order=order, critical_value=limit(4))
+            return chen_liu(*data, order=order, critical_value=limit(tests_per_day=4))
         case Method.BUI_JUN:
-            return bui_jun(*data, order=order, critical_value=limit(4))
+            return bui_jun(*data, order=order, critical_value=limit(tests_per_day=4))
         case Method.DIAGNOSTICS:
-            return diagnostics(*data, order=order, critical_value=limit(1))
-    return lee_choi(*data, order=order, critical_value=limit(3))
+            return diagnostics(*data, order=order, critical_value=limit(tests_per_day=1))
+    return lee_choi(*data, order=order, critical_value=limit(tests_per_day=3))
 
 
 def _critical_value(problem: Problem, tests_per_day: int) -> float:
@@ -120,11 +99,11 @@ def _gross_outliers(problem: Problem, model: arima.Model) -> Iterator[Outlier]:
     """The readings that the method did not see, tested under the model that it fitted without them."""
     if not problem.gross.any():
         return
-    # The model's series has the method's effects taken out. Those that last, as shifts do, lie under these days too.
+    # The model's series has the method's effects taken out. Lasting ones, such as shifts, apply to these days too.
     seen = np.flatnonzero(np.isfinite(model.series))
     removed = problem.values[seen] - model.series[seen]
     shifts = np.interp(np.arange(len(problem.values)), seen, median_filter(removed, LEVEL_DAYS, mode="mirror"))
-    smoothed, limit = model.smooth(), _critical_value(problem, 1)
+    smoothed, limit = model.smooth(), _critical_value(problem, tests_per_day=1)
     for day in np.flatnonzero(problem.gross).tolist():
         effect = float(problem.values[day] - shifts[day] - smoothed.mean[day])
         if abs(t := effect / float(np.sqrt(smoothed.variance[day]))) > limit:
@@ -132,34 +111,36 @@ def _gross_outliers(problem: Problem, model: arima.Model) -> Iterator[Outlier]:
             yield Outlier(day, "TC", effect, t, limit, float(p_value))
 
 
-def _from_share(problem: Problem, share: Share) -> _Found:
-    """The group finds the faults. A model of the series alone estimates them, as it does for the other methods."""
-    model = arima.select(problem.without_gross(problem.values) - share.effects, problem.regressors)
-    description = f"with {model.order} errors; tested by {share.model}"
-    return _Found(problem, share.outliers, model, description, share.capped, share.neighbours)
+def _inliers(problem: Problem, evidence: Evidence, outliers: Sequence[Outlier]) -> Floats:
+    """The problem's values, with NaN on the days that the method or the load model found outlying."""
+    values = np.where(problem.gross | evidence.model.excluded, np.nan, problem.values)
+    values[[outlier.position for outlier in outliers]] = np.nan
+    return values
 
 
-def _assessment(found: _Found, witnesses: Callable[[int], tuple[str, ...]]) -> Assessment:
-    problem, model = found.problem, found.model
-    outliers = [*found.outliers, *_gross_outliers(problem, model)]
-    anomalies, shifts = verdicts(problem, outliers, model.sigma, witnesses)
+def _assessment(
+    problem: Problem,
+    outliers: Sequence[Outlier],
+    model: arima.Model,
+    capped: bool,
+    note: str = "",
+    neighbours: tuple[str, ...] = (),
+) -> Assessment:
     fit = FitSummary(
-        f"{problem}, {found.description}{'; the search ended on its cap' * found.capped}",
-        found.neighbours,
+        f"{problem}, with {model.order} errors{note}{'; the search ended on its cap' * capped}",
+        neighbours,
         model.sigma,
         ljung_box(np.nan_to_num(model.residuals / model.sigma), model.order.p + model.order.q),
-        converged=model.converged and not found.capped,
+        converged=model.converged and not capped,
     )
-    sizes = model.coefficients[len(model.coefficients) - len(found.steps) :].tolist()
-    steps = [resized(problem, step, size) for step, size in zip(found.steps, sizes, strict=True) if size]
-    return Assessment((*steps, *anomalies), partial(_estimate, problem, model, shifts), fit)
+    return Assessment(outliers, partial(_estimate, problem, model), fit)
 
 
-def _estimate(problem: Problem, model: arima.Model, shifts: Floats, load: Floats) -> LoadEstimates:
-    """The smoother where `load` is NaN, and the one-step forecast elsewhere. Level shifts are put back."""
-    applied = model.apply(problem.scale.forward(load) - shifts)
+def _estimate(problem: Problem, model: arima.Model, load: Floats) -> LoadEstimates:
+    """The smoother where `load` is NaN, and the one-step forecast elsewhere."""
+    applied = model.apply(problem.scale.forward(load))
     smoothed, forecast, wanted = applied.smooth(), applied.predict(), np.isnan(load)
-    mean = np.where(wanted, smoothed.mean, forecast.mean) + shifts
+    mean = np.where(wanted, smoothed.mean, forecast.mean)
     margin = Z95 * np.sqrt(np.where(wanted, smoothed.variance, forecast.variance))
     with np.errstate(over="ignore"):
         estimates = [problem.scale.back(values) for values in (mean, mean - margin, mean + margin)]

@@ -1,7 +1,7 @@
 """A load series as a paper's method takes it: values, and a few regressors for the weather and the calendar."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -21,12 +21,12 @@ DAYS_PER_REGRESSOR = 3
 HEATING_BASES = (0.5, 0.2)
 COOLING_BASES = (0.5, 0.8)
 """Quantiles of the series' own temperature, so that they suit any climate."""
-FEWEST_OCCURRENCES = 3
+MIN_OCCURRENCES = 3
 """An indicator that is seldom on would explain away a fault on its own days."""
-LONGEST_RUN = 10
-"""A departure that lasts longer is a change of level."""
-LEVEL_DAYS = 2 * LONGEST_RUN + 1
-"""The readings whose median is a level. The longest run cannot move it."""
+LEVEL_DAYS = 21
+"""The window of the running median. A fault of ten days cannot move it."""
+TRIMMED_SHARE = 0.05
+"""The largest daily changes are left out of the choice between load and its logarithm, or faults would decide it."""
 GROSS = 15.0
 """In σ about the running median: on typical load, a reading that is wrong by half or more."""
 
@@ -39,44 +39,38 @@ class Problem:
     regressors: Floats
     groups: tuple[str, ...]
     """What the regressors stand for."""
-    remainder: Floats
+    residuals: Floats
     """The values less a robust regression."""
+    shifts: tuple[int, ...]
+    """The days of the level shifts that are among the regressors."""
 
     @classmethod
-    def of(cls, series: Screened) -> "Problem":
-        """Model load or its logarithm, whichever the regression leaves the smaller daily changes of."""
+    def of(cls, series: Screened, shifts: tuple[int, ...] = ()) -> "Problem":
+        """Model load or its logarithm, whichever has the smaller daily changes in its residuals."""
         sound = np.isfinite(series.load)
         groups, regressors = _regressors(series, int(sound.sum()) // DAYS_PER_REGRESSOR)
+        if shifts:
+            steps = np.greater_equal.outer(np.arange(len(sound)), shifts)
+            groups, regressors = (*groups, "level shifts"), np.hstack([regressors, steps])
         sizes = np.abs(series.load[sound & (series.load != 0)])
         unit = float(np.median(sizes)) if len(sizes) else 1.0
-        rivals = []
+        options = []
         for log in (False, True) if series.positive and series.load[sound].min() > 0 else (False,):
             values = LoadTransform(unit, log).forward(series.load)
-            remainder = values - regression_part(values, regressors)
-            rivals.append(cls(series, LoadTransform(unit, log), values, regressors, groups, remainder))
-        return min(rivals, key=Problem._typical_change)
+            residuals = values - regression_part(values, regressors)
+            options.append(cls(series, LoadTransform(unit, log), values, regressors, groups, residuals, shifts))
+        return min(options, key=Problem._typical_change)
 
     @property
     def count(self) -> int:
         return int(np.count_nonzero(np.isfinite(self.values)))
 
     @cached_property
-    def departures(self) -> Floats:
-        """The remainder's distance from its running median, in robust standard deviations."""
-        sound, departures = np.isfinite(self.remainder), self.remainder.copy()
-        departures[sound] -= median_filter(self.remainder[sound], LEVEL_DAYS, mode="mirror")
-        return departures / (mad_scale(departures[departures != 0]) or np.inf)
-
-    @property
     def gross(self) -> Mask:
-        """A run of such readings would wreck any method's first fit."""
-        return np.abs(self.departures) > GROSS
-
-    def with_steps(self, days: Sequence[int]) -> "Problem":
-        """The same problem, with a regressor for a level shift on each of these days."""
-        regressors = np.hstack([self.regressors, np.greater_equal.outer(np.arange(len(self.values)), days)])
-        remainder = self.values - regression_part(self.values, regressors)
-        return replace(self, regressors=regressors, groups=(*self.groups, "level shifts"), remainder=remainder)
+        """Readings so far from the residuals' running median that a few would ruin any method's first fit."""
+        sound, departures = np.isfinite(self.residuals), self.residuals.copy()
+        departures[sound] -= median_filter(self.residuals[sound], LEVEL_DAYS, mode="mirror")
+        return np.abs(departures) > GROSS * (mad_scale(departures[departures != 0]) or np.inf)
 
     def without_gross(self, values: Floats) -> Floats:
         return np.where(self.gross, np.nan, values)
@@ -85,17 +79,17 @@ class Problem:
         return f"{'log load' if self.scale.log else 'load'} on {', '.join(self.groups)}"
 
     def _typical_change(self) -> float:
-        """In units of load, by the Jacobian. The largest twentieth is left out, as faults would decide."""
-        changes = np.sort(np.abs(np.diff(self.remainder[np.isfinite(self.remainder)])))
+        """The trimmed mean of the residuals' daily changes, in units of load."""
+        changes = np.sort(np.abs(np.diff(self.residuals[np.isfinite(self.residuals)])))
         jacobian = np.exp(np.nanmean(self.values)) if self.scale.log else 1.0
-        return float(changes[: len(changes) - len(changes) // 20].mean() * jacobian)
+        return float(changes[: len(changes) - int(TRIMMED_SHARE * len(changes))].mean() * jacobian)
 
 
 def _regressors(series: Screened, room: int) -> tuple[tuple[str, ...], Floats]:
     sound, names, columns = np.isfinite(series.load), [], np.empty((len(series.load), 0))
     for name, group in _groups(series, calendar_of(series)):
         seen = group[sound]
-        useful = group[:, (seen != np.median(seen, axis=0)).sum(axis=0) >= FEWEST_OCCURRENCES]
+        useful = group[:, (seen != np.median(seen, axis=0)).sum(axis=0) >= MIN_OCCURRENCES]
         if 0 < useful.shape[1] <= room - columns.shape[1]:
             names.append(name)
             columns = np.hstack([columns, useful])

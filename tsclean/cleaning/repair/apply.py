@@ -1,5 +1,6 @@
-"""Act on the screens and a method's assessment: undo what can be undone, estimate the rest, and flag what is kept."""
+"""Act on the screens and the verdicts: undo what can be undone, estimate the rest, and flag what is kept."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import nan
 
@@ -13,12 +14,19 @@ from tsclean.cleaning.repair.changes import SCREEN, Changes
 from tsclean.cleaning.repair.slips import catch_ups, slips
 from tsclean.cleaning.screens import LATE_DAYS
 from tsclean.cleaning.series import CleanedSeries, Finding, untouched
-from tsclean.cleaning.spans import runs
-from tsclean.vocabulary import Action, Kind, Outcome
+from tsclean.cleaning.spans import spans_of
+from tsclean.vocabulary import Action, Kind, Method, Outcome
 
 
-def repair(prepared: Prepared, assessment: Assessment, outcome: Outcome, reason: str) -> CleanedSeries:
-    work = _Repair(prepared, assessment, untouched(prepared.series.readings, outcome, reason))
+def repair(
+    prepared: Prepared,
+    verdicts: Sequence[Anomaly],
+    assessment: Assessment,
+    bad_temperature: Mask | None,
+    outcome: Outcome,
+    reason: str,
+) -> CleanedSeries:
+    work = _Repair(prepared, verdicts, assessment, untouched(prepared.series.readings, outcome, reason))
     work.undo_slips()
     if work.unsound.any():
         work.estimate_faults_and_gaps()
@@ -27,7 +35,7 @@ def repair(prepared: Prepared, assessment: Assessment, outcome: Outcome, reason:
     if prepared.series.readings.settings.level_shifts == "restate":
         work.restate()
     result, estimates = work.changes.result(), work.estimates
-    temperature, weather_findings = _temperature(prepared, assessment, work.live)
+    temperature, weather_findings = _temperature(prepared, bad_temperature, work.live)
     return replace(
         result,
         expected=np.where(work.live, estimates.expected, nan),
@@ -41,18 +49,20 @@ def repair(prepared: Prepared, assessment: Assessment, outcome: Outcome, reason:
 
 
 class _Repair:
-    def __init__(self, prepared: Prepared, assessment: Assessment, start: CleanedSeries) -> None:
+    def __init__(
+        self, prepared: Prepared, verdicts: Sequence[Anomaly], assessment: Assessment, start: CleanedSeries
+    ) -> None:
         self.readings, self.assessment, self.kinds = start.readings, assessment, prepared.screening.kinds
         self.raw, self.protected = self.readings.load, prepared.protected
-        self.idle: Mask = self.kinds == Kind.INACTIVE
+        self.inactive: Mask = self.kinds == Kind.INACTIVE
         self.measured: Mask = (self.kinds != Kind.STUCK) & (self.kinds != Kind.FILLER)
         """A repeat or a code says nothing about the load, so there is nothing in it to recover."""
         self.changes = Changes(start, prepared.protected)
-        self.shifts = [anomaly for anomaly in assessment.anomalies if anomaly.kind is Kind.LEVEL_SHIFT]
+        self.shifts = [anomaly for anomaly in verdicts if anomaly.kind is Kind.LEVEL_SHIFT]
         self.load = prepared.series.load.copy()
         self.tests = {
-            day: self._under_policy(anomaly)
-            for anomaly in assessment.anomalies
+            day: self._with_events_setting(anomaly)
+            for anomaly in verdicts
             for day in range(anomaly.start, anomaly.stop)
             if anomaly.kind is not Kind.LEVEL_SHIFT and np.isfinite(self.load[day]) and not self.protected[day]
         }
@@ -63,7 +73,7 @@ class _Repair:
     @property
     def unsound(self) -> Mask:
         """Days that still need a value."""
-        return np.isnan(self.load) & ~self.protected & ~self.idle
+        return np.isnan(self.load) & ~self.protected & ~self.inactive
 
     def undo_slips(self) -> None:
         factors = slips(self.raw, self.unsound & self.measured, self.estimates)
@@ -78,7 +88,7 @@ class _Repair:
 
     def estimate_faults_and_gaps(self) -> None:
         limit, (expected, lower, upper) = self.readings.settings.max_gap_days, self.estimates
-        for start, stop in runs(self.unsound & self.live):
+        for start, stop in spans_of(self.unsound & self.live):
             if stop - start > limit:
                 self._leave_unestimated(start, stop)
                 continue
@@ -114,12 +124,12 @@ class _Repair:
             kept = np.flatnonzero(np.isfinite(self.raw[shift.start :]) & (self.changes.load == self.raw)[shift.start :])
             if len(kept):
                 self.changes.flag(shift.start + int(kept[0]), shift.kind, reasons.tested(shift, nan, nan), shift)
-        for start, stop in self._idle_spells():
-            first = start + int(self.idle[start:stop].argmax())
+        for start, stop in self._inactive_spans():
+            first = start + int(self.inactive[start:stop].argmax())
             self.changes.flag(first, Kind.INACTIVE, reasons.inactive(self.readings.day(first)))
 
     def restate(self) -> None:
-        """Carry each day across every later level shift."""
+        """Adjust each day by every later level shift, so that the history is at the latest level."""
         changes, factor, addition = self.changes, np.ones(len(self.raw)), np.zeros(len(self.raw))
         for shift in self.shifts:
             if shift.ratio > 0:
@@ -132,33 +142,37 @@ class _Repair:
             shift = min((shift for shift in self.shifts if shift.start > day), key=lambda shift: shift.start)
             value, earlier = changes.load[day] * factor[day] + addition[day], changes.findings.get(day)
             reason, kind = reasons.restated(factor[day], addition[day]), Kind.LEVEL_SHIFT
-            doubt = abs(2 * (value - changes.load[day]) / shift.statistic)
-            interval = (value - doubt, value + doubt)
+            margin = abs(2 * (value - changes.load[day]) / shift.statistic)
+            interval = (value - margin, value + margin)
             if earlier and earlier.action is not Action.FLAGGED:
                 kind, reason = earlier.kind, f"{earlier.reason} {reason}"
                 interval = tuple(end[day] * factor[day] + addition[day] for end in (changes.lower, changes.upper))
             changes.change(day, kind, value, interval, reason, shift)
 
-    def _under_policy(self, anomaly: Anomaly) -> Anomaly:
+    def _with_events_setting(self, anomaly: Anomaly) -> Anomaly:
         asked = anomaly.kind is Kind.EVENT and self.readings.settings.events == "replace"
         return replace(anomaly, grade=Grade.FAULT) if asked else anomaly
 
     def _live_days(self) -> Mask:
-        """From the meter's first reading to its last, or to the end if that is only late, less spells out of use."""
-        live, read = np.zeros(len(self.raw), dtype=bool), ~np.isnan(self.raw) & ~self.idle
+        """From the first reading to the last, less inactive spans. Up to `LATE_DAYS` blank days at the end count."""
+        live, read = np.zeros(len(self.raw), dtype=bool), ~np.isnan(self.raw) & ~self.inactive
         started = np.flatnonzero(read & (self.kinds != Kind.FILLER))
         if len(started) and np.isfinite(self.load).any():
             stop = np.flatnonzero(read)[-1] + 1
             live[started[0] : None if len(live) - stop <= LATE_DAYS else stop] = True
-        for start, stop in self._idle_spells():
+        for start, stop in self._inactive_spans():
             live[start:stop] = False
         if (retired := self.readings.settings.retired_on) is not None:
             live[max(0, (retired - self.readings.start).days) :] = False
         return live
 
-    def _idle_spells(self) -> list[tuple[int, int]]:
-        """Runs of inactive days, with any blank days among and beside them."""
-        return [(start, stop) for start, stop in runs(self.idle | np.isnan(self.raw)) if self.idle[start:stop].any()]
+    def _inactive_spans(self) -> list[tuple[int, int]]:
+        """Spans of inactive days, with any blank days among and beside them."""
+        return [
+            (start, stop)
+            for start, stop in spans_of(self.inactive | np.isnan(self.raw))
+            if self.inactive[start:stop].any()
+        ]
 
     def _leave_unestimated(self, start: int, stop: int) -> None:
         first, last = self.readings.day(start), self.readings.day(stop - 1)
@@ -171,17 +185,17 @@ class _Repair:
                 self.changes.change(day, Kind.LONG_GAP, nan, (nan, nan), reason, self.tests.get(day))
 
 
-def _temperature(prepared: Prepared, assessment: Assessment, live: Mask) -> tuple[Floats | None, tuple[Finding, ...]]:
+def _temperature(prepared: Prepared, wrong: Mask | None, live: Mask) -> tuple[Floats | None, tuple[Finding, ...]]:
     """The temperature that was used, and a finding for each day of a live meter on which it is not the reading."""
     if (weather := prepared.weather) is None:
         return None, ()
-    used = np.where(live, weather.filled(assessment.bad_temperature), weather.readings)
+    used = np.where(live, weather.filled(wrong), weather.readings)
     findings = []
     for day in np.flatnonzero(live & (used != weather.readings)).tolist():
         raw, value = float(weather.readings[day]), float(used[day])
         kind = Kind.MISSING if np.isnan(raw) else Kind.SPIKE if weather.possible[day] else Kind.IMPOSSIBLE
         action = Action.FILLED if kind is Kind.MISSING else Action.REPLACED
-        method = prepared.series.readings.settings.method.value if kind is Kind.SPIKE else SCREEN
+        method = Method.AUTO.value if kind is Kind.SPIKE else SCREEN
         reason = reasons.temperature(kind, raw, value)
         findings.append(Finding(day, kind, action, raw, value, method, reason, variable="temperature"))
     return used, tuple(findings)

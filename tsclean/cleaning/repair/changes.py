@@ -55,9 +55,9 @@ class Changes:
         )
 
     def _record(self, day: int, kind: Kind, action: Action, reason: str, test: Anomaly | None) -> None:
-        tested = test is not None or action is Action.FILLED
+        untested = self._start.readings.settings.method.value if action is Action.FILLED else SCREEN
         self.findings[day] = Finding(
             day, kind, action, float(self.raw[day]), float(self.load[day]),
-            self._start.readings.settings.method.value if tested else SCREEN, reason,
+            test.method.value if test else untested, reason,
             *((test.statistic, test.threshold, test.p_value) if test else (nan, nan, nan)),
         )  # fmt: skip

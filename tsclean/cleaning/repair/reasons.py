@@ -1,10 +1,14 @@
 """The sentence that tells an auditor why a day was changed or flagged."""
 
 from datetime import date
+from math import isnan
 
 from tsclean.cleaning.assessment import Anomaly, Grade
+from tsclean.formatting import number
 from tsclean.vocabulary import Kind
 
+MAX_RATIO_AS_PERCENT, MAX_SHIFT_AS_PERCENT = 3, 2
+"""A larger ratio reads better as "so many times" than as a percentage."""
 _SCREENED = {
     Kind.MISSING: "There was no reading",
     Kind.IMPOSSIBLE: "A load of {raw} is impossible for this series",
@@ -14,12 +18,8 @@ _SCREENED = {
 }
 
 
-def number(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
-
-
 def screened(kind: Kind, raw: float, value: float) -> str:
-    outcome = f"it was estimated at {number(value)}" if value == value else "nothing supports an estimate"
+    outcome = f"it was estimated at {number(value)}" if not isnan(value) else "nothing supports an estimate"
     return f"{_SCREENED[kind].format(raw=number(raw))}, so {outcome}."
 
 
@@ -37,8 +37,8 @@ def inactive(first: date) -> str:
 
 def slip(raw: float, factor: float) -> str:
     if factor < 0:
-        return f"The reading, {number(raw)}, is right but for its sign, which was turned back."
-    times = f"{factor:,.0f} times too large" if factor > 1 else f"{1 / factor:,.0f} times too small"
+        return f"The reading, {number(raw)}, has the wrong sign, which was reversed."
+    times = f"{number(factor)} times too large" if factor > 1 else f"{number(1 / factor)} times too small"
     return f"The reading, {number(raw)}, is {times}, as after a change of unit, which was undone exactly."
 
 
@@ -52,35 +52,35 @@ def tested(anomaly: Anomaly, raw: float, expected: float) -> str:
     if anomaly.kind is Kind.LEVEL_SHIFT:
         return f"The level {_shift(anomaly)} on this day and stays there, so the readings are kept."
     days = anomaly.stop - anomaly.start
-    run = f", in a run of {days} days" if days > 1 else ""
-    seen = f"The reading, {number(raw)}, is {_against(raw, expected)}{run}"
+    span = f", one of {days} days in a row" if days > 1 else ""
+    seen = f"The reading, {number(raw)}, is {_against(raw, expected)}{span}"
     if anomaly.kind is Kind.EVENT:
         done = "was replaced, as the settings ask" if anomaly.grade is Grade.FAULT else "is kept as a real event"
-        return f"{seen}, and {', '.join(anomaly.witnesses)} moved the same way, so it {done}."
+        return f"{seen}, and {', '.join(anomaly.affected_neighbours)} moved the same way, so it {done}."
     if anomaly.grade is Grade.FAULT:
         return f"{seen}, too far to be real, so it was replaced."
-    if anomaly.kind in (Kind.TEMPORARY_CHANGE, Kind.INNOVATION):
+    if anomaly.kind is Kind.TEMPORARY_CHANGE:
         return f"{seen}, but the change fades gradually, as a real outage does, so it is kept."
     return f"{seen}, which is unusual but may be real, so it is kept."
 
 
 def restated(factor: float, addition: float) -> str:
-    change = f"multiplied by {factor:.4g}" if factor != 1 else f"moved by {number(addition)}"
+    change = f"multiplied by {number(factor)}" if factor != 1 else f"moved by {number(addition)}"
     return f"The value was {change} to restate it at the latest level, as the settings ask."
 
 
 def temperature(kind: Kind, raw: float, value: float) -> str:
     cause = {
         Kind.MISSING: "There was no temperature",
-        Kind.IMPOSSIBLE: f"A daily mean of {raw:.4g} °C is impossible",
-    }.get(kind, f"A temperature of {raw:.1f} °C fits neither the days around it nor the load")
-    return f"{cause}, so it was estimated at {value:.1f} °C."
+        Kind.IMPOSSIBLE: f"A daily mean of {number(raw)} °C is impossible",
+    }.get(kind, f"A temperature of {number(round(raw, 1))} °C fits neither the days around it nor the load")
+    return f"{cause}, so it was estimated at {number(round(value, 1))} °C."
 
 
 def _against(raw: float, expected: float) -> str:
-    if expected != expected:
+    if isnan(expected):
         return "far from what the model expects"
-    if expected > 0 and raw > 3 * expected:
+    if expected > 0 and raw > MAX_RATIO_AS_PERCENT * expected:
         return f"{number(raw / expected)} times the expected {number(expected)}"
     gap = f"{abs(raw / expected - 1):.0%}" if expected > 0 and raw >= 0 else number(abs(raw - expected))
     return f"{gap} {'above' if raw > expected else 'below'} the expected {number(expected)}"
@@ -89,6 +89,6 @@ def _against(raw: float, expected: float) -> str:
 def _shift(anomaly: Anomaly) -> str:
     if not anomaly.ratio > 0:
         return f"{'rises' if anomaly.effect > 0 else 'falls'} by {number(abs(anomaly.effect))}"
-    if anomaly.ratio > 2:
+    if anomaly.ratio > MAX_SHIFT_AS_PERCENT:
         return f"rises to {number(anomaly.ratio)} times what it was"
     return f"{'rises' if anomaly.ratio > 1 else 'falls'} by {abs(anomaly.ratio - 1):.1%}"

@@ -4,7 +4,7 @@ import numpy as np
 
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.assessment import LoadEstimates
-from tsclean.cleaning.spans import runs
+from tsclean.cleaning.spans import spans_of
 
 POWERS = (-6, -3, -2, -1, 1, 2, 3, 6)
 AGREEMENT = 1.75
@@ -27,7 +27,7 @@ def slips(readings: Floats, faulty: Mask, estimates: LoadEstimates) -> Floats:
     if not faulty.any():
         return factors
     allowed = tolerance(estimates)
-    for start, stop in runs(faulty & np.isfinite(readings) & (readings != 0) & (np.abs(estimates.expected) > 0)):
+    for start, stop in spans_of(faulty & np.isfinite(readings) & (readings != 0) & (np.abs(estimates.expected) > 0)):
         run = slice(start, stop)
         ratio = float(np.median(readings[run] / estimates.expected[run]))
         power = round(np.log10(abs(ratio))) if ratio else 0
@@ -49,7 +49,7 @@ def catch_ups(readings: Floats, unsound: Mask, estimates: LoadEstimates) -> list
     counted, expected, allowed = np.nan_to_num(readings, posinf=0, neginf=0), estimates.expected, tolerance(estimates)
     short = unsound & (expected > 0) & (counted >= -allowed) & (counted < expected - allowed)
     found = []
-    for first, last in runs(short):
+    for first, last in spans_of(short):
         if last < len(readings) and unsound[last] and counted[last] - allowed[last] > expected[last] > 0:
             starts = range(first, last)
             error = [

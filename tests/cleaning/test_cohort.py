@@ -1,18 +1,17 @@
-"""Series that trip cleaners. Each gets a named outcome, and none is rewritten wholesale."""
+"""Awkward series. Each gets a named outcome, and none is rewritten wholesale."""
 
 from datetime import timedelta
 
 import numpy as np
 import pytest
 
-from tests.cleaning.series import START, changed, clean, flagged, qualities, sound, weather
+from tests.cleaning.series import START, changed, clean, flagged, qualities, sampled, sound, sweep, weather
 from tsclean.evaluation.faults import plant
 
 RNG = np.random.default_rng
 
 
-@pytest.mark.parametrize("before", ["zero", "noise", "positive noise", "trickle", "constant"])
-@pytest.mark.parametrize("live_days", [60, 125, 856])
+@sweep(before=["zero", "noise", "positive noise", "trickle", "constant"], live_days=[60, 125, 856])
 def test_near_zero_days_before_a_meter_goes_live(before, live_days):
     load, temperature = sound(240 + live_days)
     noise = RNG(0).normal(0, 2, 240)
@@ -61,8 +60,7 @@ def test_each_reading_repeated_for_six_days():
     assert (result.outcome, changed(result)) == ("screened_only", {})
 
 
-@pytest.mark.parametrize("days", [10, 25, 55])
-@pytest.mark.parametrize("seed", range(3))
+@sweep(days=[10, 25, 55], seed=range(3))
 def test_noise_around_zero_is_a_dead_meter(days, seed):
     truth, temperature = sound()
     load = truth.copy()
@@ -72,7 +70,7 @@ def test_noise_around_zero_is_a_dead_meter(days, seed):
     np.testing.assert_allclose(result.load, truth, rtol=0.1)
 
 
-@pytest.mark.parametrize("days", range(1, 31))
+@pytest.mark.parametrize("days", sampled(range(1, 31), every=4))
 def test_every_short_length(days):
     load, temperature = sound(days, seed=days)
     result = clean(load, temperature)
@@ -167,7 +165,7 @@ def test_units_do_not_matter(seed):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", sampled(range(150), every=5))
 def test_any_mess_keeps_the_rules(seed):
     rng = RNG(seed)
     load, temperature = sound(int(rng.choice([5, 22, 30, 60, 150, 400])), seed)

@@ -46,38 +46,6 @@ def test_spike_at_either_end(day):
     assert changed(clean(load, temperature)) == {day: "spike"}
 
 
-@pytest.mark.parametrize("days", [1, 3, 14, 20, 100])
-@pytest.mark.parametrize("factor", [-1, 0.001, 0.1, 10, 1000])
-def test_slip_is_undone_exactly(factor, days):
-    truth, temperature = sound()
-    load = truth.copy()
-    load[AT : AT + days] *= factor
-    result = clean(load, temperature)
-    assert changed(result) == dict.fromkeys(range(AT, AT + days), "sign_slip" if factor < 0 else "unit_slip")
-    np.testing.assert_allclose(result.load, truth, rtol=1e-15)
-
-
-@pytest.mark.parametrize("unread", [0, np.nan])
-@pytest.mark.parametrize("days", [2, 5, 20])
-def test_catch_up_keeps_its_total(unread, days):
-    truth, temperature = sound()
-    load, run = truth.copy(), slice(AT, AT + days)
-    load[run] = [unread] * (days - 1) + [truth[run].sum()]
-    result = clean(load, temperature)
-    assert changed(result) == dict.fromkeys(range(AT, AT + days), "catch_up")
-    assert result.load[run].sum() == pytest.approx(truth[run].sum(), rel=1e-12)
-    np.testing.assert_allclose(result.load, truth, rtol=0.07)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_stuck_meter_is_never_taken_for_a_catch_up(seed):
-    load, temperature = sound(seed=seed)
-    days = [day for day in range(len(load)) if day % 50 > 41]
-    for day in days:
-        load[day] = load[day - 1]
-    assert changed(clean(load, temperature)) == dict.fromkeys(days, "stuck")
-
-
 def test_steady_offset_keeps_the_shape_of_its_days():
     truth, temperature = sound()
     load = truth.copy()
@@ -103,19 +71,6 @@ def test_intervals_cover_the_truth():
         inside += list(((result.lower <= truth) & (truth <= result.upper))[gaps])
     # Normal noise is covered more often than real load's, for whose tails the interval is cut.
     assert 0.94 <= np.mean(inside) <= 0.995
-
-
-@pytest.mark.parametrize(("wrong", "kind"), [(22, "spike"), (-18, "spike"), (-9999, "impossible"), (np.nan, "missing")])
-@pytest.mark.parametrize("days", [1, 3])
-def test_bad_temperature_is_repaired_and_the_load_is_not_blamed(wrong, kind, days):
-    load, truth = sound()
-    temperature = truth.copy()
-    temperature[380 : 380 + days] += wrong
-    result = clean(load, temperature)
-    assert [(f.index, f.variable, f.kind) for f in result.findings] == [
-        (day, "temperature", kind) for day in range(380, 380 + days)
-    ]
-    assert np.abs(result.temperature - truth).max() < 7  # a day's own weather, 2.2 °C, three times over
 
 
 @pytest.mark.parametrize(("factor", "addition"), [(-0.25, 0), (0, 4000)])

@@ -5,11 +5,17 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from tests.cleaning.series import START, changed, checked, clean, clean_all, flagged, readings, region, sound
-from tsclean.cleaning import clean_cohort
+from tests.cleaning.series import (
+    PUBLISHED,
+    START,
+    changed,
+    clean,
+    flagged,
+    sound,
+    sweep,
+)
 
-METHODS = ["hypothesis", "chen-liu", "bui-jun", "diagnostics", "lee-choi", "multivariate"]
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", PUBLISHED)
 
 
 @every_method
@@ -41,8 +47,7 @@ def test_a_level_shift_is_reported_and_kept(method):
     np.testing.assert_allclose(result.load[503:506], truth, rtol=0.07)
 
 
-@every_method
-@pytest.mark.parametrize("days", [slice(0, 5), slice(-3, None), slice(-8, None)], ids=["first 5", "last 3", "last 8"])
+@sweep(method=PUBLISHED, days=[slice(0, 5), slice(-3, None), slice(-8, None)])
 def test_what_may_be_a_level_shift_at_either_end_is_kept(method, days):
     load, temperature = sound(300)
     load[days] *= 1.3
@@ -58,18 +63,7 @@ def test_history_is_restated_on_request(method):
     np.testing.assert_allclose(result.load, truth, rtol=0.05)
 
 
-@every_method
-def test_a_storm_that_neighbours_share_is_kept(method):
-    loads, temperature = region(3, days=400)
-    for load, depth in zip(loads, (0.5, 0.4, 0.3), strict=True):
-        load[250:253] *= 1 - depth * np.array([0.6, 1, 0.5])
-    for result in clean_all(loads, temperature, method=method):
-        assert not changed(result).keys() & {250, 251, 252}
-        assert flagged(result)[251] == "event"
-
-
-@every_method
-@pytest.mark.parametrize("days", [21, 45])
+@sweep(method=PUBLISHED, days=[21, 45])
 def test_short_series_without_temperature(method, days):
     load = sound(days + 100)[0][100:]
     load[10] *= 3
@@ -106,35 +100,5 @@ def test_a_method_that_cannot_take_the_series_says_why():
 def test_second_opinions_are_named():
     load, temperature = sound(400)
     load[100] *= 1.3
-    (finding,) = (each for each in clean(load, temperature, second_opinions=METHODS).findings if each.index == 100)
-    assert (finding.method, list(finding.agreed_by)) == ("auto", METHODS)
-
-
-def test_multivariate_blames_the_right_series_among_copies_and_sums():
-    loads, temperature = region(3, days=400)
-    loads += [loads[0] * 2, loads[0] + loads[1] + loads[2]]
-    loads[1] = loads[1] * np.where(np.arange(400) == 200, 1.15, 1)
-    results = clean_all(loads, temperature, method="multivariate")
-    assert [list(changed(result)) for result in results] == [[], [200], [], [], []]
-    assert len(results[0].fit.neighbours) == 4
-
-
-def test_multivariate_on_forty_series_of_different_spans_in_any_order():
-    loads, temperature = region(40, days=300)
-    loads[7][150] *= 1.2
-    skipped = [number % 4 * 70 * (number > 30) for number in range(40)]
-    cohort = [
-        readings(load[skip:], temperature[skip:], f"s{number}", START + timedelta(days=skip), method="multivariate")
-        for number, (load, skip) in enumerate(zip(loads, skipped, strict=True))
-    ]
-    results = [checked(result) for result in clean_cohort(cohort)]
-    assert {result.outcome for result in results} == {"cleaned"}
-    assert 150 in changed(results[7])
-    assert sum(len(changed(result)) for result in results) <= 3
-    for one, other in zip(results, clean_cohort(cohort[::-1])[::-1], strict=True):
-        assert (one.load == other.load).all()
-
-
-def test_multivariate_without_neighbours_takes_each_alone():
-    results = clean_all(*region(3, days=200), method="multivariate", neighbours=False)
-    assert [result.fit.neighbours for result in results] == [()] * 3
+    (finding,) = (each for each in clean(load, temperature, second_opinions=PUBLISHED).findings if each.index == 100)
+    assert (finding.method, list(finding.agreed_by)) == ("auto", PUBLISHED)

@@ -1,0 +1,70 @@
+"""What the policy judges by: each series' load model and neighbour model, fitted the same way whatever its method."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from tsclean.cleaning.auto import load_model, neighbours
+from tsclean.cleaning.auto.calibration import Calibration
+from tsclean.cleaning.auto.load_model import LoadModel
+from tsclean.cleaning.auto.neighbours import NeighbourModel, Signal
+from tsclean.cleaning.auto.saved_model import AutoModel
+from tsclean.cleaning.prepare import Prepared
+from tsclean.cleaning.series import Readings
+
+NEIGHBOUR_PASSES = 2
+"""The first pass may blame a series for a fault in its neighbour. In the second, that fault is masked."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    neighbour_model: NeighbourModel
+    """Its `deviation` and `found` are the series' departures given its weather, calendar and neighbours."""
+    signals: Mapping[str, Signal]
+    """The residuals of every modelled series of the cohort, by id."""
+    calibration: Calibration
+    saved: AutoModel | None
+    """The saved model that was applied, or None if the models were fitted to these days."""
+
+    @property
+    def model(self) -> LoadModel:
+        return self.neighbour_model.model
+
+    @property
+    def readings(self) -> Readings:
+        return self.model.series.readings
+
+
+def gather_evidence(cohort: Sequence[Prepared]) -> dict[str, Evidence]:
+    """Model each series on its own weather and calendar, then on its neighbours' residuals. The keys are the ids."""
+    saved = [each.saved if each.saved and each.saved.design.suits(each.series) else None for each in cohort]
+    fitted = _with_neighbours(list(map(_load_model, cohort, saved)), saved)
+    for _ in range(NEIGHBOUR_PASSES):
+        signals = _signals(fitted)
+        fitted = [each.refit_and_search(signals) for each in fitted]
+    signals = _signals(fitted)
+    return {
+        name: Evidence(each, signals, kept.calibration if kept else Calibration.of(each), kept)
+        for name, each, kept in zip(signals, fitted, saved, strict=True)
+    }
+
+
+def _load_model(prepared: Prepared, saved: AutoModel | None) -> LoadModel:
+    series = prepared.series
+    if saved is None:
+        return load_model.fit(series, prepared.weather)
+    shifts = [index for day in saved.shifts if 0 < (index := (day - series.readings.start).days) < len(series.load)]
+    return load_model.apply(series, prepared.weather, saved.scale, saved.design, saved.own, shifts)
+
+
+def _with_neighbours(models: Sequence[LoadModel], saved: Sequence[AutoModel | None]) -> list[NeighbourModel]:
+    chosen = neighbours.choose(models) if None in saved else []
+    return [
+        NeighbourModel.alone(model).with_neighbours(kept.neighbours, kept.on_neighbours)
+        if kept
+        else NeighbourModel.alone(model).with_neighbours(chosen[index])
+        for index, (model, kept) in enumerate(zip(models, saved, strict=True))
+    ]
+
+
+def _signals(fitted: Sequence[NeighbourModel]) -> dict[str, Signal]:
+    return {each.model.series.readings.series_id: each.signal for each in fitted}
