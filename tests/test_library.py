@@ -73,7 +73,7 @@ def test_a_series_table_and_regressors_reach_the_cleaning():
     assert clean(LOAD, series=retired).cleaned.set_index("date")["load"][SPIKE] == 9000
 
 
-def test_what_deserves_a_look_is_a_warning():
+def test_temperature_of_other_dates_gives_a_warning():
     with pytest.warns(UserWarning, match="covers none of the dates"):
         clean(LOAD[:20], WEATHER[100:])
 

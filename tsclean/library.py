@@ -1,4 +1,4 @@
-"""`tsclean.clean`: the command's work, on pandas objects or files."""
+"""`tsclean.clean` and its result: the `clean` command for pandas objects or files."""
 
 import os
 import warnings
@@ -87,7 +87,7 @@ def clean(
     options are the command's flags: `holidays="US"`, `method="chen-liu"`, `timezone="Europe/Berlin"`. For another
     source than the load, put its name in front: `temperature_date_order="day-first"`.
 
-    Raises `InputError` for an input that cannot be read, and warns of one that deserves a look.
+    Raises `InputError` for an input that cannot be read, and warns of one that may be wrong or misread.
     """
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")

@@ -1,6 +1,6 @@
 """Where the readings are and how to read them: the `[load]`, `[temperature]`, `[series]` and `[regressors]` sections.
 
-Only `path` is needed for an ordinary file. The other settings say what the file itself leaves open.
+Only `path` is needed for an ordinary file. The other settings resolve what is ambiguous in a file.
 """
 
 import os
@@ -115,7 +115,7 @@ class LoadSource(DatedSource):
 
     @property
     def claimed(self) -> tuple[str, ...]:
-        """The columns of this table that another source reads, which are therefore no load."""
+        """The columns of this table that another source reads, and that are therefore not load."""
         return self._claimed
 
 

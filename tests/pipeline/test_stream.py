@@ -41,7 +41,7 @@ def test_a_stream_saved_after_every_day_equals_the_night(job):
     assert stream.update(between(job.load, N + 2, N + 2)).cleaned.empty
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in (1, 2, 3))])
 def test_any_order_of_deliveries_keeps_the_rules(tmp_path, seed):
     """The log explains every value, and a settled value moves only with its own reading."""
     rng, job = np.random.default_rng(seed), Job(tmp_path, series=2)

@@ -1,4 +1,4 @@
-"""Clean whole series once, without a store: the work behind `tsclean clean`."""
+"""Clean whole series once, without a store: what `tsclean clean` runs."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -54,7 +54,7 @@ def clean_inputs(
 
     parts, done = [], 0
     with Workers(0 if workers is None and len(cohorts) < 2 else workers, _TIMEOUT_SECONDS) as pool:
-        for results in _in_turn(pool, (list(map(readings, names)) for names in cohorts.values())):
+        for results in _clean_in_order(pool, (list(map(readings, names)) for names in cohorts.values())):
             parts.append(tabulate(results, run_id))
             done += len(results)
             if progress:
@@ -79,7 +79,7 @@ def regressors_of(name: str, regressors: Mapping[str, DailyRows], first: int, le
     return {column: values for column, values in found.items() if unless_empty(values) is not None}
 
 
-def _in_turn(pool: Workers, cohorts: Iterable[Sequence[Readings]]) -> Iterator[list[CleanedSeries]]:
+def _clean_in_order(pool: Workers, cohorts: Iterable[Sequence[Readings]]) -> Iterator[list[CleanedSeries]]:
     """Results in order, with just enough cohorts under way to keep every worker busy."""
     waiting: deque[Future[list[CleanedSeries]]] = deque()
     for cohort in cohorts:

@@ -1,6 +1,8 @@
-"""The night's step as a library object: readings in, verdicts out, and a state that is plain JSON."""
+"""`Stream`: the nightly job's incremental cleaning in memory, with a state that is plain JSON."""
 
+import warnings
 from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import Any, NamedTuple, Self
 
 import pandas as pd
@@ -11,7 +13,7 @@ from tsclean.cleaning import clean_cohort
 from tsclean.config import NightSettings
 from tsclean.errors import InputError
 from tsclean.pipeline.cohorts import Place, form_cohorts
-from tsclean.pipeline.daily import DailyRows, overlaid, rows_by_series
+from tsclean.pipeline.daily import overlaid, rows_by_series
 from tsclean.pipeline.frames import as_frame
 from tsclean.pipeline.incremental.merge import SourceRows, merge_readings
 from tsclean.pipeline.incremental.revise import Revision
@@ -19,16 +21,11 @@ from tsclean.pipeline.incremental.state import PublishedSeries
 from tsclean.pipeline.incremental.tabulate import stage
 from tsclean.pipeline.incremental.update import update_cohort
 from tsclean.pipeline.stream_state import StreamState, from_json, to_json
-from tsclean.reading import match_stations, scan
+from tsclean.reading.formats.dataframe import Frame
+from tsclean.reading.inputs import SourceReader
 from tsclean.settings import CleaningSettings
-from tsclean.sources import DatedSource, LoadSource, TemperatureSource
+from tsclean.sources import LoadSource, TemperatureSource
 from tsclean.vocabulary import Outcome
-
-Frame = pd.DataFrame | pd.Series
-
-_LOAD = LoadSource(path="load")
-# One day's values are too few to tell the unit from.
-_TEMPERATURE = TemperatureSource(path="temperature", temperature_unit="C")
 
 
 class Verdicts(NamedTuple):
@@ -39,7 +36,7 @@ class Verdicts(NamedTuple):
     audit: pd.DataFrame
     """The rows to append to the log."""
     series: pd.DataFrame
-    """The series that were judged."""
+    """The series that this update cleaned."""
 
 
 class Stream:
@@ -54,26 +51,42 @@ class Stream:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Self:
-        """Go on from where `state()` was called."""
+        """Restore a stream from the result of `state()`."""
         stream = cls()
         stream._state = from_json(state)
         return stream
 
     def state(self) -> dict[str, Any]:
-        """All that the stream knows, ready for `json.dump`."""
+        """The stream's settings, history and models, ready for `json.dump`."""
         return to_json(self._state)
 
     def update(self, load: Frame | None = None, temperature: Frame | None = None) -> Verdicts:
-        """Take readings of any dates: the history, one more day, or a correction. Temperature is in °C.
+        """Take readings of any dates: the history, one more day, or a correction.
 
-        Each is a table, or a Series with dates as its index. If this raises, the stream is as it was.
+        Each is a table, or a Series with dates as its index. They are read as `tsclean.clean` reads them, with the same
+        warnings, except that temperature whose name states no unit is in °C. If this raises, the stream is unchanged.
         """
         state = self._state
-        loads = overlaid(state.waiting, _read(_LOAD, load))
-        temperatures = overlaid(state.temperature, _read(_TEMPERATURE, temperature))
+        frames = _non_empty(load=load, temperature=temperature)
+        with ExitStack() as stack:
+            reader = SourceReader(
+                stack,
+                LoadSource(path="load") if "load" in frames else None,
+                TemperatureSource(path="temperature") if "temperature" in frames else None,
+                frames=frames,
+                strict=True,
+                scattered=True,
+            )
+            stored = {name: published.digests.station for name, published in state.published.items()}
+            stations = reader.assign_stations(dict.fromkeys(state.waiting) | stored, state.temperature)
+            days = reader.read()
+        for warning in reader.warnings:
+            warnings.warn(warning, stacklevel=2)
+        loads = overlaid(state.waiting, rows_by_series(days["load"].table))
+        temperatures = overlaid(state.temperature, rows_by_series(days["temperature"].table))
         names = sorted({*state.published, *loads})
         cohorts = form_cohorts(dict.fromkeys(names, Place()), state.cohorts)
-        revisions = self._update_cohorts(cohorts, SourceRows(loads, temperatures, {}, {}))
+        revisions = self._update_cohorts(cohorts, SourceRows(loads, temperatures, {}, {}), stations)
         failed = {name for name, revision in revisions.items() if revision.result.outcome == Outcome.FAILED}
         done = {name: revision for name, revision in revisions.items() if name not in failed}
         verdicts = _verdicts(revisions, failed, f"{state.updates + 1:06}")
@@ -86,11 +99,10 @@ class Stream:
         )
         return verdicts
 
-    def _update_cohorts(self, cohorts: Mapping[int, list[str]], source_rows: SourceRows) -> dict[str, Revision]:
+    def _update_cohorts(
+        self, cohorts: Mapping[int, list[str]], source_rows: SourceRows, stations: Mapping[str, str]
+    ) -> dict[str, Revision]:
         state, revisions = self._state, list[Revision]()
-        stations, _ = match_stations(
-            [name for names in cohorts.values() for name in names], source_rows.temperature, {}
-        )
         for turn, names in cohorts.items():
             updates = [
                 update
@@ -110,22 +122,15 @@ class Stream:
         return dict(sorted((revision.update.readings.series_id, revision) for revision in revisions))
 
 
-def _read(source: DatedSource, frame: Frame | None) -> dict[str, DailyRows]:
-    if frame is None:
-        return {}
-    if not isinstance(frame, Frame):
-        raise InputError(f"{source.section} must be a pandas table or Series, not {type(frame).__name__}")
-    if frame.empty:
-        return {}
-    with scan(source, frame, scattered=True) as readings:
-        daily = readings.daily()
-    for problem in filter(None, [readings.unnamed_rows, *daily.problems.values()]):
-        raise InputError(problem)
-    return rows_by_series(daily.table)
+def _non_empty(**given: Frame | None) -> dict[str, Frame]:
+    for section, frame in given.items():
+        if frame is not None and not isinstance(frame, Frame):
+            raise InputError(f"{section} must be a pandas table or Series, not {type(frame).__name__}")
+    return {section: frame for section, frame in given.items() if frame is not None and not frame.empty}
 
 
 def _verdicts(revisions: Mapping[str, Revision], failed: set[str], run_id: str) -> Verdicts:
-    """A series that failed gives no days. Its readings wait, and the next update tries them again."""
+    """A series that failed gives no days. Its readings are kept, and the next update tries them again."""
     days, audit, series = stage([each for name, each in revisions.items() if name not in failed], run_id)
     series += [
         {"series_id": name, "outcome": Outcome.FAILED, "reason": revisions[name].result.reason} for name in failed

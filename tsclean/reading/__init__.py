@@ -1,10 +1,8 @@
-"""Users' files, stores and data frames, as tidy daily tables.
+"""Read files, object stores and data frames as tables with a row for each series and day.
 
-Bytes to cells:      files, formats, parquet, text, workbook, frames, header, raw
-What each column is: names, columns, layout, quantities, drift, doubts
-Cells to readings:   numbers, dates, date_order, stamping, interpret, temperature, rows, spill
-Readings to days:    timing, zones, clocks, duplicates, intervals, days
-The doors:           scanning (the night), inputs (one cleaning), series_table, stations, plain_numbers (`detect`)
+`inputs` is the reader of `clean`, `run` and `Stream`. It scans each source (`scanning`), which lists its `files`, reads
+their cells (`formats`), finds what each column holds (`columns`), converts the cells (`parsing`) and sums or averages
+them to days (`resampling`). `plain_numbers` reads the undated columns of `detect`.
 """
 
 from tsclean.reading.files import MissingSourceError, SourceFile

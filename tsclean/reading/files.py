@@ -58,11 +58,11 @@ class Location:
 
     @contextmanager
     def open(self, file: SourceFile) -> Iterator[IO[bytes]]:
-        with _named_failure(self.name(file)), self._stream(file) as stream:
+        with _read_errors(self.name(file)), self._stream(file) as stream:
             yield stream
 
     def _stream(self, file: SourceFile) -> IO[bytes]:
-        """An object store is slow to answer, so small files are fetched several at once."""
+        """Open a file. Small remote files are prefetched in parallel, because each request has a high latency."""
         if self.filesystem is None:
             return Path(self.root, file.path).open("rb")
         if file.size > _SMALL_FILE_BYTES:
@@ -89,7 +89,7 @@ def without_secrets(text: str) -> str:
 def locate(path: str, remarks: Remarks) -> Location:
     """List a source's files, in a fixed order, without opening any."""
     shown = without_secrets(path)
-    with _named_failure(shown):
+    with _read_errors(shown):
         location, is_folder = _remote(path) if "://" in path else _local(path)
     if not is_folder:
         return location
@@ -142,7 +142,7 @@ def _remote(url: str) -> tuple[Location, bool]:
     if url.startswith("s3") and re.match(r"\w+://[^/]*:.*@", url):
         raise InputError(f"{shown}: take the keys out of the URL, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.")
     try:
-        # A file system kept from an earlier night would answer from that night's listing.
+        # A cached file system would return an earlier night's listing.
         filesystem, root = fsspec.url_to_fs(url, skip_instance_cache=True)
     except ImportError:
         if url.startswith("s3"):
@@ -170,8 +170,8 @@ def _holds_a_table(path: str) -> bool:
 
 
 @contextmanager
-def _named_failure(name: str) -> Iterator[None]:
-    """File systems and decoders raise errors of every class, some with a signed URL in them."""
+def _read_errors(name: str) -> Iterator[None]:
+    """Turn any error of a file system or decoder into an `InputError` that names the file and holds no signed URL."""
     try:
         yield
     except (TscleanError, MemoryError):

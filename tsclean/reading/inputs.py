@@ -1,29 +1,29 @@
-"""Everything that one cleaning reads, at once and strictly: a series that cannot be read is an error."""
+"""The one reader of load, temperature, the series table and regressors, for `clean`, `run` and `Stream`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsclean.arrays import Floats
 from tsclean.errors import InputError
-from tsclean.formatting import counted, listed, quoted
+from tsclean.formatting import counted, listed
+from tsclean.reading.files import MissingSourceError
 from tsclean.reading.formats.dataframe import Frame
 from tsclean.reading.formats.detection import open_source
 from tsclean.reading.limits import MAX_DAYS_AT_ONCE
 from tsclean.reading.parsing.readings import SHARED
-from tsclean.reading.remarks import Remarks
-from tsclean.reading.scanning import Scan, scan
+from tsclean.reading.scanning import Daily, Scan, scan
+from tsclean.reading.series_checks import SeriesChecks
 from tsclean.reading.series_table import SeriesEntry, series_entries
 from tsclean.reading.stations import match_stations
-from tsclean.sources import DatedSource, SeriesSource, Sources
+from tsclean.sources import DatedSource, LoadSource, RegressorSource, SeriesSource, Sources, TemperatureSource
 
-_DAYS_TO_JUDGE = 60
-"""A shorter series may be sparse, or only rise, by chance."""
+_NO_ROWS = Daily(pa.schema([("series_id", pa.string()), ("date", pa.date32())]).empty_table(), {}, (), ())
+_MAX_WARNINGS = 20
 
 
 @dataclass(frozen=True)
@@ -41,130 +41,170 @@ class Inputs:
     warnings: tuple[str, ...]
 
 
-class _Span(NamedTuple):
-    """A series' values."""
+class SourceReader:
+    """Scans the sources once. Call `assign_stations`, then `read` all series or a shard at a time, then `warnings`.
 
-    values: Floats
-    first: date
-    last: date
+    The rows are available until `stack` closes. `frames` holds pandas objects to read instead of a source's path, by
+    the source's section. If `strict`, an unreadable series or a missing temperature source is an error. For
+    `scattered`, see `scan`.
+    """
+
+    def __init__(
+        self,
+        stack: ExitStack,
+        load: LoadSource | None = None,
+        temperature: TemperatureSource | None = None,
+        series: SeriesSource | None = None,
+        regressors: RegressorSource | None = None,
+        *,
+        frames: Mapping[str, Frame] | None = None,
+        strict: bool,
+        scattered: bool = False,
+    ) -> None:
+        self._stack, self._frames, self._strict, self._scattered = stack, frames or {}, strict, scattered
+        self._source_warnings: list[str] = []
+        self._row_warnings: list[str] = []
+        self._missing_temperature: MissingSourceError | None = None
+        self._temperature_is_given = temperature is not None
+        self._series_table = series and open_source(series, self._frames.get("series"))
+        self.entries = series_entries(self._series_table, series) if series and self._series_table else {}
+        self.checks = SeriesChecks()
+        sources = [source for source in (load, temperature, regressors) if source]
+        with ThreadPoolExecutor() as threads:  # Arrow releases the GIL. A library call stays in its caller's thread.
+            scans = list(map(self._scan, sources) if strict else threads.map(self._scan, sources))
+        self.scans = {source.section: found for source, found in zip(sources, scans, strict=True) if found}
+        if load and not temperature and (column := self.scans["load"].temperature_source):
+            try:
+                self.scans["temperature"] = stack.enter_context(
+                    scan(column, self._frames.get("load"), scattered=scattered)
+                )
+            except InputError as error:  # not fatal, because the user did not ask for this column
+                self._source_warnings.append(f"The temperature beside the load is not used. {error}")
 
     @property
-    def days(self) -> int:
-        return (self.last - self.first).days + 1
+    def series(self) -> list[str]:
+        return self.scans["load"].series if "load" in self.scans else []
+
+    @property
+    def warnings(self) -> list[str]:
+        """About the sources, and the rows read so far."""
+        scanned = [warning for found in self.scans.values() for warning in found.warnings]
+        scanned += self._series_table.remarks.warnings if self._series_table else []
+        found = list(dict.fromkeys([*scanned, *self._source_warnings, *self.checks.warnings(), *self._row_warnings]))
+        more = len(found) - _MAX_WARNINGS
+        return found[:_MAX_WARNINGS] + [f"The sources gave {counted(more, 'more warning')}."] * (more > 0)
+
+    def assign_stations(
+        self, stored: Mapping[str, str | None], stored_stations: Collection[str] = ()
+    ) -> dict[str, str]:
+        """The weather station of each series, of the source or `stored`, that has one.
+
+        `stored` maps the series that have a history to their last station, which they keep while the source lacks it.
+        `stored_stations` are those whose temperature the caller holds already.
+        """
+        names = sorted({*self.series, *stored})
+        if self._series_table and (unknown := sorted(self.entries.keys() - set(names))):
+            self._source_warnings.append(
+                f"{self._series_table.name} names series that have no load: {listed(unknown)}."
+            )
+        stations = self._match_stations(names, stored, stored_stations) if names else {}
+        self.checks = SeriesChecks(stored, {name: at for name, at in stations.items() if at not in stored_stations})
+        return stations
+
+    def read(
+        self, names: Collection[str] | None = None, stations: Collection[str] | None = None, last: date | None = None
+    ) -> dict[str, Daily]:
+        """The days up to `last` of these series and stations, or of all, by section. An absent source has no rows."""
+        load, temperature = self._daily("load", names, last), self._daily("temperature", stations, last)
+        # The store keeps no regressors, so a run for an earlier date needs the later ones too.
+        regressors = self._daily("regressors", None if names is None else [*names, SHARED], None)
+        if SHARED in regressors.problems:
+            raise InputError(regressors.problems[SHARED])
+        self._row_warnings += [f"Temperature was left out: {problem}" for problem in temperature.problems.values()]
+        self.checks.add(load.table, temperature.table, regressors.table)
+        return {"load": load, "temperature": temperature, "regressors": regressors}
+
+    def notes(self, days: Mapping[str, Daily]) -> list[str]:
+        """A line for each source, on how `days` were read from it."""
+        notes = []
+        for section, found in self.scans.items():
+            if len(table := days[section].table):
+                first, last = pc.min_max(table["date"]).as_py().values()
+                extent = counted(len(found.series), "station" if section == "temperature" else "series")
+                how = "; ".join([*found.notes, *days[section].notes])
+                notes.append(f"Read {found.name}: {extent}, {first} to {last}; {how}.")
+        if opened := self._series_table:
+            how = "; ".join(opened.remarks.notes)
+            notes.insert(1, f"Read {opened.name}: {counted(len(self.entries), 'series')}; {how}.")
+        return notes
+
+    def _scan(self, source: DatedSource) -> Scan | None:
+        try:
+            return self._stack.enter_context(scan(source, self._frames.get(source.section), scattered=self._scattered))
+        except MissingSourceError as error:
+            if self._strict or source.section != "temperature":
+                raise
+            self._missing_temperature = error
+            return None
+
+    def _match_stations(
+        self, names: list[str], stored: Mapping[str, str | None], stored_stations: Collection[str]
+    ) -> dict[str, str]:
+        found = self.scans.get("temperature")
+        if not (found or stored_stations or self._missing_temperature):
+            return {}
+        kept = {name: station for name, station in stored.items() if station is not None}
+        if self._missing_temperature and not kept:
+            raise self._missing_temperature
+        if not (available := {*stored_stations, *(found.series if found else ())}):
+            self._source_warnings.append(
+                "The temperature source is empty or absent. The night goes on with the stored temperature."
+            )
+            return kept
+        matched, warnings = match_stations(names, available, self.entries)
+        self._source_warnings += warnings
+        moved = {name: at for name, at in kept.items() if at in stored_stations and matched.get(name) != at}
+        if moved and found and not self._temperature_is_given:  # another station would discard the series' history
+            self._source_warnings.append(
+                f"The temperature beside the load is not used for {listed(sorted(moved), 4)}, whose temperature was "
+                "given separately before. Go on giving it that way."
+            )
+            return matched | moved
+        return {name: station for name, station in kept.items() if station not in available} | matched
+
+    def _daily(self, section: str, names: Collection[str] | None, last: date | None) -> Daily:
+        if (found := self.scans.get(section)) is None:
+            return _NO_ROWS
+        daily = found.daily(names, last)
+        problems = [*filter(None, [found.unnamed_rows]), *daily.problems.values()]
+        if problems and self._strict and (section != "temperature" or self._temperature_is_given):
+            others = f" {len(problems) - 1:,} more series cannot be read." if len(problems) > 1 else ""
+            raise InputError(problems[0] + others)
+        self._row_warnings += daily.warnings
+        return daily
 
 
 def read_inputs(sources: Sources, frames: Mapping[str, Frame] | None = None) -> Inputs:
-    """Read the sources. `frames` holds pandas objects to read instead of a source's path, by the source's section."""
-    frames, said = frames or {}, Remarks()
-    load, readings = _days(sources.load, frames.get("load"), said)
-    spans = _spans(load, "load")
-    _check_load(readings, spans, said)
-    entries = _entries(sources.series, frames.get("series"), readings.series, said) if sources.series else {}
-
-    temperature = regressors = None
-    if sources.temperature is not None:
-        temperature, _ = _days(sources.temperature, frames.get("temperature"), said)
-    elif readings.temperature_source is not None:
-        try:
-            temperature, _ = _days(readings.temperature_source, frames.get("load"), said)
-        except InputError as error:  # nobody asked for this column
-            said.warn(f"The temperature beside the load is not used. {error}")
-    stations = {} if temperature is None else _stations(readings.series, spans, temperature, entries, said)
-
-    if sources.regressors is not None:
-        regressors, _ = _days(sources.regressors, frames.get("regressors"), said)
-        _check_regressors(regressors, spans, said)
-    return Inputs(load, temperature, regressors, stations, entries, tuple(said.notes), tuple(said.warnings))
-
-
-def _days(source: DatedSource, frame: Frame | None, said: Remarks) -> tuple[pa.Table, Scan]:
-    with scan(source, frame) as readings:
-        daily = readings.daily()
-    if problems := [*filter(None, [readings.unnamed_rows]), *daily.problems.values()]:
-        raise InputError(problems[0] + f" {len(problems) - 1:,} more series cannot be read." * (len(problems) > 1))
-    table, how = daily.table, "; ".join([*readings.notes, *daily.notes])
-    if not len(table):
-        raise InputError(f"{readings.name} is empty: it has no rows with a date.")
-    if source.section == "load" and table["load"].null_count == len(table) and daily.warnings:
-        raise InputError(f"{daily.warnings[-1]} No day is complete. It was read as: {how}.")
-    first, last = pc.min_max(table["date"]).as_py().values()
-    count = len(readings.series)
-    extent = counted(count, "station") if source.section == "temperature" else f"{count:,} series"
-    said.note(f"Read {readings.name}: {extent}, {first} to {last}; {how}.")
-    for warning in (*readings.warnings, *daily.warnings):
-        said.warn(warning)
-    return table, readings
-
-
-def _entries(source: SeriesSource, frame: Frame | None, series: list[str], said: Remarks) -> dict[str, SeriesEntry]:
-    opened = open_source(source, frame)
-    entries = series_entries(opened, source)
-    said.note(f"Read {opened.name}: {len(entries):,} series; {'; '.join(opened.remarks.notes)}.")
-    said.warnings += opened.remarks.warnings
-    if unknown := sorted(entries.keys() - set(series)):
-        said.warn(f"{opened.name} names series that have no load: {listed(unknown)}.")
-    return entries
-
-
-def _spans(table: pa.Table, quantity: str) -> dict[str, _Span]:
-    """The series that have any value."""
-    known = table.filter(table[quantity].is_valid())
-    runs = pc.run_end_encode(known["series_id"].combine_chunks())
-    ends, values, dates = runs.run_ends.to_pylist(), known[quantity].to_numpy(), known["date"].to_numpy()
-    return {
-        name: _Span(values[start:end], dates[start].item(), dates[end - 1].item())
-        for name, start, end in zip(runs.values.to_pylist(), [0, *ends], ends, strict=False)
-    }
-
-
-def _check_load(readings: Scan, spans: Mapping[str, _Span], said: Remarks) -> None:
-    if (days := sum(span.days for span in spans.values())) > MAX_DAYS_AT_ONCE:
+    """Read whole sources. `frames` holds pandas objects to read instead of a source's path, by the source's section."""
+    with ExitStack() as stack:
+        reader = SourceReader(
+            stack, sources.load, sources.temperature, sources.series, sources.regressors, frames=frames, strict=True
+        )
+        stations = reader.assign_stations({})
+        days = reader.read()
+    for section, found in reader.scans.items():
+        if getattr(sources, section) and not len(days[section].table):
+            raise InputError(f"{found.name} is empty: it has no rows with a date.")
+    load, scanned = days["load"], reader.scans["load"]
+    if load.table["load"].null_count == len(load.table) and load.warnings:
+        how = "; ".join([*scanned.notes, *load.notes])
+        raise InputError(f"{load.warnings[-1]} No day is complete. It was read as: {how}.")
+    if reader.checks.total_days > MAX_DAYS_AT_ONCE:
         raise InputError(
-            f"{readings.name}: the series span {days:,} days in all, and the limit is {MAX_DAYS_AT_ONCE:,}. "
-            "Clean them with `tsclean run`, which takes a shard at a time."
+            f"{scanned.name}: the series span {reader.checks.total_days:,} days in all, and the limit is "
+            f"{MAX_DAYS_AT_ONCE:,}. Clean them with `tsclean run`, which takes a shard at a time."
         )
-    if blank := [name for name in readings.series if name not in spans]:
-        said.warn(f"There is no reading at all for {listed(blank)}.")
-    long = {name: span for name, span in spans.items() if span.days > _DAYS_TO_JUDGE}
-    for name, span in [(name, span) for name, span in long.items() if 3 * len(span.values) < span.days][:3]:
-        said.warn(
-            f"{quoted(name)} has only {counted(len(span.values), 'reading')} from {span.first} to {span.last}. "
-            "Is a date mistyped, or is the series not daily?"
-        )
-    if rising := [name for name, span in long.items() if _only_rises(span.values)]:
-        said.warn(f"{listed(rising, 4)} only ever rises, like a meter's register. If it is one, take its differences.")
-
-
-def _only_rises(values: Floats) -> bool:
-    return len(values) > _DAYS_TO_JUDGE and float(np.mean(values[1:] > values[:-1])) > 0.95
-
-
-def _stations(
-    series: list[str],
-    load: Mapping[str, _Span],
-    temperature: pa.Table,
-    entries: Mapping[str, SeriesEntry],
-    said: Remarks,
-) -> dict[str, str]:
-    stations, warnings = match_stations(series, temperature["series_id"].unique().to_pylist(), entries)
-    said.warnings += warnings
-    weather = _spans(temperature, "temperature")
-    if apart := [name for name in load if name in stations and not _overlap(load[name], weather.get(stations[name]))]:
-        ours, theirs = load[apart[0]], weather.get(stations[apart[0]])
-        said.warn(
-            f"The temperature covers none of the dates of {listed(apart, 4)}, and is not used. The load runs from "
-            f"{ours.first} to {ours.last}, and the temperature "
-            + (f"from {theirs.first} to {theirs.last}." if theirs else "is blank.")
-        )
-    return {name: stations[name] for name in sorted(stations.keys() - set(apart))}
-
-
-def _check_regressors(regressors: pa.Table, load: Mapping[str, _Span], said: Remarks) -> None:
-    for regressor in regressors.column_names[2:]:
-        spans = _spans(regressors, regressor)
-        if not any(_overlap(span, spans.get(name, spans.get(SHARED))) for name, span in load.items()):
-            said.warn(f"The regressor {quoted(regressor)} matches none of the load's series and dates.")
-
-
-def _overlap(ours: _Span, theirs: _Span | None) -> bool:
-    return theirs is not None and ours.first <= theirs.last and theirs.first <= ours.last
+    temperature, regressors = (days[each].table or None for each in ("temperature", "regressors"))
+    stations = {name: stations[name] for name in sorted(stations.keys() - reader.checks.without_temperature.keys())}
+    notes, warnings = tuple(reader.notes(days)), tuple(reader.warnings)
+    return Inputs(load.table, temperature, regressors, stations, reader.entries, notes, warnings)

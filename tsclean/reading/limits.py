@@ -1,4 +1,4 @@
-"""Bounds far above real use, so that a mistyped date or a runaway file is refused before it fills the memory."""
+"""Bounds far above real use, so that a mistyped date or an oversized file is refused before it fills the memory."""
 
 FIRST_YEAR = 1900
 LAST_YEAR = 2099

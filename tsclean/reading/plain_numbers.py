@@ -12,8 +12,8 @@ from tsclean.errors import InputError
 from tsclean.formatting import listed, quoted
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.profile import Columns
-from tsclean.reading.formats.detection import Opened, open_source
-from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, interpreting
+from tsclean.reading.formats.detection import OpenedSource, open_source
+from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, column_type_errors
 from tsclean.reading.parsing.dates import NO_STAMP, parse_stamps
 from tsclean.reading.parsing.numbers import decimal_mark, not_a_number, parse_numbers
 from tsclean.reading.remarks import Remarks
@@ -35,7 +35,7 @@ class Numbers:
 def read_numbers(source: Source, columns: Sequence[str] = ()) -> Numbers:
     """The named columns, or else every column of numbers that is not a date, a year or a row count."""
     opened = open_source(source)
-    with interpreting(opened.name):
+    with column_type_errors(opened.name):
         return _numbers(_only_table(opened), source, columns, opened.remarks)
 
 
@@ -48,7 +48,7 @@ def _numbers(table: RawTable, source: Source, columns: Sequence[str], remarks: R
         raise InputError(
             f"{table.name} has no column of numbers among {listed(known.names, 30)}. Name one with --column."
         )
-    batch = Batch([stretch for each in table.batches(known.names) for stretch in each.stretches])
+    batch = Batch([chunk for each in table.batches(known.names) for chunk in each.chunks])
     _refuse_several_series(known, batch, chosen)
     rows = _data_rows(batch, label)
     values = {name: _values(table, batch, name, rows, source, remarks) for name in chosen}
@@ -57,7 +57,7 @@ def _numbers(table: RawTable, source: Source, columns: Sequence[str], remarks: R
     return Numbers(values, labels, (f"Read {table.name}: {'; '.join(remarks.notes)}.",), tuple(remarks.warnings))
 
 
-def _only_table(opened: Opened) -> RawTable:
+def _only_table(opened: OpenedSource) -> RawTable:
     tables = [table for table in opened.tables if len(table.sample)]
     if not tables:
         raise InputError(f"{opened.name} is empty: it has no rows.")
@@ -89,7 +89,7 @@ def _refuse_several_series(columns: Columns, batch: Batch, chosen: Sequence[str]
 
 
 def _data_rows(batch: Batch, label: str | None) -> Integers:
-    """A blank line is no row, except among the values of a lone column, where it is a missing one."""
+    """The rows without footnotes and blank lines. In a table of one column, a blank line is a missing value."""
     filled = np.array([column.is_valid().to_numpy() for column in batch.table.columns])
     rows = np.flatnonzero(filled.any(axis=0))
     if len(filled) == 1:

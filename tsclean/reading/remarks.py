@@ -1,11 +1,11 @@
-"""What the reader tells its user, short of an error."""
+"""The notes and warnings that reading a source produces."""
 
 from dataclasses import dataclass, field
 
 
 @dataclass
 class Remarks:
-    """Notes say how a source was read. Warnings say what a person should look at. Neither repeats itself."""
+    """Notes say how a source was read. Warnings say what a person should look at. Duplicates are dropped."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

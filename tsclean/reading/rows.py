@@ -26,7 +26,7 @@ class Rows:
     value: Floats
     offset: Integers | None = None
     period: Integers | None = None
-    """The number of the interval in its day, for a table that gives no time."""
+    """The number of the interval in its day, for a table that has period numbers instead of times."""
     revision: Floats | None = None
 
     def __len__(self) -> int:

@@ -9,27 +9,27 @@ import numpy as np
 import pyarrow as pa
 
 from tsclean.errors import InputError
-from tsclean.reading.columns.checks import doubt_columns, doubt_names
-from tsclean.reading.columns.consistency import check_alike
+from tsclean.reading.columns.checks import check_series_names, check_unused_columns
+from tsclean.reading.columns.consistency import check_same_meaning
 from tsclean.reading.columns.layout import Layout, find_layout
 from tsclean.reading.columns.profile import Columns
-from tsclean.reading.columns.quantities import temperature_beside
+from tsclean.reading.columns.quantities import has_temperature_column
 from tsclean.reading.columns.units import TemperatureUnit
 from tsclean.reading.files import SourceFile
 from tsclean.reading.formats.dataframe import Frame
-from tsclean.reading.formats.detection import Opened, open_source
-from tsclean.reading.formats.raw_table import RawTable, interpreting
+from tsclean.reading.formats.detection import OpenedSource, open_source
+from tsclean.reading.formats.raw_table import RawTable, column_type_errors
 from tsclean.reading.limits import MAX_SERIES
 from tsclean.reading.parsing.dates import DAY
-from tsclean.reading.parsing.readings import Interpreter, Piece
-from tsclean.reading.resampling.daily import DayMaker
-from tsclean.reading.resampling.frequency import Survey, decide_timing, refuse_sparse
+from tsclean.reading.parsing.readings import ParsedBatch, TableParser
+from tsclean.reading.resampling.daily import DailyResampler
+from tsclean.reading.resampling.frequency import TimingEvidence, decide_timing, refuse_sparse
 from tsclean.reading.rows import Rows, sort_key
 from tsclean.reading.spill import Spill
 from tsclean.sources import DatedSource, LoadSource, TemperatureSource
 
 _ROWS_AT_ONCE = 1 << 19
-"""Days are made from so many rows at a time, which bounds the working memory."""
+"""The rows resampled at a time, which bounds the working memory."""
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,10 @@ class Daily:
 
 @contextmanager
 def scan(source: DatedSource, frame: Frame | None = None, *, scattered: bool = False) -> Iterator["Scan"]:
-    """Read a source once, or a pandas object in its place. The rows wait in a temporary file until the block ends.
+    """Read a source once, or a pandas object in its place. The rows stay in a temporary file until the block ends.
 
-    `scattered` readings, such as a few corrections, may lie far apart without being taken for weekly or monthly ones.
+    `scattered` readings, such as a few corrections, are too few to infer from: dates far apart are not refused as
+    weekly or monthly data, and temperature without a stated unit is in °C.
     """
     with ExitStack() as cleanup:
         yield Scan(source, open_source(source, frame), cleanup, scattered=scattered)
@@ -58,18 +59,18 @@ def scan(source: DatedSource, frame: Frame | None = None, *, scattered: bool = F
 class Scan:
     """The readings of a source.
 
-    What needs the whole source, such as the order of day and month, is settled here, so the days of a series do not
+    What needs the whole source, such as the order of day and month, is decided here, so the days of a series do not
     depend on which others are fetched with it.
     """
 
-    def __init__(self, source: DatedSource, opened: Opened, cleanup: ExitStack, *, scattered: bool) -> None:
+    def __init__(self, source: DatedSource, opened: OpenedSource, cleanup: ExitStack, *, scattered: bool) -> None:
         self.name = opened.name
         self.files: list[SourceFile] = opened.files
         self.notes, self.warnings = opened.remarks.notes, opened.remarks.warnings
         self.temperature_source: TemperatureSource | None = None
-        """How to read the temperature that stands beside the load, if any does."""
+        """How to read the load table's own column of temperature, if it has one."""
         self.unnamed_rows: str | None = None
-        """The first reading without a series. It can hold back no series, so it is among the warnings too."""
+        """The error for the first reading without a series name. Also a warning, as it holds back no series."""
 
         self._source, self._remarks, self._cleanup = source, opened.remarks, cleanup
         self._codes: dict[str, int] = {}
@@ -77,19 +78,21 @@ class Scan:
         self._spills: dict[str, Spill] = {}
         self._unused: Sequence[str] = ()
         self._row_count = 0
-        self._survey = Survey()
-        self._scale = TemperatureUnit(source, opened.remarks) if isinstance(source, TemperatureSource) else None
+        self._evidence = TimingEvidence()
+        self._unit = None
+        if isinstance(source, TemperatureSource):
+            self._unit = TemperatureUnit(source, opened.remarks, assume_celsius=scattered)
 
-        with interpreting(self.name):
+        with column_type_errors(self.name):
             layouts = self._layouts(opened.tables)
             for columns, layout in layouts:
                 self._read(columns, layout)
         if not scattered and source.section != "regressors":
-            refuse_sparse(self._survey, self.name)
-        self._timing = decide_timing(self._survey, source, self.name, self._remarks)
-        if self._scale:
-            self._scale.settle(self.name)
-        doubt_names(self._codes, source, self.name, self._remarks)
+            refuse_sparse(self._evidence, self.name)
+        self._timing = decide_timing(self._evidence, source, self.name, self._remarks)
+        if self._unit:
+            self._unit.infer(self.name)
+        check_series_names(self._codes, source, self.name, self._remarks)
         if "" in self._problems and any(layout.series for _, layout in layouts):
             self.unnamed_rows = self._problems.pop("")
             self._remarks.warn(f"{self.unnamed_rows} Such rows were left out.")
@@ -108,58 +111,59 @@ class Scan:
         wanted = self.series if series is None else sorted(set(series))
         last_day = None if last is None else (last - date(1970, 1, 1)).days
         problems = {name: self._problems[name] for name in wanted if name in self._problems}
-        maker = DayMaker(self._source, self.name, self._timing, self._unused, wanted, last_day, problems)
+        resampler = DailyResampler(self._source, self.name, self._timing, self._unused, wanted, last_day, problems)
         step = max(1, _ROWS_AT_ONCE * len(self._codes) // max(1, self._row_count))
         parts = [
-            self._days(maker, range(len(wanted))[start : start + step]) for start in range(0, len(wanted) or 1, step)
+            self._days(resampler, range(len(wanted))[start : start + step])
+            for start in range(0, len(wanted) or 1, step)
         ]
-        remarks = maker.remarks()
+        remarks = resampler.remarks()
         return Daily(pa.concat_tables(parts), problems, tuple(remarks.notes), tuple(remarks.warnings))
 
-    def _days(self, maker: DayMaker, part: range) -> pa.Table:
+    def _days(self, resampler: DailyResampler, part: range) -> pa.Table:
         positions = np.full(len(self._codes), -1)
         for position in part:
-            if (code := self._codes.get(maker.names[position])) is not None:
+            if (code := self._codes.get(resampler.names[position])) is not None:
                 positions[code] = position
-        days = {quantity: maker.days(spill.fetch(positions)) for quantity, spill in self._spills.items()}
-        if faulty := [position for position in part if maker.names[position] in maker.problems]:
+        days = {quantity: resampler.days(spill.fetch(positions)) for quantity, spill in self._spills.items()}
+        if faulty := [position for position in part if resampler.names[position] in resampler.problems]:
             days = {quantity: rows[~np.isin(rows.series, faulty)] for quantity, rows in days.items()}
-        if self._scale:
-            days = {quantity: replace(rows, value=self._scale.finish(rows.value)) for quantity, rows in days.items()}
+        if self._unit:
+            days = {quantity: replace(rows, value=self._unit.finish(rows.value)) for quantity, rows in days.items()}
         if not days and self._source.section != "regressors":
             days = {self._source.section: Rows.joined([])}
-        return _table(days, maker.names[part.start : part.stop], part.start)
+        return _table(days, resampler.names[part.start : part.stop], part.start)
 
     def _layouts(self, tables: Sequence[RawTable]) -> list[tuple[Columns, Layout]]:
         described = [Columns(table, self._source) for table in tables if len(table.sample)]
         layouts = [(columns, find_layout(columns, self._source)) for columns in described]
-        check_alike([(columns.table, layout) for columns, layout in layouts], self._source.section)
+        check_same_meaning([(columns.table, layout) for columns, layout in layouts], self._source.section)
         return layouts
 
     def _read(self, columns: Columns, layout: Layout) -> None:
-        interpreter = Interpreter(columns, layout, self._source, self._remarks, self._problems)
-        for piece in interpreter.pieces():
-            if self._scale:
-                values = self._scale.convert(piece.rows.value, interpreter.labels, columns.table.name)
-                piece = piece._replace(rows=replace(piece.rows, value=values))
-            self._keep(piece)
-        self._survey.see_table(columns.table, layout, interpreter.stamps_shown, interpreter.labels)
+        parser = TableParser(columns, layout, self._source, self._remarks, self._problems)
+        for parsed in parser.batches():
+            if self._unit:
+                values = self._unit.convert(parsed.rows.value, parser.labels, columns.table.name)
+                parsed = parsed._replace(rows=replace(parsed.rows, value=values))
+            self._keep(parsed)
+        self._evidence.add_table(columns.table, layout, parser.stated_sides, parser.labels)
         self._remarks.note(layout.describe(self._source.section))
         self._unused = layout.unused
         if isinstance(self._source, LoadSource):
-            doubt_columns(columns, layout, self._source, self._remarks)
-            if temperature_beside(columns, layout.unused):
+            check_unused_columns(columns, layout, self._source, self._remarks)
+            if has_temperature_column(columns, layout.unused):
                 shared = self._source.model_dump(include=set(DatedSource.model_fields))
                 self.temperature_source = TemperatureSource.model_validate(shared | {"id_column": layout.series})
 
-    def _keep(self, piece: Piece) -> None:
-        rows = piece.rows
+    def _keep(self, parsed: ParsedBatch) -> None:
+        rows = parsed.rows
         if not len(rows):
             return
-        codes = np.array([self._codes.get(name, -1) for name in piece.names])
+        codes = np.array([self._codes.get(name, -1) for name in parsed.names])
         new = np.flatnonzero((codes < 0) & (np.bincount(rows.series, minlength=len(codes)) > 0))
-        for position in sorted(new.tolist(), key=piece.names.__getitem__):
-            codes[position] = self._codes.setdefault(piece.names[position], len(self._codes))
+        for position in sorted(new.tolist(), key=parsed.names.__getitem__):
+            codes[position] = self._codes.setdefault(parsed.names[position], len(self._codes))
         if len(self._codes) > MAX_SERIES:
             raise InputError(
                 f"{self.name} has more than {MAX_SERIES:,} series, the limit. Split it, or name the right column "
@@ -167,12 +171,12 @@ class Scan:
             )
         rows = replace(rows, series=codes[rows.series])
         rows = rows[np.argsort(sort_key(rows.series, rows.stamp), kind="stable")]
-        self._survey.see_rows(rows)
+        self._evidence.add_rows(rows)
         self._row_count += len(rows)
-        if piece.quantity not in self._spills:
-            self._spills[piece.quantity] = Spill()
-            self._cleanup.callback(self._spills[piece.quantity].close)
-        self._spills[piece.quantity].add(rows)
+        if parsed.quantity not in self._spills:
+            self._spills[parsed.quantity] = Spill()
+            self._cleanup.callback(self._spills[parsed.quantity].close)
+        self._spills[parsed.quantity].add(rows)
 
 
 def _table(days: Mapping[str, Rows], series: Sequence[str], first_position: int) -> pa.Table:

@@ -11,8 +11,8 @@ from tsclean.errors import InputError
 from tsclean.formatting import listed, quoted
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.profile import Columns
-from tsclean.reading.formats.detection import Opened, open_source
-from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, interpreting
+from tsclean.reading.formats.detection import OpenedSource, open_source
+from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, column_type_errors
 from tsclean.reading.parsing.date_order import date_order
 from tsclean.reading.parsing.dates import NO_STAMP, day_text, parse_stamps
 from tsclean.reading.parsing.numbers import is_blank
@@ -42,13 +42,13 @@ def read_series_table(source: SeriesSource) -> dict[str, SeriesEntry]:
     return series_entries(open_source(source), source)
 
 
-def series_entries(opened: Opened, source: SeriesSource) -> dict[str, SeriesEntry]:
-    """A blank cell leaves the setting as it is for all. A column that is no setting is a description, and ignored."""
-    with interpreting(opened.name):
+def series_entries(opened: OpenedSource, source: SeriesSource) -> dict[str, SeriesEntry]:
+    """The entry of each series. A blank cell keeps the common setting, and other columns are ignored."""
+    with column_type_errors(opened.name):
         return _entries(opened, source)
 
 
-def _entries(opened: Opened, source: SeriesSource) -> dict[str, SeriesEntry]:
+def _entries(opened: OpenedSource, source: SeriesSource) -> dict[str, SeriesEntry]:
     entries: dict[str, SeriesEntry] = {}
     for table in opened.tables:
         roles = _roles(Columns(table, source), source, opened.remarks)
@@ -102,7 +102,7 @@ def _cells(table: RawTable, batch: Batch, role: str, column: str, source: Series
 
 
 def _is_given(role: str, text: str) -> bool:
-    """NA is Namibia, and may be the name of a station or a group."""
+    """Whether a cell has a value. `NA` counts as one for a station or a group, where it may mean Namibia."""
     return not is_blank(text) or (text == "NA" and role in ("station", "group"))
 
 

@@ -1,4 +1,4 @@
-"""Which temperature serves which series."""
+"""Match each series to a weather station."""
 
 from collections.abc import Collection, Mapping
 
@@ -44,7 +44,7 @@ def match_stations(
 
 
 def _by_place(labels: Collection[str]) -> dict[str, str]:
-    """`temp_north` and `North load [MW]` are both at `north`. A place that two labels share is left out."""
+    """Labels by place: `north` for `temp_north` or `North load [MW]`. A place that two labels share is left out."""
     found: dict[str, list[str]] = {}
     for label in labels:
         found.setdefault(aliases.place(label), []).append(label)

@@ -101,25 +101,35 @@ def damaged(rng, data):
     return bytes(data)
 
 
+def seeds(count, sweep):
+    """The default run takes the first fifth of the seeds, and the exhaustive run the rest."""
+    return range(count // 5, count * ROUNDS) if sweep else range(count // 5)
+
+
+SWEEP = pytest.mark.parametrize("sweep", [False, pytest.param(True, marks=pytest.mark.exhaustive)])
+
+
+@SWEEP
 @pytest.mark.parametrize(("write", "count"), [(as_text, 150), (as_workbook, 25), (as_parquet, 15)])
-def test_what_was_written_is_read(read, write, count):
-    for seed in range(count * ROUNDS):
+def test_what_was_written_is_read(read, write, count, sweep):
+    for seed in seeds(count, sweep):
         rng = random.Random(seed)
         days = random_days(rng)
         assert read(write(rng, days)).load == {(name, str(day)): value for (name, day), value in days.items()}, seed
 
 
+@SWEEP
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("write", "count"), [(as_text, 150), (as_workbook, 20), (as_parquet, 80)])
-def test_damage_gives_only_our_own_errors(read, file, write, count):
+def test_damage_gives_only_our_own_errors(read, file, write, count, sweep):
     refusals = []
-    for seed in range(count * ROUNDS):
+    for seed in seeds(count, sweep):
         rng = random.Random(seed)
         path = file(damaged(rng, write(rng, random_days(rng))), f"seed-{seed}")
-        for door in (read, lambda path: read_numbers(Source(path=path))):
+        for reader in (read, lambda path: read_numbers(Source(path=path))):
             try:
-                door(path)
+                reader(path)
             except InputError as error:
                 refusals.append((path.name, str(error)))
-    assert len(refusals) > count / 2
+    assert len(refusals) > len(seeds(count, sweep)) / 2
     assert all(name in message for name, message in refusals)

@@ -91,7 +91,7 @@ def test_equal_readings_in_the_doubled_hour_both_count(read):
         read(table(naive(ones), ones))
 
 
-def test_a_copied_day_does_not_make_up_for_the_lost_turn_of_the_hour(read):
+def test_a_copied_day_does_not_make_up_for_a_missing_repeat_of_the_autumn_hour(read):
     ones = readings("2024-10-26") * 0 + 1
     lines = table(ones.index, ones)
     assert read(lines + lines[1:], timezone="Europe/Berlin").values == [24, None, 24]
@@ -190,6 +190,19 @@ def test_an_incomplete_day_is_missing_and_not_low(read, fault):
     found = read([header, *rows])
     assert found.load == totals(values) | {("load", "2024-01-14"): None}
     assert "1 incomplete day, such as 2024-01-14" in found.warnings
+
+
+@pytest.mark.parametrize(
+    ("level", "code", "is_filler"),
+    [(50, 9999, True), (6000, 9999, True), (20000, -9999, True), (50, 65535, True), (50, -999.99, True),
+     (9500, 9999, False), (-950, -999, False), (999, 999, True)],
+)  # fmt: skip
+def test_a_filler_code_in_an_hour_is_not_summed_unless_the_day_runs_at_that_level(read, level, code, is_filler):
+    hours = pd.date_range("2024-01-01", periods=48, freq="h")
+    values = [level] * 5 + [code] + [level] * 18 + [level + 1] * 24
+    found = read(["time,load", *(f"{hour},{value}" for hour, value in zip(hours, values, strict=True))])
+    assert found.values == [None if is_filler else 23 * level + code, 24 * (level + 1)]
+    assert ("1 incomplete day" in found.warnings) == is_filler
 
 
 def test_a_lasting_change_of_the_interval_is_followed(read):

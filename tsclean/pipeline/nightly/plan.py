@@ -1,4 +1,4 @@
-"""The first step: read the sources, and leave each shard's share of them in the store."""
+"""The night's first task: read the sources, and write each shard's rows to the store's work folder."""
 
 import os
 import time
@@ -6,6 +6,7 @@ from collections.abc import Collection
 from contextlib import ExitStack
 from datetime import UTC, date, datetime
 from difflib import get_close_matches
+from hashlib import blake2b
 from typing import Any
 
 import pyarrow as pa
@@ -17,9 +18,9 @@ from tsclean.pipeline.daily import tables_by_series
 from tsclean.pipeline.gate import Gate
 from tsclean.pipeline.incremental.merge import decisions_digest, settings_text
 from tsclean.pipeline.incremental.state import is_among
-from tsclean.pipeline.intake import SourceReader
 from tsclean.pipeline.nightly.sharding import Members, assign_cohorts, shards_of
 from tsclean.pipeline.nightly.workdir import Member, Plan, Reference, ShardManifest, WorkDir, as_json
+from tsclean.reading.inputs import SourceReader
 from tsclean.settings import CleaningSettings
 from tsclean.sources import RegressorSource
 from tsclean.store import Snapshot, Store
@@ -33,7 +34,7 @@ def plan_night(config: Config, night: date | None, full: bool, only: Collection[
     night = night or datetime.now(UTC).date()
     started = time.monotonic(), datetime.now(UTC)
     with storage_errors(config.store), ExitStack() as stack:
-        reader = SourceReader(stack, night, config.load, config.temperature, config.series, config.regressors)
+        reader = SourceReader(stack, config.load, config.temperature, config.series, config.regressors, strict=False)
         work, base = _begin(Store.open(config.store, create=True))
         members = _members(config, reader, base, only, afresh=full and only is None)
         plan = Plan(
@@ -43,9 +44,9 @@ def plan_night(config: Config, night: date | None, full: bool, only: Collection[
             trigger="night",
             full=full,
             only=None if only is None else sorted(set(only)),
-            settings=_recorded(config, work.store),
-            inputs=reader.fingerprints(),
-            summed=reader.summed,
+            settings=_recorded_settings(config, work.store),
+            inputs=_fingerprints(reader),
+            summed=reader.scans["load"].summed,
             decisions_version=work.store.decisions.version(),
         )
         decisions = work.store.decisions.latest(plan.decisions_version)
@@ -81,8 +82,11 @@ def plan_decisions(store: Store) -> Reference:
         }
         # The store keeps load and temperature, but not regressors.
         regressors = last.settings["regressors"]
-        source = RegressorSource(**regressors | {"path": _found(regressors["path"], store)}) if regressors else None
-        return _write_shards(work, plan, members, SourceReader(stack, night, regressors=source), decisions, started[0])
+        source = (
+            RegressorSource(**regressors | {"path": _resolve_path(regressors["path"], store)}) if regressors else None
+        )
+        reader = SourceReader(stack, regressors=source, strict=False)
+        return _write_shards(work, plan, members, reader, decisions, started[0])
 
 
 def _begin(store: Store) -> tuple[WorkDir, Snapshot]:
@@ -102,7 +106,7 @@ def _members(
         hint = "".join(f" Did you mean '{close}'?" for close in get_close_matches(name, names, 1))
         raise InputError(f"There is no series '{name}' in {config.load.path} or in the store.{hint}")
     entries = reader.entries
-    stations = reader.stations(names, known)
+    stations = reader.assign_stations(known)
     settings = {name: settings_of(entries.get(name), config.cleaning) for name in names}
     places = {name: place_of(entries.get(name), settings[name]) for name in names}
     texts: dict[CleaningSettings, str] = {each: settings_text(each) for each in set(settings.values())}
@@ -127,7 +131,7 @@ def _write_shards(
     work.shards = range(len(shards))
     try:
         for number, shard in enumerate(shards):
-            _write_inputs(work, number, shard, reader, decisions)
+            _write_inputs(work, number, shard, reader, plan.night, decisions)
         found = {"warnings": reader.warnings, "fleet": len(members), "seconds": time.monotonic() - began}
         work.write_json("plan", plan.model_copy(update=found))
     except BaseException:
@@ -136,15 +140,38 @@ def _write_shards(
     return work.reference
 
 
-def _write_inputs(work: WorkDir, number: int, shard: Members, reader: SourceReader, decisions: pa.Table) -> None:
-    tables, problems = reader.read(shard, {member.station for member in shard.values() if member.station is not None})
+def _write_inputs(
+    work: WorkDir, number: int, shard: Members, reader: SourceReader, night: date, decisions: pa.Table
+) -> None:
+    days = reader.read(shard, {member.station for member in shard.values() if member.station is not None}, night)
+    tables = {section: daily.table for section, daily in days.items()}
+    problems = {**days["regressors"].problems, **days["load"].problems}
     for name, table in (tables | {"decisions": decisions.filter(is_among(decisions, shard))}).items():
         work.write_table(f"{number}-{name}", table)
     noted = {name: member.model_copy(update={"problem": problems.get(name)}) for name, member in shard.items()}
     work.write_json(f"{number}-manifest", ShardManifest(members=noted))
 
 
-def _recorded(config: Config, store: Store) -> dict[str, Any]:
+def _fingerprints(reader: SourceReader) -> dict[str, dict[str, Any]]:
+    """The size and a hash of each source, for the run record."""
+
+    def digest(content: object) -> str:
+        return blake2b(repr(content).encode(), digest_size=16).hexdigest()
+
+    inputs: dict[str, dict[str, Any]] = {
+        section: {
+            "files": len(scan.files),
+            "bytes": sum(file.size for file in scan.files),
+            "fingerprint": digest([tuple(file) for file in scan.files]),
+        }
+        for section, scan in reader.scans.items()
+    }
+    if reader.entries:
+        inputs["series"] = {"rows": len(reader.entries), "fingerprint": digest(sorted(reader.entries.items()))}
+    return inputs
+
+
+def _recorded_settings(config: Config, store: Store) -> dict[str, Any]:
     """The settings, with local paths as seen from the store, so that moving the whole job changes none."""
     settings = config.model_dump(mode="json", exclude={"store", "gate"}) | {"gate": as_json(config.gate.model_dump())}
     for name, path in config.source_paths.items():
@@ -153,5 +180,5 @@ def _recorded(config: Config, store: Store) -> dict[str, Any]:
     return settings
 
 
-def _found(path: str, store: Store) -> str:
+def _resolve_path(path: str, store: Store) -> str:
     return path if "://" in path else os.path.normpath(os.path.join(store.location, path))  # noqa: PTH118

@@ -43,10 +43,10 @@ YEAR, MONTH, DAY = _set("year yr yyyy jahr"), _set("month mo mm monat"), _set("d
 SAVED_INDEX = _set("index indexlevel0 unnamed0 column1")
 COUNTER = SAVED_INDEX | _set("id n t row rowid rownumber no nr obs observation position")
 CALENDAR = YEAR | MONTH | DAY | TIME | _set("week weekday dayofweek dow dayofyear doy quarter season weekend")
-ASIDE_WORDS = _set("""
+METADATA_WORDS = _set("""
     price cost rrp holiday flag quality status revision version unit units comment comments note notes remark remarks
     humidity wind precipitation rain hdd cdd latitude longitude lat lon estimated type indicator""")
-"""Words of columns that come with readings and are neither a series nor its name."""
+"""Words that mark a column as metadata: neither a series nor its name."""
 VARIANT_WORDS = _set("""
     forecast forecasted predicted actual net gross min max mean avg average peak raw cleaned adjusted corrected
     inkl incl excl residual import export reactive""")
@@ -84,9 +84,9 @@ def mentions(name: str, vocabulary: frozenset[str]) -> bool:
     return not vocabulary.isdisjoint(words(name))
 
 
-def is_aside(name: str) -> bool:
-    """A `price` or a `quality flag`, but not a place such as `Wind River` or `Unit 2`."""
-    return not ASIDE_WORDS.isdisjoint([key(name), *words(name)[-1:]])
+def is_metadata(name: str) -> bool:
+    """True for `price` or `quality flag`, and false for a place such as `Wind River` or `Unit 2`."""
+    return not METADATA_WORDS.isdisjoint([key(name), *words(name)[-1:]])
 
 
 def is_code(name: str) -> bool:

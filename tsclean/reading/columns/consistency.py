@@ -8,8 +8,8 @@ from tsclean.reading.columns.layout import Layout
 from tsclean.reading.formats.raw_table import RawTable
 
 
-def check_alike(layouts: Sequence[tuple[RawTable, Layout]], quantity: str) -> None:
-    """A file that lacks a column must not have another one read in its place, nor kWh be joined to MWh."""
+def check_same_meaning(layouts: Sequence[tuple[RawTable, Layout]], quantity: str) -> None:
+    """Raise if the files of a source give different quantities or units, such as kWh and MWh."""
     seen: dict[tuple[object, ...], tuple[RawTable, Layout]] = {}
     for table, layout in layouts:
         seen.setdefault((layout.series is None, *_meaning(table, layout)), (table, layout))

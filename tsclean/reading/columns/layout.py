@@ -20,7 +20,7 @@ Across = Literal["series", "times", "dates", "regressors", "extremes"]
 _TIME_HEADER = re.compile(r"(?i)(?:h|he|hh|hr|hour|hour ending|sp|p|period|interval)?[ _]?(\d\d?\d?|\d\d?:\d\d.*)")
 _INTERVALS_IN_A_DAY, _INTERVALS_IN_A_LONG_DAY = {24, 48, 96, 288}, {25, 50, 100}
 _MOST_TIMES = 1441
-DETECT_POINTER = "For weekly, monthly or undated data, use `tsclean detect`."
+DETECT_HINT = "For weekly, monthly or undated data, use `tsclean detect`."
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Layout:
 
 
 def find_layout(columns: Columns, source: DatedSource) -> Layout:
-    """Settle the roles one after another, each among the columns that are still free."""
+    """Assign the date, time, series and value columns in turn, each from the columns not yet assigned."""
     revision, series, time = (
         columns.named(name) if name else None for name in (source.revision_column, source.id_column, source.time_column)
     )
@@ -128,7 +128,7 @@ def _date_columns(columns: Columns, free: Sequence[str], source: DatedSource) ->
         return (columns.one_of(candidates, "the date", "date_column"),)
     raise InputError(
         f"{columns.table.name} has no column of dates among {listed(columns.names, 30)}. "
-        f"Name it with {source.option('date_column', 'NAME')}. {DETECT_POINTER}"
+        f"Name it with {source.option('date_column', 'NAME')}. {DETECT_HINT}"
     )
 
 
@@ -137,13 +137,13 @@ def _holds_stamps(columns: Columns, name: str) -> bool:
 
 
 def _without_interval_ends(candidates: list[str]) -> list[str]:
-    """Of `from` and `to`, the first is enough."""
+    """Drop a column such as `to` if there is one such as `from`."""
     paired = any(_side([name]) == "start" for name in candidates)
     return [name for name in candidates if not (paired and _side([name]) == "end")]
 
 
 def _finest(columns: Columns, candidates: list[str]) -> list[str]:
-    """A date beside a time stamp of that same day adds nothing."""
+    """Of a date column and a time stamp column on the same days, keep the time stamps."""
     if len(candidates) != 2:
         return candidates
     first, second = (columns.first_stamps(name) for name in candidates)
@@ -188,13 +188,13 @@ def _could_be_times(columns: Columns, name: str) -> bool:
 
 
 def _is_one_a_day(columns: Columns, date: Sequence[str], time: str, series: str | None) -> bool:
-    """A time that tells none of a series' rows apart is when the meter was read, or when the peak fell."""
+    """Whether each series has one time per date, such as when the meter was read, so that the data is daily."""
     keys = [*date, *filter(None, [series])]
     return columns.count_distinct(*keys, time) == columns.count_distinct(*keys)
 
 
 def _timed_headers(columns: Columns, free: Sequence[str]) -> list[str]:
-    """A row a day, and a column for each hour or half hour."""
+    """The columns that each hold one hour or half hour, in a table with a row per day."""
     timed = [name for name in free if time_in_header(name)]
     clocks = [name for name in timed if ":" in name]
     if len(clocks) > 1:
@@ -203,7 +203,7 @@ def _timed_headers(columns: Columns, free: Sequence[str]) -> list[str]:
     count = len(numbered)
     if not count or numbered[0][0] > 1 or numbered[-1][0] - numbered[0][0] != count - 1:
         return []
-    # The periods of the long autumn day are empty on the others, which a fiftieth meter is not.
+    # A 50th column that is mostly empty is a period of the 25-hour day. One that is filled is a 50th meter.
     spare = count in _INTERVALS_IN_A_LONG_DAY and np.mean(np.nan_to_num(columns.numbers(numbered[-1][1])) == 0) > 0.5
     return [name for _, name in numbered] if spare or count in _INTERVALS_IN_A_DAY else []
 
@@ -227,7 +227,7 @@ def _could_name_series(columns: Columns, name: str, stamped: Sequence[str]) -> b
     if key == "seriesid":
         return True
     if kind == "text":
-        return not aliases.is_aside(name) and key not in aliases.CALENDAR
+        return not aliases.is_metadata(name) and key not in aliases.CALENDAR
     if kind != "number" or not (key in aliases.SERIES or key in aliases.STATION or aliases.is_code(name)):
         return False
     # A column of numbers called `meter`, `Feeder [MW]` or `id` may as well hold readings, or count the rows.
@@ -241,7 +241,7 @@ def _could_name_series(columns: Columns, name: str, stamped: Sequence[str]) -> b
 
 
 def _tells_rows_apart(columns: Columns, name: str, stamped: Sequence[str]) -> bool:
-    """By a margin, so that a few corrected days do not make a series of their remark."""
+    """Whether the column splits the dates into at least 20% more groups. A remark on a few corrected days does not."""
     dates = columns.count_distinct(*stamped) if stamped else 1
     return columns.count_distinct(*stamped, name) >= 1.2 * dates
 

@@ -20,8 +20,8 @@ from tsclean.reading.parsing.dates import Stamps, is_dated, parse_stamps
 from tsclean.reading.parsing.numbers import parse_numbers
 from tsclean.sources import Source
 
-_CELLS_TO_JUDGE = 30
-_STAMPS_TO_JUDGE = 5000
+_SAMPLE_CELLS = 30
+_SAMPLE_STAMPS = 5000
 
 
 class Columns:
@@ -76,7 +76,7 @@ class Columns:
         return len(self.table.sample.select(columns).unify_dictionaries().group_by(columns).aggregate([]))
 
     def first_stamps(self, name: str) -> Stamps:
-        return parse_stamps(plain(self.table.sample[name][:_STAMPS_TO_JUDGE]))
+        return parse_stamps(plain(self.table.sample[name][:_SAMPLE_STAMPS]))
 
     def numbers(self, name: str) -> Floats:
         values, _ = parse_numbers(self.table.sample[name], "point")
@@ -112,7 +112,7 @@ class Columns:
         if not is_text(kind):
             return "flag" if pa.types.is_boolean(kind) else "other"
         cells = pc.unique(self.table.sample[name]).drop_null()
-        spread = as_text(cells[:: max(1, len(cells) // _CELLS_TO_JUDGE)]).to_pylist()
+        spread = as_text(cells[:: max(1, len(cells) // _SAMPLE_CELLS)]).to_pylist()
         votes = Counter(map(_cell_kind, spread))
         del votes["blank"]
         return max(("date", "number", "clock", "flag", "text"), key=votes.__getitem__) if votes else "blank"

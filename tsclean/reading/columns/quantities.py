@@ -13,7 +13,7 @@ Chosen = tuple[list[str], Literal["series", "regressors", "extremes"]]
 
 
 def quantity_columns(columns: Columns, free: Sequence[str], source: DatedSource, *, has_series: bool) -> Chosen:
-    """Several columns of load or temperature are a series each, which they cannot be beside a column of names."""
+    """The columns of values. Several are read as a series each, unless the table has a column of series names."""
     numeric = [name for name in columns.holding("number", "blank", among=free) if not columns.is_index(name)]
     if isinstance(source, RegressorSource):
         return _regressors(columns, [*numeric, *columns.holding("flag", among=free)], source), "regressors"
@@ -33,29 +33,29 @@ def quantity_columns(columns: Columns, free: Sequence[str], source: DatedSource,
         )
     if len(chosen) > 1 and has_series:
         raise columns.undecided(chosen, meaning, option)
-    if len(chosen) > 1 and not asked and not _are_peers(chosen, source.section):
+    if len(chosen) > 1 and not asked and not _are_separate_series(chosen, source.section):
         raise columns.undecided(chosen, meaning, option, " To read each as a series, name them all, or give '*'.")
     return chosen, "series"
 
 
-def temperature_beside(columns: Columns, unused: Sequence[str]) -> bool:
+def has_temperature_column(columns: Columns, unused: Sequence[str]) -> bool:
     """Whether a table of load has temperature in it too."""
-    return any(speaks_of_temperature(columns.table.label(name)) for name in columns.holding("number", among=unused))
+    return any(mentions_temperature(columns.table.label(name)) for name in columns.holding("number", among=unused))
 
 
 def _loads(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
     if usual := [
         name
         for name in free
-        if (aliases.is_load(name) or _is_prophets(columns, name)) and columns.kinds[name] != "other"
+        if (aliases.is_load(name) or _is_prophet_value(columns, name)) and columns.kinds[name] != "other"
     ]:
         filled = [name for name in usual if name in numeric and columns.kinds[name] == "number"]
         return filled or usual
-    rest = [name for name in numeric if not speaks_of_temperature(columns.table.label(name))]
-    return [name for name in rest if not aliases.is_aside(name)]
+    rest = [name for name in numeric if not mentions_temperature(columns.table.label(name))]
+    return [name for name in rest if not aliases.is_metadata(name)]
 
 
-def _is_prophets(columns: Columns, name: str) -> bool:
+def _is_prophet_value(columns: Columns, name: str) -> bool:
     """Forecasting libraries call the date `ds` and the value `y`."""
     return name == "y" and "ds" in columns.names
 
@@ -63,10 +63,10 @@ def _is_prophets(columns: Columns, name: str) -> bool:
 def _temperatures(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
     if usual := [name for name in free if aliases.is_temperature(name)]:
         return usual
-    if worded := [name for name in numeric if speaks_of_temperature(columns.table.label(name))]:
+    if worded := [name for name in numeric if mentions_temperature(columns.table.label(name))]:
         return worded
-    rest = [name for name in numeric if aliases.key(name) == "value" or not _speaks_of_load(columns.table.label(name))]
-    return [name for name in rest if not aliases.is_aside(name)]
+    rest = [name for name in numeric if aliases.key(name) == "value" or not _mentions_load(columns.table.label(name))]
+    return [name for name in rest if not aliases.is_metadata(name)]
 
 
 def _regressors(columns: Columns, numeric: Sequence[str], source: RegressorSource) -> list[str]:
@@ -79,11 +79,11 @@ def _regressors(columns: Columns, numeric: Sequence[str], source: RegressorSourc
     return chosen
 
 
-def _speaks_of_load(label: str) -> bool:
+def _mentions_load(label: str) -> bool:
     return aliases.is_load(label) or aliases.mentions(label, aliases.LOAD_WORDS) or aliases.load_unit(label) is not None
 
 
-def speaks_of_temperature(label: str) -> bool:
+def mentions_temperature(label: str) -> bool:
     return (
         aliases.is_temperature(label)
         or aliases.mentions(label, aliases.TEMPERATURE_WORDS)
@@ -96,8 +96,8 @@ def _extremes(found: Sequence[str]) -> list[str]:
     return pair if len(pair) == len(found) == 2 else []
 
 
-def _are_peers(candidates: Sequence[str], section: str) -> bool:
-    """`north` and `south` are two series, and so are `load_north` and `load_south`. `load` and `demand` are rivals."""
+def _are_separate_series(candidates: Sequence[str], section: str) -> bool:
+    """Whether the columns are separate series, like `load_north` and `load_south` and unlike `load` and `demand`."""
     vocabulary = aliases.LOAD_WORDS if section == "load" else aliases.TEMPERATURE_WORDS
     if any(aliases.is_load(name) or aliases.is_temperature(name) for name in candidates):
         return False

@@ -1,4 +1,4 @@
-"""The unit of temperature: the one that is stated, or else the only one in which the numbers are weather."""
+"""The unit of temperature: the one that is stated, or else the one in which the values are plausible."""
 
 from collections.abc import Collection
 
@@ -12,21 +12,22 @@ from tsclean.reading.remarks import Remarks
 from tsclean.sources import TemperatureSource
 
 _HOTTEST_CELSIUS = 46
-"""Nowhere is a tenth of the readings above this."""
+"""No station's 90th percentile is above this."""
 _HOTTEST_FAHRENHEIT = 115
 _KELVIN = (200, 330)
 _HOT_CELSIUS = 30
 """A usual temperature above this may well be that of a winter in °F."""
-_FILLER = 900
+_MAX_MAGNITUDE = 900
+"""Larger magnitudes are filler codes, and say nothing about the unit."""
 _SAMPLE_OF_A_BATCH = 2000
 _SIGNS = {"C": "°C", "F": "°F", "K": "K"}
 
 
 class TemperatureUnit:
-    """Brings one source's temperatures to °C. Readings that state no unit wait until all have been seen."""
+    """Converts one source's temperatures to °C. Without a stated unit, `finish` does so after `infer`."""
 
-    def __init__(self, source: TemperatureSource, remarks: Remarks) -> None:
-        self._source, self._remarks = source, remarks
+    def __init__(self, source: TemperatureSource, remarks: Remarks, *, assume_celsius: bool) -> None:
+        self._source, self._remarks, self._assume_celsius = source, remarks, assume_celsius
         self._option = source.option("temperature_unit", "C|F|K")
         self._stated: set[str] = set()
         self._sample: list[Floats] = []
@@ -44,7 +45,7 @@ class TemperatureUnit:
         self._stated.add(unit)
         return _to_celsius(values, unit)
 
-    def settle(self, name: str) -> None:
+    def infer(self, name: str) -> None:
         if self._sample:
             self._unstated = self._by_size(np.concatenate(self._sample), name)
             if self._unstated != "C" and self._stated:
@@ -55,8 +56,15 @@ class TemperatureUnit:
         return _to_celsius(values, self._unstated)
 
     def _by_size(self, sample: Floats, name: str) -> str:
-        sample = sample[np.abs(sample) < _FILLER]
+        sample = sample[np.abs(sample) < _MAX_MAGNITUDE]
         cool, usual, warm = np.quantile(sample if len(sample) else 0, [0.1, 0.5, 0.9])
+        if self._assume_celsius:
+            if warm > _HOTTEST_CELSIUS:
+                self._remarks.warn(
+                    f"{name} states no unit, and temperatures of {cool:.0f} to {warm:.0f} were read as °C. "
+                    "If they are not, put the unit in their name, as in 'temperature [°F]'."
+                )
+            return "C"
         if warm > _HOTTEST_FAHRENHEIT and not _KELVIN[0] < cool <= warm < _KELVIN[1]:
             raise InputError(
                 f"{name}: temperatures of {cool:.0f} to {warm:.0f} are not °C, °F or K. Convert them, or choose "

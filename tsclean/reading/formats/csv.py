@@ -57,7 +57,7 @@ def _decoded(data: bytes, name: str, source: Source) -> tuple[str, str]:
         stated = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     encoding = stated or ("utf-8" if _is_mostly_utf8(data) else _FALLBACK_ENCODING)
     try:
-        # Any byte is let through as the guess, since the guess matters only in series' names, which are checked.
+        # A guessed encoding accepts any byte: it matters only in series' names, which are checked later.
         text = data.decode(encoding, "strict" if stated or encoding == "utf-8" else "replace")
         text.encode()
     except UnicodeError as error:
@@ -106,7 +106,7 @@ def _is_spaced(lines: list[str]) -> bool:
 
 
 def _without_comments(text: str, separator: str, usual: int) -> str:
-    """A line that starts with # and has all its cells is a row: a meter may be called #7."""
+    """Blank the lines that start with #, except those with a full row of cells: a meter may be called #7."""
 
     def kept(line: re.Match[str]) -> str:
         is_row = line[0].count(separator) >= usual > 0 or re.fullmatch(r"#[A-Z/0]+[!?]?", line[0])
@@ -120,7 +120,7 @@ def _rows(text: str, separator: str, name: str) -> Iterator[list[str]]:
     line = 1
     try:
         for row in reader:
-            if reader.line_num > line and _swallows_rows(row, separator):
+            if reader.line_num > line and _has_unclosed_quote(row, separator):
                 raise InputError(f"{name}, row {line}: a quotation mark is never closed, and swallows the next rows.")
             line = reader.line_num + 1
             yield row
@@ -130,14 +130,14 @@ def _rows(text: str, separator: str, name: str) -> Iterator[list[str]]:
         ) from None
 
 
-def _swallows_rows(row: list[str], separator: str) -> bool:
-    """A remark may run over several lines, but its lines do not hold dates between separators."""
+def _has_unclosed_quote(row: list[str], separator: str) -> bool:
+    """Whether a multi-line cell holds dates between separators, which points to an unclosed quotation mark."""
     lines = [line.split(separator) for cell in row for line in cell.split("\n")[1:]]
     return any(len(cells) > 1 and any(kind_of(cell.strip(' "')) == "date" for cell in cells) for cells in lines)
 
 
 def _within_labels(header: Header, top: list[list[str]]) -> Header:
-    """Cells to the right of the header are no column: `1,234.5` without quotation marks must not be read as 1."""
+    """Cut the header at its last label, so that an unquoted `1,234.5` makes its row too long and is not read as 1."""
     if not any(header.names):
         width = Counter(len(row) for row in top if row).most_common(1)[0][0] if any(top) else 0
     else:
@@ -146,7 +146,7 @@ def _within_labels(header: Header, top: list[list[str]]) -> Header:
 
 
 def _regular_columns(text: str, separator: str, header: Header) -> list[pa.Array] | None:
-    """Arrow's reader is ten times faster than Python's. It takes a file with a line a row and no row short or long."""
+    """Read with Arrow, ten times faster than Python. None unless every row is one line with the header's width."""
     above = "".join(line[0] for line in islice(_LINE.finditer(text), header.first_row))
     body = text[len(above) :].encode()
     if any(line.count('"') % 2 for line in above.split("\n")) or f'{separator} "'.encode() in body:
@@ -166,7 +166,7 @@ def _regular_columns(text: str, separator: str, header: Header) -> list[pa.Array
 
 
 def _ragged_columns(text: str, separator: str, header: Header, name: str) -> list[pa.Array]:
-    """A short row ends in blanks. A long one is refused, as its cells may have moved, unless it is a line of prose."""
+    """Read with Python. Short rows are padded. A long row is an error, unless it has no date or number."""
     width = len(header.names)
     chunks: list[list[pa.Array]] = [[pa.array([], pa.string())] for _ in range(width)]
     rows = enumerate(islice(_rows(text, separator, name), header.first_row, None), start=header.first_row + 1)

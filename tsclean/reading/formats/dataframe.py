@@ -8,7 +8,7 @@ import pyarrow as pa
 from tsclean.errors import InputError
 from tsclean.formatting import listed
 from tsclean.reading.columns import aliases
-from tsclean.reading.formats.raw_table import RawTable, column_of, interpreting, unique_names
+from tsclean.reading.formats.raw_table import RawTable, column_of, column_type_errors, unique_names
 
 Frame = pd.DataFrame | pd.Series
 
@@ -29,7 +29,7 @@ def frame_table(frame: Frame, name: str) -> RawTable:
         label for label, count in Counter(_name(label) for label, _ in columns).items() if label and count > 1
     ]:
         raise InputError(f"The {name} table has several columns called {listed(repeated)}. Rename or drop one.")
-    with interpreting(f"The {name} table"):
+    with column_type_errors(f"The {name} table"):
         table = pa.table([_array(values) for _, values in columns], names=labels)
     return RawTable.holding(f"the {name} table", table)
 

@@ -17,25 +17,25 @@ from tsclean.reading.formats.csv import text_table
 from tsclean.reading.formats.dataframe import Frame, frame_table
 from tsclean.reading.formats.excel import workbook_tables
 from tsclean.reading.formats.parquet import parquet_table
-from tsclean.reading.formats.raw_table import RawTable, Stretch
+from tsclean.reading.formats.raw_table import FileChunk, RawTable
 from tsclean.reading.limits import MAX_TEXT_BYTES
 from tsclean.reading.remarks import Remarks
 from tsclean.sources import Source
 
 
-class Opened(NamedTuple):
+class OpenedSource(NamedTuple):
     name: str
     tables: list[RawTable]
     files: list[SourceFile]
     remarks: Remarks
 
 
-def open_source(source: Source, frame: Frame | None = None) -> Opened:
-    """Files with the same columns make one table, so that what one of them shows settles the reading of all."""
+def open_source(source: Source, frame: Frame | None = None) -> OpenedSource:
+    """A source's tables. Files with the same columns make one, so that all share a date order and a decimal mark."""
     remarks = Remarks()
     if frame is not None:
         held = frame_table(frame, source.section)
-        return Opened(held.name, [held], [], remarks)
+        return OpenedSource(held.name, [held], [], remarks)
     location = locate(source.path, remarks)
     if len(location.files) > 1:
         remarks.note(counted(len(location.files), "file"))
@@ -48,7 +48,7 @@ def open_source(source: Source, frame: Frame | None = None) -> Opened:
             if first is not table:
                 first.parts.extend(table.parts)
                 first.guessed_encoding |= table.guessed_encoding
-    return Opened(without_secrets(source.path), list(alike.values()), location.files, remarks)
+    return OpenedSource(without_secrets(source.path), list(alike.values()), location.files, remarks)
 
 
 def _tables_in(location: Location, file: SourceFile, source: Source, remarks: Remarks) -> list[RawTable]:
@@ -101,14 +101,16 @@ def _with_partition(table: RawTable, partition: Mapping[str, str | None]) -> Raw
         return table
     kind = pa.dictionary(pa.int32(), pa.string())
 
-    def extended(part: Callable[[Sequence[str]], Iterator[Stretch]]) -> Callable[[Sequence[str]], Iterator[Stretch]]:
-        def read(columns: Sequence[str]) -> Iterator[Stretch]:
-            for stretch in part([column for column in columns if column not in added]):
-                rows = stretch.table
+    def extended(
+        part: Callable[[Sequence[str]], Iterator[FileChunk]],
+    ) -> Callable[[Sequence[str]], Iterator[FileChunk]]:
+        def read(columns: Sequence[str]) -> Iterator[FileChunk]:
+            for chunk in part([column for column in columns if column not in added]):
+                rows = chunk.table
                 for key in added.keys() & set(columns):
                     codes = pa.repeat(pa.scalar(None if added[key] is None else 0, pa.int32()), len(rows))
                     rows = rows.append_column(key, pa.DictionaryArray.from_arrays(codes, [added[key] or ""]))
-                yield stretch._replace(table=rows.select(columns))
+                yield chunk._replace(table=rows.select(columns))
 
         return read
 

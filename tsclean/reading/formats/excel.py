@@ -51,11 +51,11 @@ def _named(sheets: list[Any], name: str, source: Source) -> list[_Sheet]:
     chosen = chosen or [sheet for sheet in sheets if "*" in asked and fnmatch(sheet.title.casefold(), asked.casefold())]
     if not chosen:
         raise InputError(f"{name} has no sheet {quoted(asked)}. It has {listed(sheet.title for sheet in sheets)}.")
-    return [_looked_at(sheet, name) for sheet in chosen]
+    return [_preview(sheet, name) for sheet in chosen]
 
 
 def _with_a_table(sheets: list[Any], name: str, source: Source) -> list[_Sheet]:
-    seen = [_looked_at(sheet, name) for sheet in sheets if sheet.sheet_state == "visible"]
+    seen = [_preview(sheet, name) for sheet in sheets if sheet.sheet_state == "visible"]
     filled = [sheet for sheet in seen if sheet.rows_seen]
     numeric = [sheet for sheet in filled if "number" in sheet.header.kinds and sheet.rows_seen > 1]
     dated = [
@@ -72,7 +72,7 @@ def _with_a_table(sheets: list[Any], name: str, source: Source) -> list[_Sheet]:
     return called or candidates
 
 
-def _looked_at(sheet: Any, name: str) -> _Sheet:
+def _preview(sheet: Any, name: str) -> _Sheet:
     sheet.reset_dimensions()  # some writers state a size that is too small, and the rest would go unread
     top = [[cell_text(_value(cell)) for cell in row] for row in sheet.iter_rows(max_row=TOP_ROWS)]
     header = find_header(top, name)

@@ -18,7 +18,7 @@ from tsclean.reading.parsing.numbers import is_blank, looks_like_number
 from tsclean.reading.remarks import Remarks
 
 TOP_ROWS = 200
-"""The header is sought in so many rows."""
+"""The number of rows searched for the header."""
 _TOP_CELLS = 20_000
 
 Cell = Literal["blank", "date", "number", "text"]
@@ -57,7 +57,7 @@ def find_header(top: Sequence[Sequence[str]], name: str) -> Header:
     known = {cell: kind_of(cell) for cell in {cell for row in rows for cell in row}}
     cells = [[known[cell] for cell in row] for row in rows]
     filled = [n for n, row in enumerate(rows) if any(row)]
-    kinds = [_mostly([cells[n][column] for n in filled]) for column in range(width)]
+    kinds = [_commonest_kind([cells[n][column] for n in filled]) for column in range(width)]
     first_data = next((n for n in filled if _fits(cells[n], kinds)), None)
     if first_data is None or (len(filled) == 1 and "date" not in kinds and "text" in kinds):
         first_data = None
@@ -68,12 +68,12 @@ def find_header(top: Sequence[Sequence[str]], name: str) -> Header:
         return Header([""] * width, [], filled[0] if filled else 0, kinds)
     used = [column for column, kind in enumerate(kinds) if kind != "blank"] or range(width)
 
-    def merit(n: int) -> tuple[int, int, int]:
+    def score(n: int) -> tuple[int, int, int]:
         labels = {rows[n][column] for column in used} - {""}
         usual = sum(map(aliases.is_usual, labels))
         return (usual, len(labels), -n) if first_data is None else (len(labels), usual, n)
 
-    best = max(block, key=merit)
+    best = max(block, key=score)
     below = [n for n in block if n > best and first_data is not None and "number" not in cells[n]]
     below = [n for count, n in enumerate(below, start=1) if n == best + count]
     units = [" ".join(rows[n][column] for n in below).strip() for column in range(width)]
@@ -81,8 +81,8 @@ def find_header(top: Sequence[Sequence[str]], name: str) -> Header:
     return Header(labels, units, best + len(below) + 1, kinds)
 
 
-def _mostly(column: Sequence[Cell]) -> Cell:
-    """Judged by the lower half. A long title may reach into it, so text counts for less."""
+def _commonest_kind(column: Sequence[Cell]) -> Cell:
+    """The commonest kind of cell in the column's lower half. Text counts half, as a long title may reach that far."""
     lower = [cell for cell in column[len(column) // 2 :] if cell != "blank"]
     counts: Counter[Cell] = Counter(lower)
     kinds: tuple[Cell, ...] = ("date", "number", "text")
@@ -122,13 +122,13 @@ def _last_run(positions: list[int]) -> list[int]:
 
 
 def body_table(name: str, header: Header, columns: Sequence[pa.Array], remarks: Remarks, **details: object) -> RawTable:
-    """Name the columns. Rows that are no readings are blanked, not dropped, so that the rest keep their numbers."""
+    """Name the columns. Totals and repeated headers are blanked, not dropped, so that the rest keep their numbers."""
     labels = [*header.names, *[""] * (len(columns) - len(header.names))]
     if repeated := [label for label, count in Counter(labels).items() if label and count > 1]:
         remarks.warn(f"{name}: several columns are called {listed(repeated)}, so the later ones were numbered.")
-    if (asides := _asides(header, columns)) is not None and asides.true_count:
-        columns = [pc.if_else(asides, None, column) for column in columns]
-        remarks.note(f"left out {counted(asides.true_count, 'row')} of totals, comments or repeated headers")
+    if (non_data := _non_data_rows(header, columns)) is not None and non_data.true_count:
+        columns = [pc.if_else(non_data, None, column) for column in columns]
+        remarks.note(f"left out {counted(non_data.true_count, 'row')} of totals, comments or repeated headers")
     all_names = unique_names(labels)
     kept = [n for n, label in enumerate(labels) if label or columns[n].null_count < len(columns[n])]
     table = pa.table({all_names[n]: columns[n] for n in kept})
@@ -136,18 +136,18 @@ def body_table(name: str, header: Header, columns: Sequence[pa.Array], remarks: 
     return RawTable.holding(name, table, header.first_row + 1, units=units, **details)
 
 
-def _asides(header: Header, columns: Sequence[pa.Array]) -> pa.Array | None:
+def _non_data_rows(header: Header, columns: Sequence[pa.Array]) -> pa.Array | None:
     """Rows with words where their date belongs, if those repeat the header or name a total."""
     keyed = header.kinds.index("date") if "date" in header.kinds else 0
     if not header.kinds or header.kinds[keyed] == "text":
         return None
-    asides = pa.repeat(False, len(columns[keyed]))
+    non_data = pa.repeat(False, len(columns[keyed]))
     undated = columns[keyed].is_null()
     if is_text(columns[keyed].type):
         undated = pc.invert(pc.match_substring_regex(columns[keyed], r"^\d|\d.*\d\D+\d")).fill_null(True)
-        asides = pc.equal(columns[keyed], header.names[keyed]).fill_null(False)
+        non_data = pc.equal(columns[keyed], header.names[keyed]).fill_null(False)
     if undated.true_count:
         for column in columns[: keyed + 3]:
             if is_text(column.type):
-                asides = pc.or_(asides, pc.and_(undated, pc.match_substring_regex(column, _TOTAL).fill_null(False)))
-    return asides
+                non_data = pc.or_(non_data, pc.and_(undated, pc.match_substring_regex(column, _TOTAL).fill_null(False)))
+    return non_data

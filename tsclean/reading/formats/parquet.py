@@ -9,13 +9,13 @@ import pyarrow.parquet as pq
 
 from tsclean.errors import InputError
 from tsclean.reading.files import Location, SourceFile
-from tsclean.reading.formats.raw_table import RawTable, Stretch, batch_rows, is_text, unique_names
+from tsclean.reading.formats.raw_table import FileChunk, RawTable, batch_rows, is_text, unique_names
 
 
 def parquet_table(location: Location, file: SourceFile, stream: IO[bytes]) -> RawTable | None:
     """Read the footer now and the rows when they are asked for. A file without rows is no table."""
     name = location.name(file)
-    with _intact(name):
+    with _damage_errors(name):
         footer = pq.ParquetFile(stream)
         stored = footer.schema_arrow
         instants = {column.name for column in footer.schema if column.physical_type == "INT96"}
@@ -25,13 +25,13 @@ def parquet_table(location: Location, file: SourceFile, stream: IO[bytes]) -> Ra
         raise InputError(f"{name} has two columns of the same name. Rename one.")
     schema = pa.schema([(each.name, _type_to_read(each, each.name in instants, name)) for each in stored])
 
-    def read(columns: Sequence[str]) -> Iterator[Stretch]:
+    def read(columns: Sequence[str]) -> Iterator[FileChunk]:
         if not columns:  # only the columns of its Hive folders are wanted
-            yield Stretch(name, 1, pa.table({"rows": pa.nulls(row_count)}).select([]))
+            yield FileChunk(name, 1, pa.table({"rows": pa.nulls(row_count)}).select([]))
             return
         wanted = pa.schema([schema.field(column) for column in columns])
         coded = [column for column in columns if is_text(stored.field(column).type)]
-        with location.open(file) as again, _intact(name):
+        with location.open(file) as again, _damage_errors(name):
             reader = pq.ParquetFile(
                 again, read_dictionary=coded, coerce_int96_timestamp_unit="ms", page_checksum_verification=True
             )
@@ -39,7 +39,7 @@ def parquet_table(location: Location, file: SourceFile, stream: IO[bytes]) -> Ra
             for batch in reader.iter_batches(batch_rows(columns), columns=columns, use_threads=False):
                 batch.validate(full=True)
                 arrays = [_converted(batch[each.name], each.type) for each in wanted]
-                yield Stretch(name, row, pa.table(arrays, schema=wanted))
+                yield FileChunk(name, row, pa.table(arrays, schema=wanted))
                 row += len(batch)
 
     return RawTable(name, schema, [read])
@@ -70,7 +70,7 @@ def _converted(array: pa.Array, kind: pa.DataType) -> pa.Array:
 
 
 @contextmanager
-def _intact(name: str) -> Iterator[None]:
+def _damage_errors(name: str) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, UnicodeError) as error:

@@ -18,8 +18,8 @@ from tsclean.errors import InputError
 BATCH_ROWS = 1 << 18
 
 
-class Stretch(NamedTuple):
-    """Consecutive rows of one file. `first_row` is the number that its user would look for."""
+class FileChunk(NamedTuple):
+    """Consecutive rows of one file. `first_row` is the row number for messages, from 1."""
 
     file: str
     first_row: int
@@ -27,21 +27,21 @@ class Stretch(NamedTuple):
 
 
 class Batch:
-    """Stretches that are interpreted together, because a small file alone costs more in overhead than in rows."""
+    """Chunks that are parsed together, because parsing each small file alone is mostly overhead."""
 
-    def __init__(self, stretches: Sequence[Stretch]) -> None:
-        self.stretches = stretches
-        self.table = pa.concat_tables([stretch.table for stretch in stretches])
+    def __init__(self, chunks: Sequence[FileChunk]) -> None:
+        self.chunks = chunks
+        self.table = pa.concat_tables([chunk.table for chunk in chunks])
 
     def column(self, name: str) -> pa.Array:
         return self.table[name].combine_chunks()
 
     def place(self, index: int) -> str:
-        for stretch in self.stretches:
-            if index < len(stretch.table):
+        for chunk in self.chunks:
+            if index < len(chunk.table):
                 break
-            index -= len(stretch.table)
-        return f"{stretch.file}, row {stretch.first_row + index}"
+            index -= len(chunk.table)
+        return f"{chunk.file}, row {chunk.first_row + index}"
 
 
 @dataclass
@@ -50,7 +50,7 @@ class RawTable:
 
     name: str
     schema: pa.Schema
-    parts: list[Callable[[Sequence[str]], Iterator[Stretch]]]
+    parts: list[Callable[[Sequence[str]], Iterator[FileChunk]]]
     """Each reads some columns of one file."""
     separator: str = ""
     units: Mapping[str, str] = field(default_factory=dict)
@@ -59,10 +59,10 @@ class RawTable:
 
     @classmethod
     def holding(cls, name: str, table: pa.Table, first_row: int = 1, **details: Any) -> "RawTable":
-        def read(columns: Sequence[str]) -> Iterator[Stretch]:
+        def read(columns: Sequence[str]) -> Iterator[FileChunk]:
             step = batch_rows(columns)
             for start in range(0, len(table), step):
-                yield Stretch(name, first_row + start, table.select(columns).slice(start, step))
+                yield FileChunk(name, first_row + start, table.select(columns).slice(start, step))
 
         return cls(name, table.schema, [read], **details)
 
@@ -71,10 +71,10 @@ class RawTable:
 
     def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
         wanted, rows = list(dict.fromkeys(columns)), 0
-        held: list[Stretch] = []
-        for stretch in (stretch for part in self.parts for stretch in part(wanted)):
-            held.append(stretch)
-            rows += len(stretch.table)
+        held: list[FileChunk] = []
+        for chunk in (chunk for part in self.parts for chunk in part(wanted)):
+            held.append(chunk)
+            rows += len(chunk.table)
             if rows >= batch_rows(wanted):
                 yield Batch(held)
                 held, rows = [], 0
@@ -89,8 +89,8 @@ class RawTable:
 
 
 @contextmanager
-def interpreting(name: str) -> Iterator[None]:
-    """A column may be of a type that nothing can be made of, such as lists or raw bytes for the series' names."""
+def column_type_errors(name: str) -> Iterator[None]:
+    """Turn Arrow's errors for a column of an unusable type, such as lists or raw bytes, into an `InputError`."""
     try:
         yield
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError, UnicodeError) as error:

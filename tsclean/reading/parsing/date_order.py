@@ -62,7 +62,7 @@ def _span(stamps: Collection[int]) -> int:
 
 
 def _refuse_half_converted(table: RawTable, column: str, readings: dict[Order, dict[str, int]]) -> None:
-    """A spreadsheet of the other convention turns 01/02 into a date the wrong way round, and leaves 13/02 as text."""
+    """Raise if a spreadsheet has converted 01/02 with day and month swapped, and left 13/02 as text."""
     day_first, month_first = readings["day-first"], readings["month-first"]
     converted = [text for text in day_first if re.fullmatch(r"\d{4}-\d\d-\d\d", text)]
     left = (day_first.keys() | month_first.keys()) - set(converted)

@@ -1,4 +1,4 @@
-"""Dates and times as people write them.
+"""Parse dates and times from text and from typed columns.
 
 A stamp is a count of seconds since 1970 on the clock that it was written by, with that clock's UTC offset if known.
 """
@@ -43,7 +43,7 @@ _MONTH_NAMES = (
     "dec december dez dezember decembre dic diciembre dicembre dezembro",
 )
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, start=1) for name in names.split()}
-_FILLERS = {"st", "nd", "rd", "th", "er", "of", "de", "年", "月", "日"}
+_IGNORED_WORDS = {"st", "nd", "rd", "th", "er", "of", "de", "年", "月", "日"}
 _PARTS = (
     r"^(?P<day>.*?)(?:(?:[ ,_]+|[t:])(?P<clock>\d\d?(?::\d\d.*?| ?[ap]m))|t(?P<hour>\d\d(?:\d\d){0,2}z?)"
     r"| (?P<dotted>\d\d?\.\d\d(?:\.\d\d)?))?(?P<until> (?:[-–]|to|bis) .*\d[:./-]\d.*|/\d{4}-.*)?$"
@@ -60,7 +60,7 @@ class Stamps(NamedTuple):
     offsets: Integers | None = None
     """Seconds ahead of UTC, `NO_OFFSET` where the cell gives none."""
     side: Literal["start", "end"] | None = None
-    """What the spelling shows: `00:00 - 01:00` gives a start, and `24:00` an end."""
+    """The side of the interval, if the text states it: `00:00 - 01:00` gives a start, and `24:00` an end."""
 
 
 def day_text(seconds: int | np.integer) -> str:
@@ -157,7 +157,7 @@ def parse_day(text: str, order: Order) -> tuple[int, bool] | None:
         return _numbered_day(text)
     if not re.fullmatch(r"[\w\s.,/'-]{5,60}", text):
         return None
-    parts = [part for word in words(text) for part in re.findall(r"\d+|\D+", word) if part not in _FILLERS]
+    parts = [part for word in words(text) for part in re.findall(r"\d+|\D+", word) if part not in _IGNORED_WORDS]
     if len(parts) == 4 and not (parts[0].isdecimal() and parts[3].isdecimal()):  # the weekday
         parts = parts[:3] if parts[0].isdecimal() else parts[1:]
     months = [_MONTHS[part] for part in parts if part in _MONTHS]

@@ -1,4 +1,4 @@
-"""Numbers as people write them. The decimal mark is decided for a whole column, never cell by cell."""
+"""Parse numbers from text. The decimal mark is decided for a whole column, never cell by cell."""
 
 import re
 from collections.abc import Iterable
@@ -22,18 +22,18 @@ BLANK = r"(?i)^(|[-–—.?*_]+|n[/.]?[aedv]\.?|<na>|nat|-?nan|null|none|nil|mis
 
 _UNIT = r"(?i)^(.*\d) ?([kmgt]?wh?|[mgt]j|m3|therms?|°? ?[cfk])$"
 _PLAIN = {"point": r"^-?\d+(\.\d+)?$", "comma": r"^-?\d+(,\d+)?$"}
-_ANYWHERE = r"(?i:[+-]?(\d(\.\d*)?e[+-]?\d+|inf|infinity))"
-"""The same under either mark."""
+_MARK_FREE = r"(?i:[+-]?(\d(\.\d*)?e[+-]?\d+|inf|infinity))"
+"""Numbers that read the same with either decimal mark."""
 _LOOSE = re.compile(r"[-+−(]?\s*[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?[-)]?\s?([kMGT]?Wh?|°? ?[CFK])?")
 _ENOUGH_CELLS = 20
-"""So many fractions that all have three digits, beside whole numbers that have none, are hardly chance."""
+"""If this many cells have three digits after the mark, and others are 100 to 999, the mark separates thousands."""
 
 
 def _pattern(mark: Mark) -> str:
     decimal, group = (r"\.", ",") if mark == "point" else (",", r"\.")
     lakhs = r"|[1-9]\d?(,\d\d)+,\d{3}" if mark == "point" else ""
     whole = rf"(\d+|[1-9]\d{{0,2}}([{group} ']\d{{3}})+{lakhs})"
-    return rf"^([+-]?({whole}({decimal}\d*)?|{decimal}\d+)([eE][+-]?\d+)?|{_ANYWHERE})$"
+    return rf"^([+-]?({whole}({decimal}\d*)?|{decimal}\d+)([eE][+-]?\d+)?|{_MARK_FREE})$"
 
 
 def is_blank(text: str) -> bool:
@@ -60,7 +60,7 @@ def parse_numbers(column: pa.Array, mark: Mark) -> tuple[Floats, Mask]:
     text = _tidied(cells.take(others))
     valid = pc.match_substring_regex(text, _pattern(mark))
     bare = pc.replace_substring_regex(text, "^[+]|[, ']" if mark == "point" else "^[+]|[. ']", "")
-    bare = pc.if_else(pc.match_substring_regex(text, f"^{_ANYWHERE}$"), text, pc.replace_substring(bare, ",", "."))
+    bare = pc.if_else(pc.match_substring_regex(text, f"^{_MARK_FREE}$"), text, pc.replace_substring(bare, ",", "."))
     values[others] = _floats(pc.if_else(valid, bare, None))
     unreadable[others] = ~pc.or_(valid, pc.match_substring_regex(text, BLANK)).to_numpy(zero_copy_only=False)
     return values, unreadable
@@ -108,39 +108,39 @@ def _tidied(cells: pa.Array) -> pa.Array:
 
 
 def decimal_mark(table: RawTable, columns: Iterable[str], source: Source, remarks: Remarks) -> Mark:
-    """The mark that the columns show. Failing that the one that the rest of the table shows, or its separator."""
+    """The columns' decimal mark, or else that of the rest of the table, or else the one usual for its separator."""
     written = [column for column in columns if is_text(table.schema.field(column).type)]
     if source.decimal or not written:
         return source.decimal or "point"
-    doubtful, whole = pa.array([], pa.string()), 0
+    ambiguous, whole = pa.array([], pa.string()), 0
     for batch in table.batches(written):
         cells = pa.concat_arrays([plain(batch.column(column)) for column in written])
         marked = cells.filter(pc.match_substring_regex(cells, "[.,．，]"))
-        # The first cells nearly always settle it, and then the rest need no look.
+        # The first cells nearly always decide it, which saves a pass over the rest.
         for part in (marked[:2000], marked):
             point, comma, either = _votes(part)
             if point or comma:
                 return _noted("point" if point >= comma else "comma", remarks)
-        doubtful = pa.concat_arrays([doubtful, either])[:_ENOUGH_CELLS]
+        ambiguous = pa.concat_arrays([ambiguous, either])[:_ENOUGH_CELLS]
         whole += pc.sum(pc.match_substring_regex(cells, r"^[1-9]\d\d$")).as_py() or 0
-    if not len(doubtful):
+    if not len(ambiguous):
         return "point"
-    example = doubtful[0].as_py()
-    like_thousands = whole > 0 and len(doubtful) == _ENOUGH_CELLS
+    example = ambiguous[0].as_py()
+    like_thousands = whole > 0 and len(ambiguous) == _ENOUGH_CELLS
     return _noted(_by_context(table, example, like_thousands, source, remarks), remarks)
 
 
 def _votes(cells: pa.Array) -> tuple[int, int, pa.Array]:
     """How many cells need a decimal point, how many a decimal comma, and the cells that differ by the choice."""
     text = _tidied(cells)
-    text = text.filter(pc.invert(pc.match_substring_regex(text, f"^{_ANYWHERE}$")))
+    text = text.filter(pc.invert(pc.match_substring_regex(text, f"^{_MARK_FREE}$")))
     point, comma = (pc.match_substring_regex(text, _pattern(mark)) for mark in ("point", "comma"))
     either = text.filter(pc.and_(pc.and_(point, comma), pc.match_substring_regex(text, "[.,]")))
     return pc.and_not(point, comma).true_count, pc.and_not(comma, point).true_count, either
 
 
 def _by_context(table: RawTable, example: str, like_thousands: bool, source: Source, remarks: Remarks) -> Mark:
-    """Every number is like 1.234 or 1,234, which is a thousand times more in one country than in another."""
+    """The mark for a column of only ambiguous numbers, such as 1.234, from the other columns or the separator."""
     cells = [plain(column[:2000]) for column in table.sample.columns if is_text(column.type)]
     everything = pa.concat_arrays(cells)
     point, comma, _ = _votes(everything)
@@ -148,7 +148,7 @@ def _by_context(table: RawTable, example: str, like_thousands: bool, source: Sou
         return "point" if point else "comma"
     dotted_dates = pc.any(pc.match_substring_regex(everything, r"^\d\d?\.\d\d?\.\d{4}")).as_py()
     european = bool(dotted_dates) and "." in example and table.separator != ","
-    mark = _by_custom(table.separator, "." in example, like_thousands or european)
+    mark = _by_separator(table.separator, "." in example, like_thousands or european)
     if mark and (table.separator != "," or "," in example):
         meaning = example.replace(",", "" if mark == "point" else ".")
         other = source.option("decimal", "comma" if mark == "point" else "point")
@@ -161,7 +161,7 @@ def _by_context(table: RawTable, example: str, like_thousands: bool, source: Sou
     )
 
 
-def _by_custom(separator: str, has_point: bool, like_thousands: bool) -> Mark | None:
+def _by_separator(separator: str, has_point: bool, like_thousands: bool) -> Mark | None:
     """Spreadsheets separate by commas where the decimal mark is a point, and by semicolons where it is a comma."""
     if has_point:
         return None if like_thousands or separator == ";" else "point"

@@ -18,20 +18,20 @@ from tsclean.reading.formats.raw_table import Batch, distinct, is_text, plain
 from tsclean.reading.limits import FIRST_YEAR, LAST_YEAR
 from tsclean.reading.parsing.dates import NO_STAMP, day_text
 from tsclean.reading.parsing.numbers import decimal_mark, not_a_number, parse_numbers, units_in, with_flags_as_digits
-from tsclean.reading.parsing.timestamps import Stamper
+from tsclean.reading.parsing.timestamps import TimestampParser
 from tsclean.reading.remarks import Remarks
 from tsclean.reading.rows import Rows
 from tsclean.sources import DatedSource
 
 SHARED = ""
-"""The series of a temperature or a regressor that serves all."""
+"""The `series_id` of a temperature or a regressor that applies to every series."""
 
 _EARLIEST, _LATEST = (np.datetime64(str(year), "s").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1))
 _GARBLED = re.compile(r"[^\x00-\x7f]{3}|[\ufffd¡-¯±´-¹»-¿×÷ÐÞðþ‚ƒ„†‡ˆ‰‹›˜™]|[²³][a-z]")
 """What another alphabet looks like when it is read as Western European."""
 
 
-class Piece(NamedTuple):
+class ParsedBatch(NamedTuple):
     """One batch's readings of one quantity."""
 
     quantity: str
@@ -39,7 +39,7 @@ class Piece(NamedTuple):
     rows: Rows
 
 
-class Interpreter:
+class TableParser:
     """Reads one table. `problems` gets the first unreadable row of each series, and such rows are left out."""
 
     def __init__(
@@ -48,43 +48,47 @@ class Interpreter:
         self._table, self._layout, self._source = columns.table, layout, source
         self._remarks, self._problems = remarks, problems
         self._mark = decimal_mark(self._table, layout.values, source, remarks)
-        self._stamper = Stamper(columns, layout, source, remarks)
+        self._timestamps = TimestampParser(columns, layout, source, remarks)
         self._cell_units: set[str] = set()
         self._series_units: dict[str, str] = {}
-        self.stamps_shown = self._stamper.shown
+        self.stated_sides = self._timestamps.shown
 
     @property
     def labels(self) -> set[str]:
-        """All that is written about the unit of each column of values, in its header and in the cells so far."""
+        """The header of each column of values, with each unit found in the cells so far."""
         units = self._cell_units.union(self._series_units.values())
         endings = [f" [{unit}]" for unit in units] or [""]
         return {self._table.label(name) + ending for name in self._layout.values for ending in endings}
 
-    def pieces(self) -> Iterator[Piece]:
+    def batches(self) -> Iterator[ParsedBatch]:
         layout = self._layout
         for batch in self._table.batches([*layout.keys, *layout.values]):
             if layout.across == "regressors":
-                yield from (self._piece(batch, name, [name]) for name in layout.values)
+                yield from (self._parse_batch(batch, name, [name]) for name in layout.values)
             else:
-                yield self._piece(batch, self._source.section, layout.values)
+                yield self._parse_batch(batch, self._source.section, layout.values)
 
-    def _piece(self, batch: Batch, quantity: str, columns: Sequence[str]) -> Piece:
+    def _parse_batch(self, batch: Batch, quantity: str, columns: Sequence[str]) -> ParsedBatch:
         """The arrays run down the first column of values, then down the second, and so on."""
         values, unreadable = self._values([batch.column(name) for name in columns])
         if self._layout.across == "extremes":
             columns = [columns[unreadable.reshape(2, -1)[1].any().item()]]
             values, unreadable = values.reshape(2, -1).mean(axis=0), np.logical_or(*unreadable.reshape(2, -1))
         series_names, series = self._series(batch, columns)
-        stamps, periods = self._stamper.stamps(batch, len(columns))
-        revisions = self._stamper.revisions(batch, len(columns))
-        piece = Piece(quantity, series_names, Rows(series, stamps.seconds, values, stamps.offsets, periods, revisions))
+        stamps, periods = self._timestamps.stamps(batch, len(columns))
+        revisions = self._timestamps.revisions(batch, len(columns))
+        parsed = ParsedBatch(
+            quantity, series_names, Rows(series, stamps.seconds, values, stamps.offsets, periods, revisions)
+        )
         if self._layout.unit is not None:
-            self._check_units(batch, piece, self._layout.unit)
-        sound = self._sound(batch, piece, unreadable, columns)
-        return piece if sound.all() else piece._replace(rows=piece.rows[sound])
+            self._check_units(batch, parsed, self._layout.unit)
+        valid = self._valid_rows(batch, parsed, unreadable, columns)
+        return parsed if valid.all() else parsed._replace(rows=parsed.rows[valid])
 
     def _values(self, columns: list[pa.Array]) -> tuple[Floats, Mask]:
-        if len(columns) > 1 and all(is_text(column.type) for column in columns):  # a pattern is costly to start
+        if len(columns) > 1 and all(
+            is_text(column.type) for column in columns
+        ):  # each regex call has a high fixed cost
             columns = [pa.concat_arrays(list(map(plain, columns)))]
         if self._layout.across == "regressors":
             columns = list(map(with_flags_as_digits, columns))
@@ -95,13 +99,13 @@ class Interpreter:
         values, unreadable = zip(*(parse_numbers(column, self._mark) for column in columns), strict=True)
         return np.concatenate(values), np.concatenate(unreadable)
 
-    def _check_units(self, batch: Batch, piece: Piece, column: str) -> None:
+    def _check_units(self, batch: Batch, parsed: ParsedBatch, column: str) -> None:
         """Each series may have a unit of its own, but only one."""
         units, codes = distinct(batch.column(column))
-        filled = np.flatnonzero(~np.isnan(piece.rows.value))
-        _, firsts = np.unique(piece.rows.series[filled] * len(units) + codes[filled % len(codes)], return_index=True)
+        filled = np.flatnonzero(~np.isnan(parsed.rows.value))
+        _, firsts = np.unique(parsed.rows.series[filled] * len(units) + codes[filled % len(codes)], return_index=True)
         for index in np.sort(filled[firsts]):
-            name, row = piece.names[piece.rows.series[index]], index % len(codes)
+            name, row = parsed.names[parsed.rows.series[index]], index % len(codes)
             unit = units[codes[row]].strip().casefold()
             if unit and (known := self._series_units.setdefault(name, unit)) != unit:
                 fault = f"the unit changes from {quoted(known)} to {quoted(unit)}. Convert the readings to one."
@@ -137,23 +141,23 @@ class Interpreter:
         if accented:
             self._remarks.warn(f"{name} states no encoding. If {quoted(accented[0])} is misspelt, give {option}.")
 
-    def _sound(self, batch: Batch, piece: Piece, unreadable: Mask, columns: Sequence[str]) -> Mask:
-        """A row that has neither a date nor a number is a blank line or a footnote. Any other must be whole."""
-        rows, count = piece.rows, len(batch.table)
+    def _valid_rows(self, batch: Batch, parsed: ParsedBatch, unreadable: Mask, columns: Sequence[str]) -> Mask:
+        """Which rows are valid. The others are reported, except footnotes, which have no date or number."""
+        rows, count = parsed.rows, len(batch.table)
         undated = rows.stamp == NO_STAMP
-        absurd = ~undated & ((rows.stamp < _EARLIEST) | (rows.stamp >= _LATEST))
-        unnamed = np.array([self._layout.series is not None and not name.strip() for name in piece.names])[rows.series]
-        faulty = np.flatnonzero(((undated | unnamed | absurd) & ~np.isnan(rows.value)) | (unreadable & ~undated))
+        out_of_range = ~undated & ((rows.stamp < _EARLIEST) | (rows.stamp >= _LATEST))
+        unnamed = np.array([self._layout.series is not None and not name.strip() for name in parsed.names])[rows.series]
+        faulty = np.flatnonzero(((undated | unnamed | out_of_range) & ~np.isnan(rows.value)) | (unreadable & ~undated))
         for index in np.sort(faulty[np.unique(rows.series[faulty], return_index=True)[1]]):
             row, column = index % count, columns[index // count]
             if undated[index]:
-                fault = self._stamper.why_undated(batch, row)
-            elif absurd[index]:
+                fault = self._timestamps.why_undated(batch, row)
+            elif out_of_range[index]:
                 fault = f"the date {day_text(rows.stamp[index])} is outside {FIRST_YEAR} to {LAST_YEAR}. Correct it."
             elif unreadable[index]:
                 fault = not_a_number(batch.column(column)[row].as_py(), column, self._mark)
             else:
                 fault = f"the reading has no series in {quoted(self._layout.series)}. Fill it in, or delete the row."
-            owner = "" if unnamed[index] else piece.names[rows.series[index]]
+            owner = "" if unnamed[index] else parsed.names[rows.series[index]]
             self._problems.setdefault(owner, f"{batch.place(row)}: {fault}")
-        return np.asarray(~(undated | absurd | unnamed | unreadable))
+        return np.asarray(~(undated | out_of_range | unnamed | unreadable))

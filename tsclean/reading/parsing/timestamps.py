@@ -1,4 +1,4 @@
-"""When each reading of a table was taken, from whichever columns or headers say so."""
+"""The time stamp of each reading, from a table's date and time columns or its headers."""
 
 import re
 from typing import Literal
@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from tsclean.arrays import Floats, Integers
 from tsclean.errors import InputError
 from tsclean.formatting import listed, quoted
-from tsclean.reading.columns.layout import DETECT_POINTER, Layout, time_in_header
+from tsclean.reading.columns.layout import DETECT_HINT, Layout, time_in_header
 from tsclean.reading.columns.profile import Columns
 from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, distinct
 from tsclean.reading.parsing.date_order import date_order
@@ -25,15 +25,15 @@ _NO_DAY = re.compile(r"(?i)\d{4}([-/ ]?[mqw]?\d\d?)?|(\d\d?|q\d|[^\W\d]+)[-/. ]+
 """A year, a quarter, a month or a week."""
 
 
-class Stamper:
-    """Its arrays run down a batch's first column of values, then down the second, and so on."""
+class TimestampParser:
+    """Parses a table's stamps and revisions. Its arrays run down a batch's first column of values, then the next."""
 
     def __init__(self, columns: Columns, layout: Layout, source: DatedSource, remarks: Remarks) -> None:
         table = columns.table
         self._layout, self._source = layout, source
         self._has_periods = layout.time is not None and _are_periods(columns, layout.time)
         self.shown: set[Literal["start", "end"]] = set()
-        """The ends of their intervals that the cells' spelling has shown."""
+        """The interval sides that the cells have stated so far, as `24:00` states an end."""
         self._order: Order | None = "year-first"
         if len(layout.date) == 1:
             self._order = date_order(table, layout.date[0], source, remarks)
@@ -81,7 +81,7 @@ class Stamper:
         if not text.strip():
             return f"the reading has no date in {listed(columns)}. Fill it in, or delete the row."
         if _NO_DAY.fullmatch(text):
-            return f"{quoted(text)} in {listed(columns)} names no day. {DETECT_POINTER}"
+            return f"{quoted(text)} in {listed(columns)} names no day. {DETECT_HINT}"
         return (
             f"{quoted(text)} in {listed(columns)} is not a valid date{' and time' * bool(self._layout.time)} like the "
             f"others. Correct it, or choose another column with {self._source.option('date_column', 'NAME')}."
@@ -127,7 +127,7 @@ def _spread(stamps: Stamps, rows: Integers) -> Stamps:
 
 
 def _instants(cells: pa.Array, stamps: Stamps) -> Floats:
-    """Two revisions may fall in one second, so the fraction counts."""
+    """UTC seconds with their fraction, because two revisions may fall in one second."""
     offsets = 0 if stamps.offsets is None else np.where(stamps.offsets == NO_OFFSET, 0, stamps.offsets)
     fractions = pc.extract_regex(as_text(cells), r":\d\d(?P<fraction>\.\d+)")
     fraction = pc.struct_field(fractions, "fraction").cast(pa.float64()).fill_null(0).to_numpy()

@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tsclean.arrays import Floats, Integers, Mask
+from tsclean.filler_codes import interval_fillers
 from tsclean.reading.parsing.dates import DAY, HOUR
 from tsclean.reading.resampling.frequency import Timing
-from tsclean.reading.resampling.local_days import Placed, day_lengths
+from tsclean.reading.resampling.local_days import LocalisedRows, day_lengths
 from tsclean.reading.rows import run_ends, run_starts, sort_key
 
-_FILLERS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
-"""Codes for no reading. Summed into a day, they would be beyond recognition."""
 _DAYS_OF_A_NEW_STEP = 7
-"""A day of hourly readings among quarter-hourly ones lacks three in four. A week of them is another meter setting."""
+"""A longer interval that lasts this many days is a reconfigured meter. For fewer days, it is missing readings."""
 _LONGEST_WEATHER_GAP = 6 * HOUR
 _WEATHER_RANGE = (-90, 340)
 """In any unit, a temperature outside it is a code such as -99 or 999.9."""
@@ -21,15 +20,15 @@ _WEATHER_RANGE = (-90, 340)
 
 class DayValues(NamedTuple):
     values: Floats
-    """NaN for a day that is not whole."""
+    """NaN for an incomplete day."""
     partial: Mask
     """The days that have some readings, but too few."""
     steps: Integers
 
 
-def sums(placed: Placed, starts: Integers, timing: Timing) -> DayValues:
-    """A day is whole when its readings are evenly spaced and fill its 23, 24 or 25 hours."""
-    value = np.where(np.isin(placed.rows.value, _FILLERS), np.nan, placed.rows.value)
+def sums(placed: LocalisedRows, starts: Integers, timing: Timing) -> DayValues:
+    """Daily totals. A day is complete when its readings are evenly spaced and fill its 23, 24 or 25 hours."""
+    value = np.where(interval_fillers(placed.rows.value, starts), np.nan, placed.rows.value)
     count = np.add.reduceat(~np.isnan(value), starts, dtype=np.int64)
     shortest, longest = _gaps(placed.instant, starts)
     steps = np.where(longest > 0, shortest, timing.step)
@@ -38,11 +37,12 @@ def sums(placed: Placed, starts: Integers, timing: Timing) -> DayValues:
     whole &= (steps <= timing.step) | (lasting & (not timing.step_is_stated))
     with np.errstate(over="ignore", invalid="ignore"):
         totals = np.where(whole, np.add.reduceat(value, starts), np.nan)
-    return DayValues(totals, np.isnan(totals) & (count > 0), steps)
+    has_readings = np.logical_or.reduceat(~np.isnan(placed.rows.value), starts)
+    return DayValues(totals, np.isnan(totals) & has_readings, steps)
 
 
-def means(placed: Placed, starts: Integers, timing: Timing, *, of_weather: bool) -> DayValues:
-    """Weather is observed at odd times, so each hour counts once, and a day may lack a few."""
+def means(placed: LocalisedRows, starts: Integers, timing: Timing, *, of_weather: bool) -> DayValues:
+    """Daily means of hourly means, because weather is observed at irregular times. A day may lack a few hours."""
     rows, instant, local = placed
     days = DayValues(np.full(len(starts), np.nan), np.zeros(len(starts), dtype=bool), np.full(len(starts), timing.step))
     lowest, highest = _WEATHER_RANGE if of_weather else (-np.inf, np.inf)
@@ -60,8 +60,8 @@ def means(placed: Placed, starts: Integers, timing: Timing, *, of_weather: bool)
     return days
 
 
-def _lengths(placed: Placed, starts: Integers, timing: Timing) -> Integers:
-    """Without a zone, the stamps' own offsets show a change of the clocks."""
+def _lengths(placed: LocalisedRows, starts: Integers, timing: Timing) -> Integers:
+    """The seconds in each day, from the time zone or else from the stamps' UTC offsets."""
     if timing.zone is not None:
         return day_lengths(placed.local[starts] // DAY, timing.zone)
     offset = placed.local - placed.instant

@@ -1,4 +1,4 @@
-"""From rows to one value for each series and local day, and what stands in the way for each series."""
+"""From rows to one value for each series and local day, with the first error of each series."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,9 +11,9 @@ from tsclean.reading.limits import MAX_SPAN_YEARS
 from tsclean.reading.parsing.dates import DAY, HOUR, MINUTE, NO_OFFSET, NO_STAMP, day_text, stamp_text
 from tsclean.reading.remarks import Remarks
 from tsclean.reading.resampling import aggregation
-from tsclean.reading.resampling.duplicates import settle
+from tsclean.reading.resampling.duplicates import deduplicate
 from tsclean.reading.resampling.frequency import Timing, unknown_readings
-from tsclean.reading.resampling.local_days import Placed, could_be_clock_change, place
+from tsclean.reading.resampling.local_days import LocalisedRows, could_be_clock_change, place
 from tsclean.reading.rows import Rows, run_ends, run_starts, sort_key
 from tsclean.sources import DatedSource
 
@@ -22,8 +22,8 @@ _SPRING, _AUTUMN = (3, 4, 9, 10), (4, 10, 11)
 
 
 @dataclass
-class DayMaker:
-    """Makes the days of the series in `names`, up to `last_day`. `problems` gets the first fault of each."""
+class DailyResampler:
+    """Resamples the series in `names` to days, up to `last_day`. `problems` gets the first error of each."""
 
     source: DatedSource
     source_name: str
@@ -39,7 +39,7 @@ class DayMaker:
 
     def days(self, rows: Rows) -> Rows:
         """Sorted rows whose stamps are midnights."""
-        placed = self._settled(self._within_reach(place(rows, self.timing)))
+        placed = self._deduplicated(self._in_range(place(rows, self.timing)))
         days = Rows(placed.rows.series, placed.local // DAY * DAY, placed.rows.value)
         if self.timing.step < DAY and len(days):
             starts = run_starts(sort_key(days.series, days.stamp))
@@ -48,7 +48,7 @@ class DayMaker:
         return days
 
     def remarks(self) -> Remarks:
-        """About all the days made so far."""
+        """The notes and warnings about all the days resampled so far."""
         remarks = Remarks()
         if self._repeats:
             rule = ", keeping the latest revision" if self._by_revision else ""
@@ -60,33 +60,33 @@ class DayMaker:
             remarks.warn(self._why_incomplete(Rows.joined(self._incomplete)))
         return remarks
 
-    def _within_reach(self, placed: Placed) -> Placed:
-        """Without the days after the last one asked for, and the rows at times that their day does not have."""
+    def _in_range(self, placed: LocalisedRows) -> LocalisedRows:
+        """Drop the rows after `last_day`, and those at local times that do not exist."""
         rows, instant, local = placed
         wanted = np.full(len(rows), True) if self.last_day is None else local // DAY <= self.last_day
-        unreal = instant == NO_STAMP
-        if self.source.section == "load" and unreal.any():
-            faulty = np.flatnonzero(unreal & wanted & (np.nan_to_num(rows.value) != 0))
+        nonexistent = instant == NO_STAMP
+        if self.source.section == "load" and nonexistent.any():
+            faulty = np.flatnonzero(nonexistent & wanted & (np.nan_to_num(rows.value) != 0))
             for row in faulty[np.argsort(rows.stamp[faulty], kind="stable")]:
-                self._blame(rows.series[row], self._no_such_time(placed, row))
-        return placed.where(wanted & ~unreal)
+                self._report(rows.series[row], self._no_such_time(placed, row))
+        return placed.where(wanted & ~nonexistent)
 
-    def _settled(self, placed: Placed) -> Placed:
-        kept, conflicts, repeats = settle(placed.rows, placed.instant)
+    def _deduplicated(self, placed: LocalisedRows) -> LocalisedRows:
+        kept, conflicts, repeats = deduplicate(placed.rows, placed.instant)
         if len(repeats) and self.timing.step < DAY and self.timing.zone is None and not self.timing.in_utc:
             doubled = could_be_clock_change(placed.local, _AUTUMN) & (placed.rows.offsets == NO_OFFSET)
             if self.source.section == "load":
-                self._blame_doubled_hours(placed, repeats, doubled)
-            else:  # either reading of a doubled hour serves a mean
+                self._report_repeated_hours(placed, repeats, doubled)
+            else:  # for a mean, either reading of the repeated hour will do
                 others = np.flatnonzero(~doubled)
-                conflicts = others[settle(placed.rows[others], placed.instant[others]).conflicts]
+                conflicts = others[deduplicate(placed.rows[others], placed.instant[others]).conflicts]
         for first, second in conflicts:
-            self._blame(placed.rows.series[first], self._conflict(placed, first, second))
+            self._report(placed.rows.series[first], self._conflict(placed, first, second))
         self._repeats += len(repeats)
         self._by_revision |= placed.rows.revision is not None
-        return Placed(placed.rows[kept], placed.instant[kept], placed.local[kept])
+        return LocalisedRows(placed.rows[kept], placed.instant[kept], placed.local[kept])
 
-    def _combined(self, placed: Placed, starts: Integers, days: Rows) -> Floats:
+    def _combined(self, placed: LocalisedRows, starts: Integers, days: Rows) -> Floats:
         if self.source.section == "load":
             values, partial, steps = aggregation.sums(placed, starts, self.timing)
         else:
@@ -105,28 +105,28 @@ class DayMaker:
         starts = run_starts(days.series)
         first, last = days.stamp[starts], days.stamp[run_ends(starts, len(days))]
         for n in np.flatnonzero(last - first > MAX_SPAN_YEARS * 365.25 * DAY):
-            self._blame(
+            self._report(
                 days.series[starts[n]],
                 f"runs from {day_text(first[n])} to {day_text(last[n])}, and the limit is {MAX_SPAN_YEARS} years. "
                 "Correct the date that is mistyped, or drop the oldest rows.",
             )
 
-    def _blame(self, series: np.integer, fault: str) -> None:
+    def _report(self, series: np.integer, fault: str) -> None:
         name = self.names[int(series)]
         subject = f"series {quoted(name)}" if name else "the table"
         self.problems.setdefault(name, f"{self.source_name}: {subject} {fault}")
 
-    def _blame_doubled_hours(self, placed: Placed, repeats: Integers, doubled: Mask) -> None:
-        """Even with equal values, an hour that alone is repeated on such a night is two hours, not a copy."""
+    def _report_repeated_hours(self, placed: LocalisedRows, repeats: Integers, doubled: Mask) -> None:
+        """Report days on which only the hour of the autumn clock change repeats: it is two hours, not a copy."""
         day = sort_key(placed.rows.series[repeats], placed.local[repeats] // DAY * DAY)
         for row in repeats[doubled[repeats] & ~np.isin(day, day[~doubled[repeats]])]:
-            self._blame(
+            self._report(
                 placed.rows.series[row],
                 f"has two readings for {stamp_text(placed.rows.stamp[row])}, as when the clocks go back. Name their "
                 f"zone with {self.source.option('timezone', 'ZONE')}.",
             )
 
-    def _no_such_time(self, placed: Placed, row: int) -> str:
+    def _no_such_time(self, placed: LocalisedRows, row: int) -> str:
         rows, zone = placed.rows, self.source.option("timezone", "ZONE")
         if rows.period is not None and rows.period[row] >= 0:
             return (
@@ -138,7 +138,7 @@ class DayMaker:
             f"Name another zone with {zone}, or UTC if the stamps ignore summer time."
         )
 
-    def _conflict(self, placed: Placed, first: int, second: int) -> str:
+    def _conflict(self, placed: LocalisedRows, first: int, second: int) -> str:
         rows, option = placed.rows, self.source.option
         when = day_text(placed.local[first]) if self.timing.step >= DAY else stamp_text(rows.stamp[first])
         fact = f"has conflicting duplicates for {when}: {rows.value[first]:.15g} and {rows.value[second]:.15g}"

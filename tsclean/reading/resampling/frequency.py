@@ -12,7 +12,7 @@ import pyarrow as pa
 from tsclean.arrays import Integers
 from tsclean.errors import InputError
 from tsclean.reading.columns import aliases
-from tsclean.reading.columns.layout import DETECT_POINTER, Layout
+from tsclean.reading.columns.layout import DETECT_HINT, Layout
 from tsclean.reading.formats.raw_table import RawTable
 from tsclean.reading.parsing.dates import DAY, HOUR, MINUTE, NO_OFFSET, stamp_text
 from tsclean.reading.remarks import Remarks
@@ -40,8 +40,8 @@ class Timing:
 
 
 @dataclass
-class Survey:
-    """What the rows of a source show as they pass."""
+class TimingEvidence:
+    """The gaps, offsets, periods and headers of a source, collected batch by batch to decide its `Timing`."""
 
     gaps: Counter[int] = field(default_factory=Counter)
     stamps: Integers = field(default_factory=lambda: np.empty(0, np.int64))
@@ -58,8 +58,8 @@ class Survey:
     def usual_gap(self) -> int:
         return max(sorted(self.gaps), key=self.gaps.__getitem__, default=DAY)
 
-    def see_table(self, table: RawTable, layout: Layout, shown: set[Side], labels: set[str]) -> None:
-        """Take what the headers say, and the ends of intervals that the cells have `shown`."""
+    def add_table(self, table: RawTable, layout: Layout, shown: set[Side], labels: set[str]) -> None:
+        """Record the headers' zone, unit and interval side. `shown` holds the sides that the cells state."""
         self.sides |= shown or ({layout.side} if layout.side else set())
         self.has_hour_24 |= "end" in shown
         self.readings.update(map(aliases.readings_kind, labels))
@@ -71,8 +71,8 @@ class Survey:
                 self.in_utc |= stated[1].upper() == "UTC"
                 self.zones |= {stated[1].upper()} - {"UTC"}
 
-    def see_rows(self, rows: Rows) -> None:
-        """Take rows that are sorted by series and stamp."""
+    def add_rows(self, rows: Rows) -> None:
+        """Record rows that are sorted by series and stamp."""
         gaps = np.diff(rows.stamp)[np.diff(rows.series) == 0]
         gaps = gaps[gaps > 0]
         unit = np.where(gaps < _NEARLY_A_MINUTE, 1, np.where(gaps < _NEARLY_A_DAY, MINUTE, DAY))
@@ -90,28 +90,30 @@ class Survey:
         return self.stamps
 
 
-def decide_timing(survey: Survey, source: DatedSource, name: str, remarks: Remarks) -> Timing:
-    if not len(survey.merge()):
+def decide_timing(evidence: TimingEvidence, source: DatedSource, name: str, remarks: Remarks) -> Timing:
+    if not len(evidence.merge()):
         return Timing(DAY)
-    zone = source.timezone or (min(survey.zones) if len(survey.zones) == 1 else None)
-    if survey.usual_gap < MINUTE:
+    zone = source.timezone or (min(evidence.zones) if len(evidence.zones) == 1 else None)
+    if evidence.usual_gap < MINUTE:
         raise InputError(f"{name}: the readings are less than a minute apart. Sum or average them to minutes first.")
-    step = _step(survey, source)
+    step = _step(evidence, source)
     if step >= DAY:
-        return _daily(survey, source, zone, name, remarks)
-    if survey.periods:
-        timing = Timing(step, zone, "start", 1 if source.stamps == "end" else min(1, *survey.periods), survey.in_utc)
+        return _daily(evidence, source, zone, name, remarks)
+    if evidence.periods:
+        timing = Timing(
+            step, zone, "start", 1 if source.stamps == "end" else min(1, *evidence.periods), evidence.in_utc
+        )
     else:
-        timing = Timing(step, zone, source.stamps or _side(survey, step, source, name), in_utc=survey.in_utc)
-    told = "numbered periods" if survey.periods else f"stamps that {timing.side} the interval"
-    remarks.note(f"readings of {step // MINUTE} minutes, {told}" + (f", days in {zone}" if zone else ""))
-    if zone is None and (survey.in_utc or survey.offsets == {0}):
+        timing = Timing(step, zone, source.stamps or _side(evidence, step, source, name), in_utc=evidence.in_utc)
+    described = "numbered periods" if evidence.periods else f"stamps that {timing.side} the interval"
+    remarks.note(f"readings of {step // MINUTE} minutes, {described}" + (f", days in {zone}" if zone else ""))
+    if zone is None and (evidence.in_utc or evidence.offsets == {0}):
         option = source.option("timezone", "ZONE")
         remarks.warn(f"{name}: the stamps are in UTC, so the days are UTC days. For local days, give {option}.")
     if not isinstance(source, LoadSource):
         remarks.note("daily means")
         return timing
-    readings = _readings(survey, step, source, name, remarks)
+    readings = _readings(evidence, step, source, name, remarks)
     return replace(timing, readings=readings, step_is_stated=source.interval_minutes is not None)
 
 
@@ -123,10 +125,10 @@ def unknown_readings(name: str, step: int, source: DatedSource) -> InputError:
 
 
 def _readings(
-    survey: Survey, step: int, source: LoadSource, name: str, remarks: Remarks
+    evidence: TimingEvidence, step: int, source: LoadSource, name: str, remarks: Remarks
 ) -> Literal["power", "energy"] | None:
-    """For an hour, the two are the same number."""
-    stated = next(iter(survey.readings)) if len(survey.readings) == 1 else None
+    """Whether the readings are power or energy. Hourly readings may leave it open, as both give the same total."""
+    stated = next(iter(evidence.readings)) if len(evidence.readings) == 1 else None
     readings = source.readings or stated
     if readings is None and step != HOUR:
         raise unknown_readings(name, step, source)
@@ -136,55 +138,55 @@ def _readings(
     return readings
 
 
-def _step(survey: Survey, source: DatedSource) -> int:
+def _step(evidence: TimingEvidence, source: DatedSource) -> int:
     if isinstance(source, LoadSource) and source.interval_minutes:
         return source.interval_minutes * MINUTE
-    if survey.periods:
-        usual = max(period for period, count in survey.periods.items() if 4 * count >= max(survey.periods.values()))
+    if evidence.periods:
+        usual = max(period for period, count in evidence.periods.items() if 4 * count >= max(evidence.periods.values()))
         return next((minutes for most, minutes in _PERIOD_MINUTES if usual <= most), 1) * MINUTE
-    return survey.usual_gap
+    return evidence.usual_gap
 
 
-def refuse_sparse(survey: Survey, name: str) -> None:
-    """A few readings some days apart are a daily series with gaps."""
-    days = survey.usual_gap // DAY
-    daily = sum(count for gap, count in survey.gaps.items() if gap <= DAY)
-    if days > 1 and survey.gaps.total() > max(1 if days >= 7 else 10, 10 * daily):
+def refuse_sparse(evidence: TimingEvidence, name: str) -> None:
+    """Raise for weekly or monthly data. A few readings some days apart pass as a daily series with gaps."""
+    days = evidence.usual_gap // DAY
+    daily = sum(count for gap, count in evidence.gaps.items() if gap <= DAY)
+    if days > 1 and evidence.gaps.total() > max(1 if days >= 7 else 10, 10 * daily):
         spacing = "weekly" if days == 7 else "monthly" if 28 <= days <= 31 else f"{days} days apart"
-        raise InputError(f"{name}: the readings are {spacing}, and cleaning needs one for each day. {DETECT_POINTER}")
+        raise InputError(f"{name}: the readings are {spacing}, and cleaning needs one for each day. {DETECT_HINT}")
 
 
-def _side(survey: Survey, step: int, source: DatedSource, name: str) -> Side:
+def _side(evidence: TimingEvidence, step: int, source: DatedSource, name: str) -> Side:
     """Stamps that start their intervals run from 00:00 to 23:30, and those that end them from 00:30 to 00:00."""
-    if len(survey.sides) == 1:
-        return min(survey.sides)
-    first, last = ((int(stamp) + MINUTE // 2) // MINUTE * MINUTE % DAY for stamp in survey.stamps[[0, -1]])
+    if len(evidence.sides) == 1:
+        return min(evidence.sides)
+    first, last = ((int(stamp) + MINUTE // 2) // MINUTE * MINUTE % DAY for stamp in evidence.stamps[[0, -1]])
     like_starts, like_ends = (first == 0) + (last == DAY - step), (first == step) + (last == 0)
     # Whole UTC days, shown one hour east of it, run from 01:00 to 00:00 too.
-    shifted = step in survey.offsets
+    shifted = step in evidence.offsets
     if like_ends == 2 and like_starts < 2 and not shifted:
         return "end"
-    if (like_ends <= like_starts and len(survey.sides) < 2) or survey.offsets == {0} or source.section != "load":
+    if (like_ends <= like_starts and len(evidence.sides) < 2) or evidence.offsets == {0} or source.section != "load":
         return "start"
     raise InputError(
-        f"{name}: the stamps run from {stamp_text(survey.stamps[0])} to {stamp_text(survey.stamps[-1])}, so they may "
-        f"start or end their intervals. Settle it with {source.option('stamps', 'start|end')}."
+        f"{name}: the stamps run from {stamp_text(evidence.stamps[0])} to {stamp_text(evidence.stamps[-1])}, so they "
+        f"may start or end their intervals. Settle it with {source.option('stamps', 'start|end')}."
     )
 
 
-def _daily(survey: Survey, source: DatedSource, zone: str | None, name: str, remarks: Remarks) -> Timing:
-    """A local midnight that was saved in UTC falls on the evening before, and would move every reading by a day."""
-    stamps, side = survey.stamps, source.stamps or ("end" if survey.has_hour_24 else "start")
+def _daily(evidence: TimingEvidence, source: DatedSource, zone: str | None, name: str, remarks: Remarks) -> Timing:
+    """The timing of daily readings. Refuses local midnights saved in UTC, which would shift every date."""
+    stamps, side = evidence.stamps, source.stamps or ("end" if evidence.has_hour_24 else "start")
     times = set(np.unique(stamps % DAY).tolist())
     if times <= {0}:
         return Timing(DAY, side=side)
-    in_utc = survey.in_utc or survey.offsets == {0}
-    if zone is not None and (survey.offsets != {NO_OFFSET} or in_utc or not (to_local(stamps, zone) % DAY).any()):
+    in_utc = evidence.in_utc or evidence.offsets == {0}
+    if zone is not None and (evidence.offsets != {NO_OFFSET} or in_utc or not (to_local(stamps, zone) % DAY).any()):
         remarks.note(f"days in {zone}")
-        return Timing(DAY, zone, side, in_utc=in_utc or survey.offsets == {NO_OFFSET})
+        return Timing(DAY, zone, side, in_utc=in_utc or evidence.offsets == {NO_OFFSET})
     on_the_hour = len(times) <= 2 and all(time % (15 * MINUTE) == 0 for time in times)
     follows_summer_time = len(times) == 2 and max(times) - min(times) in (HOUR, DAY - HOUR)
-    naive = survey.offsets == {NO_OFFSET}
+    naive = evidence.offsets == {NO_OFFSET}
     late = max(times) > 12 * HOUR or (max(times) == 12 * HOUR and follows_summer_time)
     if on_the_hour and late and (in_utc or (naive and follows_summer_time and max(times) == 23 * HOUR)):
         example = stamp_text(stamps[stamps % DAY == max(times)][0])

@@ -1,4 +1,4 @@
-"""Between moments and what a time zone's clocks show, both as seconds since 1970."""
+"""Convert between UTC instants and local times, both as seconds since 1970."""
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,13 @@ from tsclean.reading.parsing.dates import NO_STAMP
 
 
 def to_local(instants: Integers, zone: str) -> Integers:
-    """What a zone's clocks show at these moments."""
+    """The local times of these instants."""
     index = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC").tz_convert(zone).tz_localize(None)
     return index.to_numpy("datetime64[s]").astype(np.int64)
 
 
 def to_instants(local: Integers, zone: str, *, later: bool = False, skipped_to_next: bool = False) -> Integers:
-    """When a zone's clocks show these times. A time that is skipped in spring gives `NO_STAMP`."""
+    """The instants of these local times. A time that is skipped in spring gives `NO_STAMP`."""
     codes, unique = pd.factorize(local)
     index = pd.DatetimeIndex(unique.astype("datetime64[s]"))
     both = [

@@ -1,0 +1,113 @@
+"""Warnings about daily series that can be read but look wrong, collected over any number of shards."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsclean.formatting import counted, listed, quoted
+from tsclean.reading.parsing.readings import SHARED
+
+_MIN_DAYS = 60
+"""A shorter series may be sparse, or only rise, by chance."""
+_MAX_DAYS_PER_READING = 3
+_REGISTER_RISING_SHARE = 0.95
+"""Load rises on about half of all days, and a cumulative register on all but those of a reset."""
+
+
+class _Span(NamedTuple):
+    """A series' first and last date with a value, its number of values, and how many exceed the one before."""
+
+    first: date
+    last: date
+    readings: int
+    rises: int
+
+    @property
+    def days(self) -> int:
+        return (self.last - self.first).days + 1
+
+    def overlaps(self, other: "_Span | None") -> bool:
+        return other is not None and self.first <= other.last and other.first <= self.last
+
+
+@dataclass
+class SeriesChecks:
+    """For a series in `stored`, the source may hold only a few late days, so its dates are not checked."""
+
+    stored: Collection[str] = ()
+    stations: Mapping[str, str] = field(default_factory=dict)
+    total_days: int = 0
+    without_temperature: dict[str, tuple[_Span, _Span | None]] = field(default_factory=dict)
+    """The series whose station covers none of their dates, with the spans of both."""
+    _blank: set[str] = field(default_factory=set)
+    _sparse: dict[str, _Span] = field(default_factory=dict)
+    _registers: set[str] = field(default_factory=set)
+    _regressor_matches: dict[str, bool] = field(default_factory=dict)
+
+    def add(self, load: pa.Table, temperature: pa.Table, regressors: pa.Table) -> None:
+        spans = _spans(load, "load")
+        self._blank.update(name for name, span in spans.items() if span is None and name not in self.stored)
+        filled = {name: span for name, span in spans.items() if span}
+        new = {name: span for name, span in filled.items() if name not in self.stored}
+        self.total_days += sum(span.days for span in filled.values())
+        self._registers.update(name for name, span in filled.items() if _is_register(span))
+        weather = _spans(temperature, "temperature") if new else {}
+        for name, span in new.items():
+            if span.days > max(_MIN_DAYS, _MAX_DAYS_PER_READING * span.readings):
+                self._sparse[name] = span
+            if name in self.stations and (at := self.stations[name]) in weather and not span.overlaps(weather[at]):
+                self.without_temperature[name] = span, weather[at]
+        for regressor in regressors.column_names[2:] if new and not self.stored else ():
+            own = _spans(regressors, regressor)
+            matches = any(span.overlaps(own.get(name) or own.get(SHARED)) for name, span in new.items())
+            self._regressor_matches[regressor] = matches or self._regressor_matches.get(regressor, False)
+
+    def warnings(self) -> list[str]:
+        """Their number does not grow with the number of series."""
+        found = [f"There is no reading at all for {listed(sorted(self._blank))}."] if self._blank else []
+        found += [
+            f"{quoted(name)} has only {counted(span.readings, 'reading')} from {span.first} to {span.last}. "
+            "Is a date mistyped, or is the series not daily?"
+            for name, span in sorted(self._sparse.items())[:3]
+        ]
+        if rising := sorted(self._registers):
+            found.append(
+                f"{listed(rising, 4)} only ever rises, like a meter's register. If it is one, take its differences."
+            )
+        if names := sorted(self.without_temperature):
+            load, weather = self.without_temperature[names[0]]
+            found.append(
+                f"The temperature covers none of the dates of {listed(names, 4)}, and is not used. The load runs from "
+                f"{load.first} to {load.last}, and the temperature "
+                + (f"from {weather.first} to {weather.last}." if weather else "is blank.")
+            )
+        unmatched = [name for name, matches in self._regressor_matches.items() if not matches]
+        return found + [
+            f"The regressor {quoted(name)} matches none of the load's series and dates." for name in unmatched
+        ]
+
+
+def _is_register(span: _Span) -> bool:
+    return span.readings > _MIN_DAYS and span.rises > _REGISTER_RISING_SHARE * (span.readings - 1)
+
+
+def _spans(table: pa.Table, quantity: str) -> dict[str, _Span | None]:
+    """The span of each series in the table, or None if all its values are null."""
+    if not len(table):
+        return {}
+    runs = pc.run_end_encode(table["series_id"].combine_chunks())
+    values = table[quantity].to_numpy()
+    rows = np.flatnonzero(~np.isnan(values))
+    values, dates = values[rows], table["date"].to_numpy()[rows]
+    rising, ends = values[1:] > values[:-1], np.searchsorted(rows, runs.run_ends.to_numpy()).tolist()
+    spans: dict[str, _Span | None] = dict.fromkeys(runs.values.to_pylist())
+    for name, start, end in zip(spans, [0, *ends], ends, strict=False):
+        if start < end:
+            rises = int(np.count_nonzero(rising[start : end - 1]))
+            spans[name] = _Span(dates[start].item(), dates[end - 1].item(), end - start, rises)
+    return spans
