@@ -1,4 +1,4 @@
-"""The types of the NumPy arrays that the package passes around."""
+"""The types of the NumPy arrays that the package passes around, and the latest row of each key."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,16 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+
+def last_rows(keys: Integers) -> Integers:
+    """The position of the last row that has each key, in ascending order of the keys."""
+    order = np.argsort(keys, kind="stable")
+    return np.compress(is_last(keys[order]), order)
+
+
+def is_last(sorted_keys: Integers) -> Mask:
+    """Which rows are the last to have their key."""
+    last = np.ones(len(sorted_keys), dtype=bool)
+    last[:-1] = sorted_keys[1:] != sorted_keys[:-1]
+    return last

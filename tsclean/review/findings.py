@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsclean.arrays import Floats, Integers, Mask
+from tsclean.arrays import Floats, Integers, Mask, last_rows
 
 _DAY_BITS = 22  # holds the ordinal of 9999-12-31
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -36,12 +36,6 @@ def day_keys(table: pa.Table, names: pa.Array) -> Integers:
     """One integer per series and date. Consecutive days get consecutive keys, and other series negative ones."""
     series = pc.index_in(table["series_id"], names).fill_null(-1).to_numpy().astype(np.int64)
     return np.asarray(series << _DAY_BITS | ordinals(table["date"]))
-
-
-def last_rows(keys: Integers) -> Integers:
-    """The last row that holds each key, in the order of the keys."""
-    order = np.argsort(keys, kind="stable")
-    return np.compress(np.diff(keys[order], append=np.iinfo(np.int64).max) != 0, order)
 
 
 def look_up(sorted_keys: Integers, keys: Integers) -> tuple[Mask, Integers]:

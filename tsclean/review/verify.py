@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean import tables
-from tsclean.arrays import Floats, Integers, Mask
+from tsclean.arrays import Floats, Integers, Mask, last_rows
 from tsclean.errors import TscleanError
-from tsclean.review.findings import day_keys, floats, last_rows, look_up
+from tsclean.review.findings import day_keys, floats, look_up
 from tsclean.store import Store
 from tsclean.vocabulary import Action, Quality
 

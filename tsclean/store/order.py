@@ -7,27 +7,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tsclean.arrays import Integers, Mask
+from tsclean.arrays import Mask, is_last
+from tsclean.arrays import last_rows as last_rows
 
 Keys = NDArray[np.int32]
 
 
-def last_rows(keys: Integers) -> Integers:
-    """The position of the last row that has each key, in ascending order of the keys."""
-    order = np.argsort(keys, kind="stable")
-    return np.compress(_is_last(keys[order]), order)
-
-
 def in_order(rows: pa.Table, key: Sequence[str], ranks: Keys | None = None) -> tuple[pa.Table, Mask]:
     """Sort by key and run, and mark the last row of each key. `ranks` maps a series key to its sort position."""
-    order, is_last = _order(rows, key, ranks)
-    return _taken(rows, order), is_last
+    order, last = _order(rows, key, ranks)
+    return _taken(rows, order), last
 
 
 def latest(rows: pa.Table, key: Sequence[str], ranks: Keys | None = None) -> pa.Table:
     """The last row of each key, in order."""
-    order, is_last = _order(rows, key, ranks)
-    return _taken(rows, order[is_last])
+    order, last = _order(rows, key, ranks)
+    return _taken(rows, order[last])
 
 
 def _order(rows: pa.Table, key: Sequence[str], ranks: Keys | None) -> tuple[NDArray[np.intp], Mask]:
@@ -44,11 +39,7 @@ def _order(rows: pa.Table, key: Sequence[str], ranks: Keys | None) -> tuple[NDAr
         base = int(digits.max()) - low + 1
         packed = packed * base + (digits - low)
     order = np.argsort(packed, kind="stable")
-    return order, _is_last(packed[order] // base)
-
-
-def _is_last(sorted_keys: Integers) -> Mask:
-    return np.append(sorted_keys[1:] != sorted_keys[:-1], True)[: len(sorted_keys)]
+    return order, is_last(packed[order] // base)
 
 
 def _taken(rows: pa.Table, order: NDArray[np.intp]) -> pa.Table:
