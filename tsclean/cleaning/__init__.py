@@ -1,4 +1,4 @@
-"""What we know about energy load: screens, the load model, neighbours, and what to do about a fault."""
+"""Cleaning of daily load: the screens, the load and neighbour models, the policy, and the repair."""
 
 from tsclean.cleaning.cohort import MAX_COHORT, clean_cohort
 from tsclean.cleaning.series import CONTEXT_DAYS, QUALITIES, CleanedSeries, Finding, Readings, SavedModel, untouched

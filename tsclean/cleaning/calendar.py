@@ -16,7 +16,14 @@ from tsclean.regions import holidays_in
 YEAR = 365.2425
 HARMONICS = 6
 YEAR_END = (1222, 1223, 1224, 1225, 1226, 1227, 1228, 1229, 1230, 1231, 101, 102, 103)
-MOST_RECURRING = 16
+"""Dates as 100 * month + day."""
+WEEKEND_HOLIDAY_SHARE = DAY_AFTER_SHARE = 0.5
+"""The scale of a holiday's column on a weekend, and of that of the day after."""
+MAX_RECURRING = 16
+RECURRING_CLIP, MIN_RECURRING_SUM = 4.5, 8
+"""Each year's standardised deviation is clipped to the first, so that one fault alone cannot reach the second."""
+MIN_YEARLY_T, MIN_AGREEING_SHARE = 1.5, 0.7
+"""A recurring day deviates by the first, in one direction, in the second share of the years."""
 RECURRING_T = 4.3
 """About 1,200 yearly days are tried, so a normal mean passes this by chance in 2% of series."""
 
@@ -36,7 +43,7 @@ class Calendar:
 
     @cached_property
     def holidays(self) -> Mapping[str, Floats]:
-        """An indicator for each holiday. One that is made up for on another day goes under its own name."""
+        """An indicator for each holiday. A day observed in its place counts as that holiday."""
         columns: dict[str, Floats] = defaultdict(lambda: np.zeros(self.days))
         for year in self._years if self.region else ():
             for day, name in holidays_in(self.region, year).items():
@@ -56,14 +63,14 @@ class Calendar:
     def days_off(self) -> Floats:
         """What holidays have in common: the day, on a weekend or not, the days around it, and bridge days."""
         working = (1 - self.holiday) * (1 - self.weekend)
-        eve, morrow = lagged(self.holiday, -1), lagged(self.holiday)
-        bridge = working * np.maximum(eve * (self.weekday == 0), morrow * (self.weekday == 4))
+        eve, day_after = lagged(self.holiday, -1), lagged(self.holiday)
+        bridge = working * np.maximum(eve * (self.weekday == 0), day_after * (self.weekday == 4))
         long_weekend = self.weekend * np.maximum.reduce([lagged(self.holiday, days) for days in (-2, -1, 1, 2)])
         year_end = self.year_end.sum(axis=1)
         return np.column_stack(
             [
                 *(self.holiday * days for days in (1, self.weekday == 5, self.weekday == 6)),
-                *(working * days for days in (eve, morrow, bridge, year_end)),
+                *(working * days for days in (eve, day_after, bridge, year_end)),
                 long_weekend,
             ]
         )
@@ -71,8 +78,8 @@ class Calendar:
     def named_holidays(self, names: Sequence[str]) -> Floats:
         """Each holiday and the day after it, with half the effect on a weekend."""
         columns = np.array([self.holidays.get(name, np.zeros(self.days)) for name in names]).reshape(-1, self.days).T
-        weight = 1 - 0.5 * self.weekend[:, None]
-        return np.hstack([columns * weight, 0.5 * lagged(columns) * weight])
+        weight = 1 - WEEKEND_HOLIDAY_SHARE * self.weekend[:, None]
+        return np.hstack([columns * weight, DAY_AFTER_SHARE * lagged(columns) * weight])
 
     @cached_property
     def yearly(self) -> Integers:
@@ -99,15 +106,15 @@ class Calendar:
 
     def unusual_every_year(self, deviation: Floats, known: Mask) -> list[int]:
         """The codes of the days whose standardised deviation is large, and of one sign, year after year."""
-        deviation, codes = np.clip(deviation[known], -4.5, 4.5), self.yearly[:, known]
+        deviation, codes = np.clip(deviation[known], -RECURRING_CLIP, RECURRING_CLIP), self.yearly[:, known]
         found: list[int] = []
-        while len(found) < MOST_RECURRING and codes.size:
+        while len(found) < MAX_RECURRING and codes.size:
             repeated = np.tile(deviation, len(codes))
             years, total, votes = (
                 np.bincount(codes.ravel(), weights)
-                for weights in (None, repeated, np.sign(repeated) * (np.abs(repeated) > 1.5))
+                for weights in (None, repeated, np.sign(repeated) * (np.abs(repeated) > MIN_YEARLY_T))
             )
-            steady = (years >= 2) & (np.abs(votes) >= 0.7 * years) & (np.abs(total) >= 8)
+            steady = (years >= 2) & (np.abs(votes) >= MIN_AGREEING_SHARE * years) & (np.abs(total) >= MIN_RECURRING_SUM)
             t = np.where(steady, np.abs(total) / np.sqrt(np.maximum(years, 1)), 0)
             if t.max() < RECURRING_T:
                 break

@@ -1,4 +1,4 @@
-"""From readings to what a method may look at."""
+"""Screen a series and fill its temperature, so that it can be modelled."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from tsclean.cleaning.series import Readings
 from tsclean.cleaning.temperature import Weather
 from tsclean.vocabulary import Kind, Method
 
-FEWEST_DAYS = 21
+MIN_DAYS = 21
 """Three of each weekday."""
 
 
@@ -24,7 +24,7 @@ class Prepared:
     weather: Weather | None
     saved: AutoModel | None
     protected: Mask
-    """Days that a person has spoken for: decided, part of a declared event, or after the series was retired."""
+    """Days that cleaning must not change: decided, in a declared event, or after the series' retirement."""
 
     @property
     def sound(self) -> int:
@@ -32,7 +32,7 @@ class Prepared:
 
     @property
     def caveat(self) -> str:
-        """What a user would want to know about a series that was cleaned all the same."""
+        """A note for the series table on a series that can be cleaned, or an empty string."""
         readings = self.series.readings
         if readings.temperature is not None and self.weather is None:
             return "Too few days have a temperature, so the model does without."
@@ -43,10 +43,10 @@ class Prepared:
         """Why no model can be fitted, if so."""
         if not self.sound:
             return self.caveat if self.series.readings.settings.retired_on else "No reading comes from a live meter."
-        if self.screening.habit:
-            return self.screening.habit
-        if self.sound < FEWEST_DAYS:
-            return f"A model needs {FEWEST_DAYS} sound readings, and the series has {self.sound}."
+        if self.screening.obstacle:
+            return self.screening.obstacle
+        if self.sound < MIN_DAYS:
+            return f"A model needs {MIN_DAYS} sound readings, and the series has {self.sound}."
         return ""
 
 

@@ -98,7 +98,7 @@ class CleanedSeries:
     model: SavedModel | None = None
     """Absent when the method or the outcome leaves nothing to save: such a series needs its whole history each time."""
     refit_reason: str = ""
-    """Set when the saved model that was given no longer suits the series: after drift or a level shift."""
+    """Set when the saved model that was given no longer suits the series: its errors grew, or the level shifted."""
 
 
 def untouched(readings: Readings, outcome: Outcome, reason: str) -> CleanedSeries:

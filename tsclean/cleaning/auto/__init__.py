@@ -1,1 +1,1 @@
-"""`auto`, the default method: a robust regression with autoregressive errors, and a search for outliers."""
+"""A robust regression with autoregressive errors and a search for outliers: the policy's evidence, and `auto`."""

@@ -16,8 +16,12 @@ TREND_KNOT_DAYS = 150
 MAX_TREND_KNOTS = 20
 """Longer series get wider steps, which keeps the cost linear in their length."""
 KNOT_QUANTILES = (0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96)
-ROUNDING = 0.2
+CORNER_WIDTH = 0.2
 """The width of a hinge's corner, in thirds of the range of temperature."""
+MEAN_DAYS, FAST_DECAY, SLOW_DECAY = 28, 0.7, 0.92
+"""The two running means of temperature: their window, and the daily decay of their weights."""
+TYPICAL_HINGE = 0.2
+"""Subtracted before a hinge is crossed with the calendar, so that the product is not collinear with the calendar."""
 WEATHER = (
     "temperature",
     "temperature bends",
@@ -64,7 +68,7 @@ class LoadDesign:
             groups |= self._weather(series.temperature, calendar)
         if self.regressors:
             extras = [(series.readings.regressors[name] - mean) / sd for name, (mean, sd) in self.regressors.items()]
-            groups["regressors"] = np.column_stack([_carried_over(column) for column in extras])
+            groups["regressors"] = np.column_stack([_interpolated(column) for column in extras])
         special = np.minimum(1, calendar.holiday + calendar.year_end.sum(axis=1) + recurring.sum(axis=1))
         seasons = calendar.harmonics[:, : 4 if self._span >= 1 else 0]
         volatility = np.vstack([special, lagged(special), calendar.weekday == 0, calendar.weekend, seasons.T])
@@ -82,19 +86,23 @@ class LoadDesign:
         knots = (np.array(self.knots) - self.knots[3]) / unit
         today = (temperature - self.knots[3]) / unit
         yesterday, tomorrow = lagged(today), lagged(today, -1)
-        spells = np.array([today, yesterday, tomorrow, _running_mean(today, 0.7), _running_mean(today, 0.92)])
-        coarse = _hinges(spells, knots[[1, 3, 5, 3]], opening=np.array([-1, -1, 1, 1]))
+        smoothings = np.array(
+            [today, yesterday, tomorrow, _running_mean(today, FAST_DECAY), _running_mean(today, SLOW_DECAY)]
+        )
+        coarse = _hinges(smoothings, knots[[1, 3, 5, 3]], opening=np.array([-1, -1, 1, 1]))
         bends = _hinges(np.array([today, (today + yesterday) / 2]), knots, opening=np.where(knots < 0, -1, 1))
         rise, next_rise = today - yesterday, tomorrow - today
         swings = np.array([abs(rise), abs(next_rise), rise, next_rise])
-        modifiers = np.array([calendar.weekend - 2 / 7, *calendar.harmonics[:, :2].T, _progress(calendar, self.years)])
+        modifiers = np.array(
+            [calendar.weekend - 2 / 7, *calendar.harmonics[:, :2].T, _time_in_fit(calendar, self.years)]
+        )
         rows = (
             np.concatenate([[today], coarse[0]]),
             bends,
             coarse[1:],
             np.array([lagged(coarse[0, 1::2].T, days).T for days in (2, 3, -2)]),
             np.concatenate([swings[:2], [rise * next_rise], swings * today]),
-            modifiers[:, None] * (coarse[0, [0, 3]] - 0.2),
+            modifiers[:, None] * (coarse[0, [0, 3]] - TYPICAL_HINGE),
         )
         return {name: group.reshape(-1, len(today)).T.copy() for name, group in zip(WEATHER, rows, strict=True)}
 
@@ -108,7 +116,7 @@ def _calendar_groups(calendar: Calendar, holidays: tuple[str, ...], years: tuple
     knots = min(MAX_TREND_KNOTS, max(1, round(calendar.days / TREND_KNOT_DAYS)))
     ramps = np.clip(np.subtract.outer(np.linspace(0, knots, calendar.days), np.arange(knots)), 0, 1)
     weekend = calendar.weekdays[:, 5:]
-    modifiers = [*calendar.harmonics[:, :2].T, _progress(calendar, years)]
+    modifiers = [*calendar.harmonics[:, :2].T, _time_in_fit(calendar, years)]
     harmonics = calendar.harmonics / np.repeat(np.arange(1, calendar.harmonics.shape[1] // 2 + 1), 2)
     return {
         "level": np.ones((calendar.days, 1)),
@@ -122,24 +130,24 @@ def _calendar_groups(calendar: Calendar, holidays: tuple[str, ...], years: tuple
     }
 
 
-def _progress(calendar: Calendar, years: tuple[float, float]) -> Floats:
-    """Time from the middle of the fit, in units of two years or more, and held still past its ends."""
+def _time_in_fit(calendar: Calendar, years: tuple[float, float]) -> Floats:
+    """Time from the middle of the fit, in units of two years or more, and constant outside the fit's days."""
     return (np.clip(calendar.number / YEAR, *years) - sum(years) / 2) / max(2, (years[1] - years[0]) / 2)
 
 
 def _hinges(rows: Floats, knots: Floats, opening: Integers) -> Floats:
     """Rounded hinges, by row, knot and day. Each rises from its knot towards the cold (-1) or the heat (1)."""
     distance = (rows[:, None] - knots[:, None]) * opening[:, None]
-    hinges: Floats = (distance + np.sqrt(distance**2 + ROUNDING**2)) / 2
+    hinges: Floats = (distance + np.sqrt(distance**2 + CORNER_WIDTH**2)) / 2
     return hinges
 
 
 def _running_mean(values: Floats, decay: float) -> Floats:
     """An exponentially weighted mean of the four weeks before each day."""
-    weights = decay ** np.arange(28)
-    return np.convolve(np.concatenate((np.full(28, values[0]), values[:-1])), weights / weights.sum(), "valid")
+    weights = decay ** np.arange(MEAN_DAYS)
+    return np.convolve(np.concatenate((np.full(MEAN_DAYS, values[0]), values[:-1])), weights / weights.sum(), "valid")
 
 
-def _carried_over(values: Floats) -> Floats:
+def _interpolated(values: Floats) -> Floats:
     known = np.flatnonzero(np.isfinite(values))
     return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))

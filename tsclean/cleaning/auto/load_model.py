@@ -1,4 +1,4 @@
-"""Fit one series on its own weather and calendar, while finding the days that must not shape the fit."""
+"""Fit one series on its own weather and calendar, while finding the outlying days to keep out of the fit."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,21 +17,37 @@ from tsclean.cleaning.spans import spans_of
 from tsclean.cleaning.temperature import Weather
 from tsclean.methods.extremes import mad_scale
 
-SET_ASIDE = 4.0
+EXCLUDE_T = 4.0
 """Days past this t statistic are kept out of the fit. Whether they are faults is decided later, and more strictly."""
-ROUTINE = ("level", "weekday", "days off", "regressors")
-ESSENTIALS = (*ROUTINE, "temperature", "recent temperature")
+SCHEDULE_GROUPS = ("level", "weekday", "days off", "regressors")
+FIRST_FIT_GROUPS = (*SCHEDULE_GROUPS, "temperature", "recent temperature")
+UNIT_QUANTILE = 0.6
+"""The model's unit is this quantile of the load's size. Unlike the median, it is above zero when half the days are."""
+MIN_RELATIVE_BASE = 0.5
+"""In the model's unit. An effect on a day of less load is taken as a share of this."""
 SHIFT_T = 6.0
-SMALLEST_SHIFT = 0.05
-MOST_SHIFTS = 20
-GROSS = 6.0
+MIN_SHIFT = 0.05
+MAX_SHIFTS = 20
+COMPETING_SHIFT_DAYS = 30
+"""Of weak shifts this close, only the weakest is dropped in a round, since that changes the others' sizes."""
+MAX_SHIFT_ROUNDS = 3
+FAR_T, MIN_FAR = 6.0, 0.1
+"""The first fit leaves out days beyond both of these from the running median: in robust σ, and in the model's units."""
+GROSS_RATIO, MIN_GROSS = 2, 1
+"""Days beyond that limit times the first, and beyond the second in the model's units, start every search masked."""
+LAD_ROUNDS, LAD_CLIP, LAD_RIDGE, LAD_FLOOR = 4, 4, 0.01, 0.05
+"""Least absolute deviations by reweighting: the rounds, the largest target, the ridge and the smallest residual."""
+LIKELIHOOD_FREEDOM = 8
 LEVEL_MARGIN = 0.02
 """Log-likelihood per day by which the level must beat the logarithm, in which faults and shifts are simpler."""
-NARROW = 0.2
+MIN_LOG_SPREAD = 0.2
 """Log load that varies less than this is so nearly linear in load that the choice does not matter,
 unless an extra regressor adds a large amount on a few days."""
-WRONG_TEMPERATURE = 25.0
-ABSURD_TEMPERATURE = 9.0
+MIN_MISFIT_DROP, MIN_MISFIT_RATIO = 25.0, 3
+"""A temperature is wrong if its estimate cuts the load's sum of squared t statistics by this much and this factor."""
+ABSURD_TEMPERATURE_T = 9.0
+"""A temperature with a larger t statistic of its own is wrong unless the load clearly followed it."""
+LOCAL_SCALE_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -82,25 +98,25 @@ class LoadModel:
 
     @property
     def threshold(self) -> float:
-        return SET_ASIDE / max(1, self.series.readings.settings.sensitivity)
+        return EXCLUDE_T / max(1, self.series.readings.settings.sensitivity)
 
     def relative(self, effect: float, day: int) -> float:
         """An effect as a share of that day's load."""
-        return effect if self.scale.log else effect / max(abs(float(self.regression.mean[day])), 0.5)
+        return effect if self.scale.log else effect / max(abs(float(self.regression.mean[day])), MIN_RELATIVE_BASE)
 
 
 def fit(series: Screened, weather: Weather | None) -> LoadModel:
     """Alternate fitting and searching. As Bui and Jun advise, each search starts afresh from the readings."""
     scale, design = (
-        LoadTransform(float(np.nanquantile(np.abs(series.load), 0.6)), series.positive),
+        LoadTransform(float(np.nanquantile(np.abs(series.load), UNIT_QUANTILE)), series.positive),
         LoadDesign.learn(series),
     )
     guess = RegressionParameters(Noise.guess(mad_scale(np.diff(scale.forward(series.load[np.isfinite(series.load)])))))
     model = _begin(series, scale, design, guess, learning=True)
-    sketch = _refit(replace(model, terms=model.terms.only(ESSENTIALS)))
-    model = _search(_refit(replace(model, regression=sketch.regression)))
+    first = _refit(replace(model, terms=model.terms.only(FIRST_FIT_GROUPS)))
+    model = _search(_refit(replace(model, regression=first.regression)))
     model = _learn_recurring_days(_check_temperature(model, weather))
-    return _settle(_choose_scale(_search(_refit(model))))
+    return _fit_until_stable(_choose_scale(_search(_refit(model))))
 
 
 def apply(
@@ -111,47 +127,47 @@ def apply(
     parameters: RegressionParameters,
     shifts: list[int],
 ) -> LoadModel:
-    """Judge by a saved model. Only the level and the local noise follow these days."""
+    """Apply a saved model. Only the level, the trend, the shifts and the local noise are fitted to these days."""
     begun = _with_shifts(_begin(series, scale, design, parameters, learning=False), shifts)
     model = _search(_refit(begun))
     checked = _check_temperature(model, weather)
     unchanged = checked is model and np.array_equal(model.excluded, begun.excluded) and model.shifts == tuple(shifts)
-    return model if unchanged else _settle(checked)
+    return model if unchanged else _fit_until_stable(checked)
 
 
 def _begin(
     series: Screened, scale: LoadTransform, design: LoadDesign, parameters: RegressionParameters, *, learning: bool
 ) -> LoadModel:
-    """Set aside what lies far from the running median, since a first fit could not withstand it."""
+    """The model before any fit. Days far from the running median are excluded, since they would bias the first."""
     values, terms = scale.forward(series.load), design.terms(series, in_levels=not scale.log)
     if learning:
-        routine = _routine(values, terms)
+        explained = _schedule_effect(values, terms)
     else:
-        routine = terms.effect(parameters.coefficients, tuple(parameters.coefficients))
-    deviation = values - routine - running_median(values - routine)
-    limit = max(GROSS * mad_scale(deviation), 0.1)
+        explained = terms.effect(parameters.coefficients, tuple(parameters.coefficients))
+    deviation = values - explained - running_median(values - explained)
+    limit = max(FAR_T * mad_scale(deviation), MIN_FAR)
     far = [*spans_of(deviation > limit), *spans_of(deviation < -limit)]
-    excluded = covered([OutlierSpan(*run) for run in far], len(values))
+    excluded = covered([OutlierSpan(*span) for span in far], len(values))
     gross = tuple(
         OutlierSpan(start, min(stop, start + LONGEST_BLOCK))
         for start, stop in far
-        if np.abs(deviation[start:stop]).min() > max(2 * limit, 1)
+        if np.abs(deviation[start:stop]).min() > max(GROSS_RATIO * limit, MIN_GROSS)
     )
     regression = Regression.start(parameters, len(values))
     return LoadModel(series, scale, design, terms, regression, excluded, gross, learning)
 
 
-def _routine(values: Floats, terms: Terms) -> Floats:
+def _schedule_effect(values: Floats, terms: Terms) -> Floats:
     """A rough fit of the weekdays, days off and extra regressors, by least absolute deviations.
 
-    Without it a factory's weekends would all be set aside, and so never be learnt.
+    Without it a factory's weekends would all be excluded, and so never be learnt.
     """
-    columns, known = np.hstack(list(terms.only(ROUTINE).groups.values())), np.isfinite(values)
-    rows, target = columns[known], np.clip((values - running_median(values))[known], -4, 4)
+    columns, known = np.hstack(list(terms.only(SCHEDULE_GROUPS).groups.values())), np.isfinite(values)
+    rows, target = columns[known], np.clip((values - running_median(values))[known], -LAD_CLIP, LAD_CLIP)
     weighted = rows.T
-    for _ in range(4):
-        coefficients = np.linalg.solve(weighted @ rows + 0.01 * np.eye(len(weighted)), weighted @ target)
-        weighted = rows.T * (0.05 / np.maximum(np.abs(target - rows @ coefficients), 0.05))
+    for _ in range(LAD_ROUNDS):
+        coefficients = np.linalg.solve(weighted @ rows + LAD_RIDGE * np.eye(len(weighted)), weighted @ target)
+        weighted = rows.T * (LAD_FLOOR / np.maximum(np.abs(target - rows @ coefficients), LAD_FLOOR))
     return np.array(columns @ coefficients, float)
 
 
@@ -159,22 +175,23 @@ def _refit(model: LoadModel) -> LoadModel:
     """One round of the regression, repeated without the level shifts that prove weak or small."""
     missing = np.isnan(model.values) | model.excluded
     if len(model.shifts) > len(model.regression.errors.get("shifts", ())):
-        # A shift that was not modelled has passed for persistent noise, and its first day for an outlier.
-        calm = _calmed(model.regression, list(model.shifts))
-        model = replace(model, regression=refine(calm, model.values, model.terms, missing, learn=model.learning))
+        # A shift that was not modelled was taken for persistent noise, and its first day for an outlier.
+        reweighted = _with_full_weight(model.regression, list(model.shifts))
+        model = replace(model, regression=refine(reweighted, model.values, model.terms, missing, learn=model.learning))
     while True:
         regression = refine(model.regression, model.values, model.terms, missing, learn=model.learning)
         if not model.shifts:
             return replace(model, regression=regression)
         sizes, errors = regression.parameters.coefficients["shifts"], regression.errors["shifts"]
         strength = {
-            day: min(abs(size) / error / SHIFT_T, abs(model.relative(size, day)) / SMALLEST_SHIFT)
+            day: min(abs(size) / error / SHIFT_T, abs(model.relative(size, day)) / MIN_SHIFT)
             for day, size, error in zip(model.shifts, sizes, errors, strict=True)
         }
         if min(strength.values()) >= 1:
             return replace(model, regression=regression)
         weakest_around = {
-            min((other for other in strength if abs(other - day) < 30), key=strength.__getitem__) for day in strength
+            min((other for other in strength if abs(other - day) < COMPETING_SHIFT_DAYS), key=strength.__getitem__)
+            for day in strength
         }
         kept = [day for day in strength if strength[day] >= 1 or day not in weakest_around]
         model = _with_shifts(model, kept)
@@ -184,15 +201,15 @@ def _search(model: LoadModel) -> LoadModel:
     found = search(model.regression.process, model.residuals, model.threshold, model.gross)
     shifts = list(model.shifts)
     for day in found.steps:
-        if len(shifts) < MOST_SHIFTS and all(abs(day - other) >= SHORTEST_LEVEL for other in shifts):
+        if len(shifts) < MAX_SHIFTS and all(abs(day - other) >= SHORTEST_LEVEL for other in shifts):
             shifts.append(day)
     return _with_shifts(replace(model, found=found, excluded=covered(found.candidates, len(model.excluded))), shifts)
 
 
-def _settle(model: LoadModel) -> LoadModel:
+def _fit_until_stable(model: LoadModel) -> LoadModel:
     """Fit and search until no new level shift turns up, so that the result describes the final regression."""
     tried = set(model.shifts)
-    for _ in range(3):
+    for _ in range(MAX_SHIFT_ROUNDS):
         fitted = _refit(model)
         model = _search(fitted)
         if set(model.shifts) <= tried:
@@ -215,7 +232,7 @@ def _rebuilt(model: LoadModel) -> LoadModel:
 
 def _choose_scale(model: LoadModel) -> LoadModel:
     """Keep the logarithm unless the level is clearly more likely."""
-    if not model.scale.log or (np.std(model.regression.mean) < NARROW and not model.design.regressors):
+    if not model.scale.log or (np.std(model.regression.mean) < MIN_LOG_SPREAD and not model.design.regressors):
         return model
     in_levels = replace(model.regression, scale=model.regression.scale * np.exp(model.regression.mean))
     level = replace(model, scale=replace(model.scale, log=False), terms=replace(model.terms, in_levels=True))
@@ -228,8 +245,9 @@ def _choose_scale(model: LoadModel) -> LoadModel:
 
 
 def _likelihood(regression: Regression) -> Floats:
-    """Each day's log density under Student's t with 8 degrees of freedom, less a constant."""
-    return -np.log(regression.scale) - 4.5 * np.log1p(regression.standardised_innovations**2 / 6)
+    """Each day's log density under Student's t of unit variance, less a constant."""
+    tail = np.log1p(regression.standardised_innovations**2 / (LIKELIHOOD_FREEDOM - 2))
+    return -np.log(regression.scale) - (LIKELIHOOD_FREEDOM + 1) / 2 * tail
 
 
 def _learn_recurring_days(model: LoadModel) -> LoadModel:
@@ -241,10 +259,12 @@ def _learn_recurring_days(model: LoadModel) -> LoadModel:
         return model
     model = _rebuilt(replace(model, design=replace(model.design, recurring=tuple(codes))))
     recurring = model.terms.groups["recurring days"].any(axis=1) & known
-    return replace(model, excluded=model.excluded & ~recurring, regression=_calmed(model.regression, recurring))
+    return replace(
+        model, excluded=model.excluded & ~recurring, regression=_with_full_weight(model.regression, recurring)
+    )
 
 
-def _calmed(regression: Regression, days: Mask | list[int]) -> Regression:
+def _with_full_weight(regression: Regression, days: Mask | list[int]) -> Regression:
     """Give days their full weight again, now that a regressor explains them."""
     standardised_innovations = regression.standardised_innovations.copy()
     standardised_innovations[days] = 0
@@ -252,24 +272,26 @@ def _calmed(regression: Regression, days: Mask | list[int]) -> Regression:
 
 
 def _check_temperature(model: LoadModel, weather: Weather | None) -> LoadModel:
-    """Let the load vouch for each odd temperature. It is wrong if the load followed the usual weather instead."""
-    if weather is None or not model.terms.drivers or not weather.odd:
+    """Check each unusual temperature against the load. It is wrong if the load fits its estimate much better."""
+    if weather is None or not model.terms.drivers or not weather.unusual:
         return model
     days, parameters = len(model.excluded), model.regression.parameters
-    calmer = model.design.terms(replace(model.series, temperature=weather.filled(covered(weather.odd, days))))
-    as_read, as_usual = (terms.effect(parameters.coefficients, terms.drivers) for terms in (model.terms, calmer))
+    estimated = model.design.terms(replace(model.series, temperature=weather.filled(covered(weather.unusual, days))))
+    as_read, as_estimated = (terms.effect(parameters.coefficients, terms.drivers) for terms in (model.terms, estimated))
     observed = model.regression.process.given(np.isnan(model.values))
     misfits = [
         innovations(observed.interpolate(residuals), parameters.noise.ar) ** 2
-        for residuals in (model.residuals, model.residuals + as_read - as_usual)
+        for residuals in (model.residuals, model.residuals + as_read - as_estimated)
     ]
     wrong = []
-    for odd in weather.odd:
-        variance = np.median(model.regression.scale[max(0, odd.start - 14) : odd.stop + 14]) ** 2
-        before, after = (misfit[max(0, odd.start - 1) : odd.stop + 2].sum() / variance for misfit in misfits)
-        absurd = abs(odd.statistic) > ABSURD_TEMPERATURE and after < before + WRONG_TEMPERATURE / 2
-        if absurd or (before - after > WRONG_TEMPERATURE and after < before / 3):
-            wrong.append(odd)
+    for span in weather.unusual:
+        variance = (
+            np.median(model.regression.scale[max(0, span.start - LOCAL_SCALE_DAYS) : span.stop + LOCAL_SCALE_DAYS]) ** 2
+        )
+        before, after = (misfit[max(0, span.start - 1) : span.stop + 2].sum() / variance for misfit in misfits)
+        absurd = abs(span.statistic) > ABSURD_TEMPERATURE_T and after < before + MIN_MISFIT_DROP / 2
+        if absurd or (before - after > MIN_MISFIT_DROP and after < before / MIN_MISFIT_RATIO):
+            wrong.append(span)
     if not wrong:
         return model
     bad = covered(wrong, days) & weather.possible

@@ -137,8 +137,8 @@ class NeighbourModel:
             "nearby days": np.hstack([lagged(today), lagged(today, -1)]),
         }
         unknown = np.minimum(1, (absent @ weights / weights.sum()) ** ABSENCE_POWER + self.model.terms.unknown)
-        circumstances = self.model.terms.circumstances(self.model.regression.mean)
-        return Terms(groups, ("neighbours", "nearby days"), unknown, circumstances)
+        scale_predictors = self.model.terms.scale_predictors(self.model.regression.mean)
+        return Terms(groups, ("neighbours", "nearby days"), unknown, scale_predictors)
 
 
 def correlations(models: Sequence[LoadModel]) -> Floats:

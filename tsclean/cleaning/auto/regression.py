@@ -1,4 +1,4 @@
-"""Robust ridge regression with autoregressive errors: the one fit behind both the load model and the neighbour link.
+"""Robust ridge regression with autoregressive errors: the fit of both the load model and the neighbour model.
 
 Each call of `refine` is one round: GLS for the coefficients, then the prior variances, the autoregression and the daily
 scale in turn. Columns come in named groups. A group's coefficients share a prior variance that is learnt from the data
@@ -23,7 +23,13 @@ LOCAL_GROUPS = (*FREE_GROUPS, "trend")
 """These belong to the days at hand, and are estimated afresh even under a saved model."""
 FREE_VARIANCE = 1e4
 FIRST_VARIANCE = 0.03**2
-ROUNDING = 1e-11
+MIN_VARIANCE = 1e-10
+LAST_VARIANCE_WEIGHT = 0.1
+"""In degrees of freedom: the weight of a group's last prior variance in its next."""
+HUBER_T = 2.5
+LOG_OFFSET = 0.02
+"""In the model's units. Keeps the logarithm of a mean of zero finite."""
+JITTER = 1e-11
 """Of the diagonal, added to it, so that rounding cannot make collinear columns indefinite."""
 
 
@@ -31,9 +37,9 @@ ROUNDING = 1e-11
 class Terms:
     groups: Mapping[str, Floats]
     drivers: tuple[str, ...]
-    """The groups that carry outside news, weather or neighbours. The more they move, the larger the errors."""
+    """The groups of outside data, weather or neighbours. The more they move, the larger the errors."""
     unknown: Floats
-    """How much of that news is only estimated on each day, from 0 to 1."""
+    """The share of the drivers that is only estimated on each day, from 0 to 1."""
     calendar: Floats
     """Rows that explain the logarithm of the errors' scale."""
     in_levels: bool = False
@@ -42,8 +48,8 @@ class Terms:
     def with_group(self, name: str, columns: Floats) -> "Terms":
         return replace(self, groups={**self.groups, name: columns})
 
-    def circumstances(self, mean: Floats) -> Floats:
-        return np.vstack([self.calendar, np.log(np.abs(mean) + 0.02)]) if self.in_levels else self.calendar
+    def scale_predictors(self, mean: Floats) -> Floats:
+        return np.vstack([self.calendar, np.log(np.abs(mean) + LOG_OFFSET)]) if self.in_levels else self.calendar
 
     def only(self, names: tuple[str, ...]) -> "Terms":
         groups = {name: columns for name, columns in self.groups.items() if name in names}
@@ -82,8 +88,8 @@ class Regression:
 
     @property
     def weights(self) -> Floats:
-        """Huber's weights, which keep one wild innovation from pulling the fit."""
-        return 1 / np.maximum(1, np.abs(self.standardised_innovations) / 2.5)
+        """Huber's weights, which keep one large innovation from biasing the fit."""
+        return 1 / np.maximum(1, np.abs(self.standardised_innovations) / HUBER_T)
 
 
 def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, learn: bool = True) -> Regression:
@@ -103,7 +109,7 @@ def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, lea
     noise = known.noise.refit_ar(residuals, usable * last.weights / last.scale) if learn else known.noise
     shocks = innovations(residuals, noise.ar)
     volatility = Volatility(
-        terms.circumstances(mean), terms.effect(coefficients, terms.drivers), terms.unknown, noise.ar
+        terms.scale_predictors(mean), terms.effect(coefficients, terms.drivers), terms.unknown, noise.ar
     )
     if learn:
         noise = noise.refit_scale(shocks, usable, volatility)
@@ -122,11 +128,12 @@ def _ridge(
     free = np.array([name in FREE_GROUPS for name in sizes])
     variance = np.array([prior.get(name, FIRST_VARIANCE) for name in sizes])
     for _ in range(rounds):
-        precision = 1 / np.where(free, FREE_VARIANCE, variance)[group] + ROUNDING * information.diagonal()
+        precision = 1 / np.where(free, FREE_VARIANCE, variance)[group] + JITTER * information.diagonal()
         root = dtrtri(np.linalg.cholesky(information + np.diag(precision)), lower=1)[0]
         estimate, uncertainty = root.T @ (root @ score), np.einsum("ij,ij->j", root, root)
         freedom = np.bincount(group, 1 - uncertainty * precision, len(sizes))
-        variance = np.maximum((np.bincount(group, estimate**2, len(sizes)) + 0.1 * variance) / (freedom + 0.1), 1e-10)
+        squares = np.bincount(group, estimate**2, len(sizes)) + LAST_VARIANCE_WEIGHT * variance
+        variance = np.maximum(squares / (freedom + LAST_VARIANCE_WEIGHT), MIN_VARIANCE)
     parts = dict(
         zip(sizes, map(slice, accumulate(sizes.values(), initial=0), accumulate(sizes.values())), strict=False)
     )

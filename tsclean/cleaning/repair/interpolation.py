@@ -1,4 +1,4 @@
-"""The stand-in for a model, for a series that cannot have one: a straight line across each gap."""
+"""The estimator for a series that has no model: a straight line across each gap."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from tsclean.arrays import Floats
 from tsclean.cleaning.assessment import Assessment, LoadEstimates
 from tsclean.cleaning.series import FitSummary
 
-LEAST_SPREAD = 0.05
+MIN_SPREAD = 0.05
 """Of the mean load. A handful of readings can agree by chance."""
 
 
@@ -20,6 +20,6 @@ def _estimate(load: Floats) -> LoadEstimates:
     if not len(known):
         return LoadEstimates(expected, expected, expected)
     expected[gaps] = np.interp(np.flatnonzero(gaps), known, load[known])
-    margin = 2 * max(np.std(load[known]), LEAST_SPREAD * np.abs(load[known]).mean())
+    margin = 2 * max(np.std(load[known]), MIN_SPREAD * np.abs(load[known]).mean())
     floor = 0 if load[known].min() >= 0 else -np.inf
     return LoadEstimates(expected, np.maximum(expected - margin, floor), expected + margin)

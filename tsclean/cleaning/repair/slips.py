@@ -1,4 +1,4 @@
-"""Faults that still hold the truth: a slipped unit or sign, and a total read late."""
+"""Faults whose true values can be recovered from the readings: a wrong unit or sign, and a total read late."""
 
 import numpy as np
 
@@ -9,43 +9,46 @@ from tsclean.cleaning.spans import spans_of
 POWERS = (-6, -3, -2, -1, 1, 2, 3, 6)
 AGREEMENT = 1.75
 """In half-widths of the 95% interval, so about 3.5 standard deviations."""
-LEAST_TOLERANCE, MOST_TOLERANCE = 0.04, 0.4
+MIN_TOLERANCE, MAX_TOLERANCE = 0.04, 0.4
+"""Shares of the expected load."""
+MIN_AGREEING_SHARE = 0.66
+"""A factor must explain this share of a span's days."""
 
 
 def tolerance(estimates: LoadEstimates) -> Floats:
     """How far a recovered value may lie from the expected one."""
     size = np.abs(estimates.expected)
-    return np.clip(AGREEMENT * (estimates.upper - estimates.lower) / 2, LEAST_TOLERANCE * size, MOST_TOLERANCE * size)
+    return np.clip(AGREEMENT * (estimates.upper - estimates.lower) / 2, MIN_TOLERANCE * size, MAX_TOLERANCE * size)
 
 
 def slips(readings: Floats, faulty: Mask, estimates: LoadEstimates) -> Floats:
     """The factor, -1 or a power of ten, that each faulty reading is out by. It is 1 where there is none.
 
-    One factor must explain a whole run, since noise around zero matches some power of ten on the odd day.
+    One factor must explain a whole span, since noise around zero matches some power of ten on the odd day.
     """
     factors = np.ones(len(readings))
     if not faulty.any():
         return factors
     allowed = tolerance(estimates)
     for start, stop in spans_of(faulty & np.isfinite(readings) & (readings != 0) & (np.abs(estimates.expected) > 0)):
-        run = slice(start, stop)
-        ratio = float(np.median(readings[run] / estimates.expected[run]))
+        span = slice(start, stop)
+        ratio = float(np.median(readings[span] / estimates.expected[span]))
         power = round(np.log10(abs(ratio))) if ratio else 0
-        vague = abs(power) == 1 and np.all(allowed[run] >= MOST_TOLERANCE * np.abs(estimates.expected[run]))
+        too_uncertain = abs(power) == 1 and np.all(allowed[span] >= MAX_TOLERANCE * np.abs(estimates.expected[span]))
         if (
             (power in POWERS if ratio > 0 else power == 0)
-            and not vague
-            and (stop - start == 1 or np.ptp(readings[run]))
+            and not too_uncertain
+            and (stop - start == 1 or np.ptp(readings[span]))
         ):
             factor = 10.0**power if ratio > 0 else -1.0
-            agrees = np.abs(readings[run] / factor - estimates.expected[run]) <= allowed[run]
-            if agrees.mean() >= 0.66:
-                factors[run] = np.where(agrees, factor, 1)
+            agrees = np.abs(readings[span] / factor - estimates.expected[span]) <= allowed[span]
+            if agrees.mean() >= MIN_AGREEING_SHARE:
+                factors[span] = np.where(agrees, factor, 1)
     return factors
 
 
 def catch_ups(readings: Floats, unsound: Mask, estimates: LoadEstimates) -> list[tuple[int, int]]:
-    """Runs of low or missing days that end in a high one, and add up to what the run should."""
+    """Spans of low or missing days that end in a high one, and add up to the expected total."""
     counted, expected, allowed = np.nan_to_num(readings, posinf=0, neginf=0), estimates.expected, tolerance(estimates)
     short = unsound & (expected > 0) & (counted >= -allowed) & (counted < expected - allowed)
     found = []
