@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tsclean.store.order import last_rows
+from tsclean.arrays import last_rows
 
 
 @pytest.mark.parametrize("size", [0, 1, 200])

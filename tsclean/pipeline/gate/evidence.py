@@ -29,10 +29,12 @@ def gather_evidence(
     readings: pa.Table, cleaned: pa.Table, audit: pa.Table, since: Mapping[str, date | None], settings: GateSettings
 ) -> dict[Table, pd.DataFrame]:
     """Every table has a plain range index and a categorical `series_id` over the same series."""
-    names = _series_in(readings, cleaned, audit)
+    ids = [pc.unique(table["series_id"]).cast(pa.string()) for table in (readings, cleaned, audit)]
+    names = pc.unique(pa.concat_arrays(ids)).sort()
     starts = np.array([since.get(name) or _BEGINNING for name in names.to_pylist()], dtype=_BEGINNING.dtype)
     source, context = _split(_frame(readings, names), starts)
-    findings, _ = _split(_frame(_load_findings(audit), names), starts)
+    columns = ["series_id", "date", "raw_value", "value", "kind", "action", "reason"]
+    findings, _ = _split(_frame(audit.filter(pc.equal(audit["variable"], "load")).select(columns), names), starts)
     findings = findings.drop_duplicates(["series_id", "date"], keep="last", ignore_index=True)
     days = _frame(cleaned, names)
 
@@ -50,24 +52,13 @@ def gather_evidence(
         implausible_by=implausible_by(days[estimated], days.assign(load=sound), context, settings.max_estimate_ratio),
         outside_interval_by=np.fmax(days["lower"] - days["load"], days["load"] - days["upper"]).clip(0),
     )
+    reason = findings["reason"].mask(findings["reason"].astype("str").str.strip() == "")
     return {
         "input": source,
         "output": output,
-        "findings": findings.assign(
-            false_claim=_false_claims(findings, days), reason=_unless_blank(findings["reason"])
-        ),
+        "findings": findings.assign(false_claim=_false_claims(findings, days), reason=reason),
         "series": _summary(days, source, estimated & ~restated),
     }
-
-
-def _series_in(*tables: pa.Table) -> pa.Array:
-    names = [pc.unique(table["series_id"]).cast(pa.string()) for table in tables]
-    return pc.unique(pa.concat_arrays(names)).sort()
-
-
-def _load_findings(audit: pa.Table) -> pa.Table:
-    columns = ["series_id", "date", "raw_value", "value", "kind", "action", "reason"]
-    return audit.filter(pc.equal(audit["variable"], "load")).select(columns)
 
 
 def _frame(table: pa.Table, names: pa.Array) -> pd.DataFrame:
@@ -127,10 +118,6 @@ def _false_claims(findings: pd.DataFrame, days: pd.DataFrame) -> pd.Series:
         & (_distance(day["load"], day["raw_load"]) > 0)
     )
     return (findings["action"].isin([Action.REPLACED, Action.FILLED]) & ~happened).astype(int)
-
-
-def _unless_blank(text: pd.Series) -> pd.Series:
-    return text.mask(text.astype("str").str.strip() == "")
 
 
 def _summary(days: pd.DataFrame, source: pd.DataFrame, estimated: pd.Series) -> pd.DataFrame:

@@ -83,7 +83,8 @@ class Shard:
             return workers.submit(cohort).result()
 
         updates = {name: update for name in names if (update := self._merge(name))}
-        due = {name for name, update in updates.items() if self._is_due(self._members[name], update)}
+        usable = [name for name in updates if self._members[name].asked and not self._members[name].problem]
+        due = {name for name in usable if self._plan.full or updates[name].differs}
         revisions, failed = [], {}
         for revision in update_cohort(
             [*updates.values()], due, clean, self._plan.nights, turn=turn, full=self._plan.full
@@ -108,9 +109,6 @@ class Shard:
         elif member.asked and update and self._plan.trigger == "night":
             self._check_vanished_or_stale(name, update)
         return update
-
-    def _is_due(self, member: Member, update: SeriesUpdate) -> bool:
-        return member.asked and not member.problem and (self._plan.full or update.differs)
 
     def _check_vanished_or_stale(self, name: str, update: SeriesUpdate) -> None:
         night, retired = self._plan.night, update.readings.settings.retired_on

@@ -96,13 +96,8 @@ def _passed(work: WorkDir, shard: int, base: Snapshot, held_back: Mapping[str, s
         if row | {"run": None} != before.get(name):
             series.append(row)
     rows[SERIES.name] = pa.Table.from_pylist(series, SERIES.schema)
-    return {
-        name: _with_key_and_run(table, keys.take(pc.index_in(table["series_id"], names)), work)
-        for name, table in rows.items()
-    }
-
-
-def _with_key_and_run(table: pa.Table, keys: pa.ChunkedArray, work: WorkDir) -> pa.Table:
-    table = table.select([name for name in table.column_names if name not in ("series_key", "run")])
-    run = pa.repeat(pa.scalar(work.attempt.number, pa.int32()), len(table))
-    return table.append_column("series_key", keys).append_column("run", run)
+    for name, table in rows.items():
+        table = table.select([column for column in table.column_names if column not in ("series_key", "run")])
+        table = table.append_column("series_key", keys.take(pc.index_in(table["series_id"], names)))
+        rows[name] = table.append_column("run", pa.repeat(pa.scalar(work.attempt.number, pa.int32()), len(table)))
+    return rows
