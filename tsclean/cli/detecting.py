@@ -3,7 +3,6 @@
 import inspect
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from math import isfinite
 from pathlib import Path
@@ -20,7 +19,7 @@ from tsclean.errors import InputError
 from tsclean.formatting import counted
 from tsclean.methods.multivariate import VectorOutlier
 from tsclean.methods.result import Detection, Outlier
-from tsclean.reading import Numbers, read_numbers
+from tsclean.reading import read_numbers
 from tsclean.sources import Source
 from tsclean.vocabulary import Method
 
@@ -28,63 +27,44 @@ PUBLISHED = [method.value for method in Method if method is not Method.AUTO]
 PLOT_FORMATS = (".png", ".svg", ".pdf")
 
 
-@dataclass(frozen=True)
-class DetectRequest:
-    source: Source
-    method: str
-    columns: Sequence[str]
-    regressors: Sequence[str]
-    as_json: bool
-    plot: Path | None
-    options: dict[str, Any]
-    """The keyword arguments of the method's function."""
+def detect(given: dict[str, Any]) -> None:
+    """`given` holds the options that were given, by their names in Python."""
+    reading: dict[str, Any] = {name: given.pop(name) for name in ("sheet", "encoding", "decimal") if name in given}
+    source, method = Source.parse({"path": given.pop("file"), **reading}, "detect"), _checked(given.pop("method"))
+    columns, regressor_columns, as_json = given.pop("column", ()), given.pop("regressor", ()), given.pop("as_json")
+    plot = _checked_plot(given.pop("plot"), source) if "plot" in given else None
+    options = _keywords(method, given)
 
-    @classmethod
-    def of(cls, given: dict[str, Any]) -> "DetectRequest":
-        """From the options that were given, by their names in Python."""
-        reading: dict[str, Any] = {name: given.pop(name) for name in ("sheet", "encoding", "decimal") if name in given}
-        source, method = Source.parse({"path": given.pop("file"), **reading}, "detect"), _checked(given.pop("method"))
-        columns, regressors, as_json = given.pop("column", ()), given.pop("regressor", ()), given.pop("as_json")
-        plot = _checked_plot(given.pop("plot"), source) if "plot" in given else None
-        return cls(source, method, columns, regressors, as_json, plot, _keywords(method, given))
+    series, regressors = _read(source, columns, regressor_columns)
+    tables = [series] if method == Method.MULTIVARIATE else [series[[name]] for name in series]
+    if len(tables) > 1 and (plot or not columns):
+        raise InputError(f"{method} takes one series. Name it with --column: {', '.join(series.columns[:30])}.")
+    results = [_function(method)(table, regressors, **options) for table in tables]
+    if plot:
+        results[0].plot().savefig(plot, dpi=150)
+    if not as_json:
+        say("\n\n".join(f"{result.names[0]}\n" * (len(results) > 1) + result.summary() for result in results))
+        return
+    if any(result.capped for result in results):
+        say("Warning: a loop ended on its cap, so the list may be incomplete.", err=True)
+    records = [_record(result, outlier) for result in results for outlier in result.outliers]
+    say(json.dumps(records, indent=2, allow_nan=False))
 
-    def run(self) -> None:
-        numbers, regressors = self._read()
-        names = list(numbers.columns)
-        tables = [names] if self.method == Method.MULTIVARIATE else [[name] for name in names]
-        if len(tables) > 1 and (self.plot or not self.columns):
-            raise InputError(f"{self.method} takes one series. Name it with --column: {', '.join(names[:30])}.")
-        results = [self._detect(numbers, table, regressors) for table in tables]
-        if self.plot:
-            results[0].plot().savefig(self.plot, dpi=150)
-        if not self.as_json:
-            titles = [f"{result.names[0]}\n" * (len(results) > 1) for result in results]
-            say("\n\n".join(title + result.summary() for title, result in zip(titles, results, strict=True)))
-            return
-        if any(result.capped for result in results):
-            say("Warning: a loop ended on its cap, so the list may be incomplete.", err=True)
-        records = [_record(result, outlier) for result in results for outlier in result.outliers]
-        say(json.dumps(records, indent=2, allow_nan=False))
 
-    def _read(self) -> tuple[Numbers, Floats | None]:
-        numbers = read_numbers(self.source, self.columns)
-        inputs = read_numbers(self.source, self.regressors).columns if self.regressors else {}
-        for note in numbers.notes:
-            say(note, err=True)
-        for warning in (*numbers.warnings, *_uneven_dates(numbers.labels)):
-            say(f"Warning: {warning}", err=True)
-        series = {name: values for name, values in numbers.columns.items() if name not in inputs}
-        if not series:
-            raise InputError("Every column is a --regressor. Name the series with --column, and leave it out of those.")
-        for name, values in inputs.items():
-            if not (finite := np.isfinite(values)).all():
-                raise InputError(f"The regressor '{name}' has no value in row {finite.argmin() + 1}. Fill it first.")
-        return replace(numbers, columns=series), np.column_stack(list(inputs.values())) if inputs else None
-
-    def _detect(self, numbers: Numbers, names: list[str], regressors: Floats | None) -> Detection[object]:
-        table = pd.DataFrame({name: numbers.columns[name] for name in names}, index=numbers.labels)
-        result: Detection[object] = _function(self.method)(table, regressors, **self.options)
-        return result
+def _read(source: Source, columns: Sequence[str], regressors: Sequence[str]) -> tuple[pd.DataFrame, Floats | None]:
+    numbers = read_numbers(source, columns)
+    inputs = read_numbers(source, regressors).columns if regressors else {}
+    for note in numbers.notes:
+        say(note, err=True)
+    for warning in (*numbers.warnings, *_uneven_dates(numbers.labels)):
+        say(f"Warning: {warning}", err=True)
+    series = {name: values for name, values in numbers.columns.items() if name not in inputs}
+    if not series:
+        raise InputError("Every column is a --regressor. Name the series with --column, and leave it out of those.")
+    for name, values in inputs.items():
+        if not (finite := np.isfinite(values)).all():
+            raise InputError(f"The regressor '{name}' has no value in row {finite.argmin() + 1}. Fill it first.")
+    return pd.DataFrame(series, index=numbers.labels), np.column_stack(list(inputs.values())) if inputs else None
 
 
 def _function(method: str) -> Callable[..., Any]:

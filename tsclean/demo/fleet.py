@@ -79,7 +79,6 @@ class Fleet:
 
 class _Series(NamedTuple):
     name: str
-    region: str
     load: Floats
     truth: Floats
     temperature: Floats
@@ -97,15 +96,25 @@ def generate_fleet(
     regions = {number // SERIES_PER_REGION for number in numbers}
     weather = {region: RegionalWeather.draw(np.random.default_rng([seed, 0, region]), dates) for region in regions}
     members = [_series(number, seed, calendar, weather[number // SERIES_PER_REGION], faults) for number in numbers]
+    fault_rows = [
+        (member.name, dates[day], member.faults[day], member.load[day], member.truth[day])
+        for member in members
+        for day in np.flatnonzero(member.faults != "").tolist()
+    ]
+    event_rows = [
+        (member.name, kind, dates[event.start], dates[event.stop - 1])
+        for member in members
+        for kind, event in member.events.items()
+    ]
     return Fleet(
         ids=[member.name for member in members],
-        regions=[member.region for member in members],
+        regions=[member.name.partition("-")[0] for member in members],
         dates=dates,
         load=np.array([member.load for member in members]),
         truth=np.array([member.truth for member in members]),
         temperature=np.array([member.temperature for member in members]),
-        faults=_fault_table(members, dates),
-        events=_event_table(members, dates),
+        faults=pd.DataFrame(fault_rows, columns=["series_id", "date", "kind", "raw_load", "truth"]),
+        events=pd.DataFrame(event_rows, columns=["series_id", "kind", "first_date", "last_date"]),
     )
 
 
@@ -131,28 +140,6 @@ def _series(number: int, seed: int, calendar: DemandCalendar, weather: RegionalW
     eligible[weather.heat_wave or slice(0)] = False
     readings, faults = plant(np.where(eligible, truth, np.nan), rng, FAULTS_PER_YEAR)
     load = np.where(eligible, readings.round(2), truth)
-    region = _region_name(number // SERIES_PER_REGION)
-    return _Series(f"{region}-{number:04}", region, load, truth, temperature.round(1), faults, events)
-
-
-def _region_name(region: int) -> str:
-    return _REGION_NAMES[region] if region < len(_REGION_NAMES) else f"zone{region:04}"
-
-
-def _fault_table(members: list[_Series], dates: pd.DatetimeIndex) -> pd.DataFrame:
-    days = dates.to_numpy()
-    rows = [
-        (member.name, days[day], member.faults[day], member.load[day], member.truth[day])
-        for member in members
-        for day in np.flatnonzero(member.faults != "")
-    ]
-    return pd.DataFrame(rows, columns=["series_id", "date", "kind", "raw_load", "truth"])
-
-
-def _event_table(members: list[_Series], dates: pd.DatetimeIndex) -> pd.DataFrame:
-    rows = [
-        (member.name, kind, dates[days.start], dates[days.stop - 1])
-        for member in members
-        for kind, days in member.events.items()
-    ]
-    return pd.DataFrame(rows, columns=["series_id", "kind", "first_date", "last_date"])
+    zone = number // SERIES_PER_REGION
+    region = _REGION_NAMES[zone] if zone < len(_REGION_NAMES) else f"zone{zone:04}"
+    return _Series(f"{region}-{number:04}", load, truth, temperature.round(1), faults, events)

@@ -33,7 +33,7 @@ def result_lines(fleet: Fleet, folder: Path, command: str = "tsclean") -> list[s
     findings = published.findings().to_pandas()
     repairs = findings[(findings["action"] == Action.REPLACED) & findings["kind"].isin(_EXAMPLES)]
     examples = repairs.dropna(subset="value").drop_duplicates("kind", keep="last")
-    location = _relative(store.location)
+    location = store.location.removeprefix(f"{Path.cwd()}{os.sep}")
     explain = [f"{row.series_id} {row.date}" for row in examples.head(1).itertuples()]
     return [
         "", *_score_table(days), "", _kept(days), "",
@@ -78,8 +78,3 @@ def _kept(days: pd.DataFrame) -> str:
         f"Left as read: {(~sound['estimated']).sum():,} of {len(sound):,} sound days, "
         f"among them {(~wave['estimated']).sum()} of the heat wave's {len(wave)}."
     )
-
-
-def _relative(location: str) -> str:
-    """A path relative to the working folder, if it is below that."""
-    return location.removeprefix(f"{Path.cwd()}{os.sep}")

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.review.cache import Row, StoreView
 from tsclean.review.decide import DayRange, published_days
 from tsclean.review.findings import FindingGroup
-from tsclean.review.queue import STATUS_OF_CHOICE, Filter, Queue, Status
+from tsclean.review.queue import STATUS_OF_CHOICE, Status
 from tsclean.store.decisions import DID, Choice, holds, latest
 from tsclean.vocabulary import Action, Kind
 
@@ -45,10 +44,6 @@ class DayExplanation:
     neighbours: list[Row]
     steps: list[Step]
 
-    @property
-    def deviation(self) -> float | None:
-        return deviation(self.day)
-
 
 def deviation(day: Row) -> float | None:
     """How far the reading is from what the model expected, as a share of that."""
@@ -61,8 +56,9 @@ def explain(view: StoreView, series_id: str, when: date) -> DayExplanation:
     (day,) = published_days(view, [DayRange(series_id, when, when)])
     snapshot, series = view.published.snapshot, view.published.series_row(series_id)
     own = view.of_series(series_id)
-    rows, decided = _on(own.audit, when).to_pylist(), _on(own.decisions, when)
-    group = _group_around(when, own.queue)
+    on_day = pc.field("date") == when
+    rows, decided = own.audit.filter(on_day).to_pylist(), own.decisions.filter(on_day)
+    group = next((group for group in own.queue.all_groups() if group.first <= when <= group.last), None)
     last = decided.to_pylist()[-1] if len(decided) else None
     decision = last if last and last["choice"] != Choice.WITHDRAW else None
 
@@ -75,7 +71,7 @@ def explain(view: StoreView, series_id: str, when: date) -> DayExplanation:
     )
     steps = [*_run_steps(view, day, rows), *map(_decision_step, decided.to_pylist())]
     return DayExplanation(
-        day=day,
+        day=day | {"deviation": deviation(day)},
         series=series,
         finding=_last_finding(rows, "load") if group else None,
         temperature_finding=_last_finding(rows, "temperature"),
@@ -86,15 +82,6 @@ def explain(view: StoreView, series_id: str, when: date) -> DayExplanation:
         neighbours=[row | {"deviation": deviation(row)} for row in neighbours],
         steps=sorted(steps, key=lambda step: step.at),
     )
-
-
-def _on(table: pa.Table, when: date) -> pa.Table:
-    return table.filter(pc.equal(table["date"], when))
-
-
-def _group_around(when: date, queue: Queue) -> FindingGroup | None:
-    groups, _ = queue.page(Filter(status=None), slice(0, len(queue.status)))
-    return next((group for group, _ in groups if group.first <= when <= group.last), None)
 
 
 def _last_finding(rows: list[Row], variable: str) -> Row | None:

@@ -81,6 +81,9 @@ class Queue:
         groups, total = self.findings.ranked(self._matching(wanted), ranks, apart=self.status)
         return [(group, STATUSES[self.status[group.worst]]) for group in groups], total
 
+    def all_groups(self) -> list[FindingGroup]:
+        return [group for group, _ in self.page(Filter(status=None), slice(0, len(self.status)))[0]]
+
     def open_days(self) -> dict[str, int]:
         """How many days wait for review in each series that has any."""
         days = np.bincount(self.findings.series[self._matching(Filter())], minlength=len(self.findings.names))

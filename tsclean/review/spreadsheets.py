@@ -5,7 +5,7 @@ from codecs import BOM_UTF8
 from collections.abc import Collection
 from datetime import date, datetime
 from math import isfinite
-from typing import TYPE_CHECKING, Any, BinaryIO, Literal
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -13,10 +13,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from tsclean.review.findings import day_keys, look_up
+from tsclean.store import Store
 from tsclean.store.decisions import holds
-
-if TYPE_CHECKING:
-    from tsclean.store import Store
 
 SHEET_ROWS = 1_048_575
 """What an Excel sheet holds below its heading."""
@@ -31,7 +29,7 @@ _REVIEW_COLUMNS = {
 }
 
 
-def audit_with_decisions(store: "Store", series: Collection[str] | None = None) -> pa.Table:
+def audit_with_decisions(store: Store, series: Collection[str] | None = None) -> pa.Table:
     """The audit log, each row beside the active decision on its day and reading, if there is one."""
     audit, decisions = store.snapshot().audit(series), store.decisions.latest(series=series)
     names = pc.unique(decisions["series_id"])

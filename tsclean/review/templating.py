@@ -1,6 +1,5 @@
 """The templates of the report and the app. Whatever they print is escaped."""
 
-from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -15,24 +14,20 @@ _FILTERS = (
     words.duration, words.kind, words.label, words.moment, words.probability, words.span,
 )  # fmt: skip
 
-
-@cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("tsclean.review"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        auto_reload=False,
-    )
-    environment.filters |= {function.__name__: function for function in _FILTERS}
-    environment.globals["version"] = __version__
-    return environment
+_ENVIRONMENT = Environment(
+    loader=PackageLoader("tsclean.review"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_ENVIRONMENT.filters |= {function.__name__: function for function in _FILTERS}
+_ENVIRONMENT.globals["version"] = __version__
 
 
 def render(template: str, /, **context: Any) -> str:
-    return _environment().get_template(template).render(context)
+    return _ENVIRONMENT.get_template(template).render(context)
 
 
 def base_style() -> Markup:

@@ -56,7 +56,8 @@ def mismatches(store: Store, tally: Tally, progress: Callable[[int, int], None])
         tally.audit_rows += len(audit)
         progress(done, len(batches))
     for feed in feeds:
-        yield from _each_row(feed.take_rest(), f"{feed.file_name} has a series that the store never published")
+        rest = feed.take(list(set().union(*feed.unread)))
+        yield from _each_row(rest, f"{feed.file_name} has a series that the store never published")
 
 
 def unexplained(days: pa.Table, audit: pa.Table, decisions: pa.Table) -> Iterator[Mismatch]:
@@ -136,20 +137,17 @@ class _Feed:
         try:
             self._file = store.open_feed(name)
             groups = (self._file.read_row_group(n, ["series_id"]) for n in range(self._file.num_row_groups))
-            self._unread = [set(pc.unique(group["series_id"]).to_pylist()) for group in groups]
+            self.unread = [set(pc.unique(group["series_id"]).to_pylist()) for group in groups]
         except (OSError, KeyError, pa.ArrowException) as error:
             raise self._damaged(error) from None
 
     def take(self, names: list[str]) -> pa.Table:
-        groups = [number for number, unread in enumerate(self._unread) if not unread.isdisjoint(names)]
+        groups = [number for number, unread in enumerate(self.unread) if not unread.isdisjoint(names)]
         self._last = {number: self._last[number] if number in self._last else self._read(number) for number in groups}
         for number in groups:
-            self._unread[number].difference_update(names)
+            self.unread[number].difference_update(names)
         rows = pa.concat_tables([self._schema.empty_table(), *self._last.values()])
         return rows.filter(pc.is_in(rows["series_id"], pa.array(names, pa.string())))
-
-    def take_rest(self) -> pa.Table:
-        return self.take(list(set().union(*self._unread)))
 
     def _read(self, group: int) -> pa.Table:
         try:

@@ -53,6 +53,6 @@ def detect(
     # fmt: on
     given = {name: value for name, value in locals().items() if value is not None}
 
-    from tsclean.cli.detecting import DetectRequest
+    from tsclean.cli import detecting
 
-    DetectRequest.of(given).run()
+    detecting.detect(given)

@@ -1,7 +1,7 @@
 """The routes that write: recording a decision, and publishing decisions."""
 
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 from urllib.parse import parse_qs
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
@@ -46,17 +46,13 @@ async def form_fields(request: Request) -> dict[str, list[str]]:
 Fields = Annotated[dict[str, list[str]], Depends(form_fields)]
 
 
-def _parse(fields: dict[str, list[str]]) -> DecisionForm:
-    given: dict[str, Any] = {name: values if name == "days" else values[-1] for name, values in fields.items()}
-    try:
-        return DecisionForm.model_validate(given)
-    except ValidationError as error:
-        raise RequestValidationError(error.errors()) from None
-
-
 @router.post("/decisions")
 def record_decision(context: Context, fields: Fields) -> Response:
-    form = _parse(fields)
+    given = {name: values if name == "days" else values[-1] for name, values in fields.items()}
+    try:
+        form = DecisionForm.model_validate(given)
+    except ValidationError as error:
+        raise RequestValidationError(error.errors()) from None
     days = [days._replace(first=form.first or days.first, last=form.last or days.last) for days in form.days]
     count = decide(context.view, Decision(days, form.choice, context.reviewer.name, form.reason, form.value), form.seen)
     done = {"done": form.choice, "days": count}

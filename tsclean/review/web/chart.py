@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from tsclean.review import words
 from tsclean.review.cache import StoreView
 from tsclean.review.findings import FindingGroup, floats
-from tsclean.review.queue import Filter
 from tsclean.store.decisions import Choice
 from tsclean.vocabulary import Action
 
@@ -27,7 +26,7 @@ def chart(
         return None
     start = days["date"][0].as_py()
     marks: dict[int, dict[str, str]] = {}
-    for group, _ in own.queue.page(Filter(status=None), slice(0, len(days)))[0]:
+    for group in own.queue.all_groups():
         mark = {"kind": words.kind(group.kind), "action": group.action}
         if group.action != Action.RESTORED:
             marks |= dict.fromkeys(range((group.first - start).days, (group.last - start).days + 1), mark)
