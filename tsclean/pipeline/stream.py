@@ -100,23 +100,13 @@ class Stream:
         return verdicts
 
     def _update_cohorts(
-        self, cohorts: Mapping[int, list[str]], source_rows: SourceRows, stations: Mapping[str, str]
+        self, cohorts: Mapping[int, list[str]], rows: SourceRows, stations: Mapping[str, str]
     ) -> dict[str, Revision]:
         state, revisions = self._state, list[Revision]()
         for turn, names in cohorts.items():
-            updates = [
-                update
-                for name in names
-                if (
-                    update := merge_readings(
-                        name,
-                        source_rows,
-                        state.published.get(name, PublishedSeries()),
-                        state.settings,
-                        stations.get(name),
-                    )
-                )
-            ]
+            published = {name: state.published.get(name, PublishedSeries()) for name in names}
+            merged = (merge_readings(name, rows, published[name], state.settings, stations.get(name)) for name in names)
+            updates = [update for update in merged if update]
             due = {update.readings.series_id for update in updates if update.differs}
             revisions += update_cohort(updates, due, clean_cohort, state.night, turn=turn)
         return dict(sorted((revision.update.readings.series_id, revision) for revision in revisions))

@@ -7,7 +7,7 @@ from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 from urllib.parse import unquote
@@ -69,11 +69,8 @@ class Location:
             stream: IO[bytes] = self.filesystem.open(f"{self.root}/{file.path}", "rb")
             return stream
         if file not in self._fetched:
-            ahead = [
-                each
-                for each in self.files[bisect_left(self.files, file) :][:_FILES_AHEAD]
-                if each.size <= _SMALL_FILE_BYTES
-            ]
+            following = self.files[bisect_left(self.files, file) :][:_FILES_AHEAD]
+            ahead = [each for each in following if each.size <= _SMALL_FILE_BYTES]
             with ThreadPoolExecutor(_FILES_AHEAD) as pool:
                 self._fetched = {
                     each: pool.submit(self.filesystem.cat_file, f"{self.root}/{each.path}") for each in ahead
@@ -101,8 +98,7 @@ def locate(path: str, remarks: Remarks) -> Location:
     visible = sorted(file for file in location.files if file.size and not _is_hidden(file.path))
     if others := [file.path for file in visible if not _holds_a_table(file.path)]:
         remarks.note(f"left out what is no table: {listed(others, 3)}")
-    tables = [file for file in visible if _holds_a_table(file.path)]
-    return Location(tables, location.root, location.shown_root, location.filesystem)
+    return replace(location, files=[file for file in visible if _holds_a_table(file.path)])
 
 
 def _local(path: str) -> tuple[Location, bool]:

@@ -12,7 +12,7 @@ from tsclean.errors import InputError
 from tsclean.formatting import listed, quoted
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.profile import Columns
-from tsclean.reading.formats.detection import OpenedSource, open_source
+from tsclean.reading.formats.detection import open_source
 from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, column_type_errors
 from tsclean.reading.parsing.dates import NO_STAMP, parse_stamps
 from tsclean.reading.parsing.numbers import decimal_mark, not_a_number, parse_numbers
@@ -35,8 +35,13 @@ class Numbers:
 def read_numbers(source: Source, columns: Sequence[str] = ()) -> Numbers:
     """The named columns, or else every column of numbers that is not a date, a year or a row count."""
     opened = open_source(source)
+    tables = [table for table in opened.tables if len(table.sample)]
+    if not tables:
+        raise InputError(f"{opened.name} is empty: it has no rows.")
+    if len(tables) > 1:
+        raise InputError(f"{tables[0].name} and {tables[1].name} have different columns. Give one of them.")
     with column_type_errors(opened.name):
-        return _numbers(_only_table(opened), source, columns, opened.remarks)
+        return _numbers(tables[0], source, columns, opened.remarks)
 
 
 def _numbers(table: RawTable, source: Source, columns: Sequence[str], remarks: Remarks) -> Numbers:
@@ -55,15 +60,6 @@ def _numbers(table: RawTable, source: Source, columns: Sequence[str], remarks: R
     labels = None if label is None else _labels(batch.column(label).take(rows), table.name, remarks)
     remarks.note(f"{len(rows):,} rows of {listed(chosen)}")
     return Numbers(values, labels, (f"Read {table.name}: {'; '.join(remarks.notes)}.",), tuple(remarks.warnings))
-
-
-def _only_table(opened: OpenedSource) -> RawTable:
-    tables = [table for table in opened.tables if len(table.sample)]
-    if not tables:
-        raise InputError(f"{opened.name} is empty: it has no rows.")
-    if len(tables) > 1:
-        raise InputError(f"{tables[0].name} and {tables[1].name} have different columns. Give one of them.")
-    return tables[0]
 
 
 def _label_column(columns: Columns) -> str | None:

@@ -48,15 +48,12 @@ class Rows:
             return Rows(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
         if len(parts) == 1:
             return parts[0]
-        joined = {}
-        for name in {name for part in parts for name in part.arrays()}:
-            pieces = [part.arrays().get(name) for part in parts]
-            filled = [
-                np.full(len(part), _ABSENT[name]) if each is None else each
-                for part, each in zip(parts, pieces, strict=True)
-            ]
-            joined[name] = np.concatenate(filled)
-        return Rows(**joined)
+
+        def column(part: Rows, name: str) -> Any:
+            return np.full(len(part), _ABSENT[name]) if (array := getattr(part, name)) is None else array
+
+        names = {name for part in parts for name in part.arrays()}
+        return Rows(**{name: np.concatenate([column(part, name) for part in parts]) for name in names})
 
 
 def sort_key(series: Integers, seconds: Integers) -> Integers:

@@ -9,11 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from tsclean.errors import InputError
-from tsclean.reading.columns.checks import check_series_names, check_unused_columns
-from tsclean.reading.columns.consistency import check_same_meaning
+from tsclean.reading.columns.checks import check_same_meaning, check_series_names, check_unused_columns
 from tsclean.reading.columns.layout import Layout, find_layout
 from tsclean.reading.columns.profile import Columns
-from tsclean.reading.columns.quantities import has_temperature_column
+from tsclean.reading.columns.quantities import mentions_temperature
 from tsclean.reading.columns.units import TemperatureUnit
 from tsclean.reading.files import SourceFile
 from tsclean.reading.formats.dataframe import Frame
@@ -152,7 +151,8 @@ class Scan:
         self._unused = layout.unused
         if isinstance(self._source, LoadSource):
             check_unused_columns(columns, layout, self._source, self._remarks)
-            if has_temperature_column(columns, layout.unused):
+            unused = columns.holding("number", among=layout.unused)
+            if any(mentions_temperature(columns.table.label(name)) for name in unused):
                 shared = self._source.model_dump(include=set(DatedSource.model_fields))
                 self.temperature_source = TemperatureSource.model_validate(shared | {"id_column": layout.series})
 
@@ -174,8 +174,7 @@ class Scan:
         self._evidence.add_rows(rows)
         self._row_count += len(rows)
         if parsed.quantity not in self._spills:
-            self._spills[parsed.quantity] = Spill()
-            self._cleanup.callback(self._spills[parsed.quantity].close)
+            self._spills[parsed.quantity] = Spill(self._cleanup)
         self._spills[parsed.quantity].add(rows)
 
 

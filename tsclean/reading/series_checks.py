@@ -31,6 +31,9 @@ class _Span(NamedTuple):
     def days(self) -> int:
         return (self.last - self.first).days + 1
 
+    def is_register(self) -> bool:
+        return self.readings > _MIN_DAYS and self.rises > _REGISTER_RISING_SHARE * (self.readings - 1)
+
     def overlaps(self, other: "_Span | None") -> bool:
         return other is not None and self.first <= other.last and other.first <= self.last
 
@@ -55,7 +58,7 @@ class SeriesChecks:
         filled = {name: span for name, span in spans.items() if span}
         new = {name: span for name, span in filled.items() if name not in self.stored}
         self.total_days += sum(span.days for span in filled.values())
-        self._registers.update(name for name, span in filled.items() if _is_register(span))
+        self._registers.update(name for name, span in filled.items() if span.is_register())
         weather = _spans(temperature, "temperature") if new else {}
         for name, span in new.items():
             if span.days > max(_MIN_DAYS, _MAX_DAYS_PER_READING * span.readings):
@@ -90,10 +93,6 @@ class SeriesChecks:
         return found + [
             f"The regressor {quoted(name)} matches none of the load's series and dates." for name in unmatched
         ]
-
-
-def _is_register(span: _Span) -> bool:
-    return span.readings > _MIN_DAYS and span.rises > _REGISTER_RISING_SHARE * (span.readings - 1)
 
 
 def _spans(table: pa.Table, quantity: str) -> dict[str, _Span | None]:

@@ -1,6 +1,7 @@
 """Rows kept in a temporary file, so that any series can be fetched without holding the others in memory."""
 
 import tempfile
+from contextlib import ExitStack
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,9 @@ class _Block(NamedTuple):
 
 
 class Spill:
-    def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY, prefix="tsclean-")  # noqa: SIM115
+    def __init__(self, cleanup: ExitStack) -> None:
+        self._file = cleanup.enter_context(tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY, prefix="tsclean-"))  # noqa: SIM115
         self._blocks: list[_Block] = []
-
-    def close(self) -> None:
-        self._file.close()
 
     def add(self, rows: Rows) -> None:
         """Take rows that are sorted by series."""

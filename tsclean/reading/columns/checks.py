@@ -1,13 +1,16 @@
-"""Warnings about columns and series names that may not have been read as the user meant."""
+"""Checks that a source's columns and series names were read as the user meant, and alike in all its files."""
 
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import combinations
 
+from tsclean.errors import InputError
 from tsclean.formatting import listed
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.layout import Layout
 from tsclean.reading.columns.profile import Columns
 from tsclean.reading.columns.quantities import mentions_temperature
+from tsclean.reading.formats.raw_table import RawTable
 from tsclean.reading.remarks import Remarks
 from tsclean.sources import DatedSource, LoadSource
 
@@ -45,3 +48,26 @@ def check_series_names(series: Collection[str], source: DatedSource, name: str, 
 def _could_be_load(columns: Columns, name: str) -> bool:
     is_other = aliases.is_metadata(name) or aliases.key(name) == "total" or columns.is_index(name)
     return columns.has_numbers(name) and not is_other
+
+
+def check_same_meaning(layouts: Sequence[tuple[RawTable, Layout]], quantity: str) -> None:
+    """Raise if the files of a source give different quantities or units, such as kWh and MWh."""
+    seen: dict[tuple[object, ...], tuple[RawTable, Layout]] = {}
+    for table, layout in layouts:
+        seen.setdefault((layout.series is None, *_meaning(table, layout)), (table, layout))
+    for (first, (table, layout)), (second, (later, its_layout)) in combinations(seen.items(), 2):
+        if any(one != other and None not in (one, other) for one, other in zip(first, second, strict=True)):
+            raise InputError(
+                f"{later.name} would give {its_layout.describe(quantity)}, but {table.name} gives "
+                f"{layout.describe(quantity)}. Give the files the same columns and units, or move one away."
+            )
+
+
+def _meaning(table: RawTable, layout: Layout) -> tuple[str | None, str | None]:
+    """The quantity and unit of the readings. The quantity is None where each column is named after its series."""
+    column = layout.values[0]
+    if len(layout.values) > 1 or layout.across != "series":
+        return None, None
+    if aliases.is_load(column) or aliases.is_temperature(column):
+        return "usual", aliases.load_unit(table.label(column))
+    return (aliases.key(column), aliases.load_unit(table.label(column))) if layout.series else ("named", None)

@@ -80,12 +80,8 @@ def find_layout(columns: Columns, source: DatedSource) -> Layout:
 
     series = series or _series_column(columns, free, [*date, *filter(None, [time])], source)
     free = _without(free, [series])
-    if (
-        time
-        and not source.time_column
-        and aliases.key(time) not in aliases.PERIOD
-        and _is_one_a_day(columns, date, time, series)
-    ):
+    time_is_guessed = time and not source.time_column and aliases.key(time) not in aliases.PERIOD
+    if time and time_is_guessed and _is_one_a_day(columns, date, time, series):
         free, time = [*free, time], None
 
     across: Across = "times" if date else "dates"
@@ -122,7 +118,8 @@ def _date_columns(columns: Columns, free: Sequence[str], source: DatedSource) ->
     if all(len(part) == 1 for part in parts):
         return tuple(part[0] for part in parts)
     by_name = [name for name in free if aliases.key(name) in aliases.DATE]
-    numbered = [name for name in columns.holding("number", among=by_name) if _holds_stamps(columns, name)]
+    numeric = columns.holding("number", among=by_name)
+    numbered = [name for name in numeric if (columns.first_stamps(name).seconds != NO_STAMP).any()]
     misspelt = [name for name in by_name if aliases.key(name) not in aliases.CALENDAR]
     if candidates := numbered or _finest(columns, dated) or misspelt:
         return (columns.one_of(candidates, "the date", "date_column"),)
@@ -130,10 +127,6 @@ def _date_columns(columns: Columns, free: Sequence[str], source: DatedSource) ->
         f"{columns.table.name} has no column of dates among {listed(columns.names, 30)}. "
         f"Name it with {source.option('date_column', 'NAME')}. {DETECT_HINT}"
     )
-
-
-def _holds_stamps(columns: Columns, name: str) -> bool:
-    return bool((columns.first_stamps(name).seconds != NO_STAMP).any())
 
 
 def _without_interval_ends(candidates: list[str]) -> list[str]:

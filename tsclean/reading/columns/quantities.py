@@ -38,26 +38,14 @@ def quantity_columns(columns: Columns, free: Sequence[str], source: DatedSource,
     return chosen, "series"
 
 
-def has_temperature_column(columns: Columns, unused: Sequence[str]) -> bool:
-    """Whether a table of load has temperature in it too."""
-    return any(mentions_temperature(columns.table.label(name)) for name in columns.holding("number", among=unused))
-
-
 def _loads(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
-    if usual := [
-        name
-        for name in free
-        if (aliases.is_load(name) or _is_prophet_value(columns, name)) and columns.kinds[name] != "other"
-    ]:
+    # Forecasting libraries call the date `ds` and the value `y`.
+    named = [name for name in free if aliases.is_load(name) or (name == "y" and "ds" in columns.names)]
+    if usual := [name for name in named if columns.kinds[name] != "other"]:
         filled = [name for name in usual if name in numeric and columns.kinds[name] == "number"]
         return filled or usual
     rest = [name for name in numeric if not mentions_temperature(columns.table.label(name))]
     return [name for name in rest if not aliases.is_metadata(name)]
-
-
-def _is_prophet_value(columns: Columns, name: str) -> bool:
-    """Forecasting libraries call the date `ds` and the value `y`."""
-    return name == "y" and "ds" in columns.names
 
 
 def _temperatures(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:

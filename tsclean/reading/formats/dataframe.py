@@ -18,19 +18,15 @@ def frame_table(frame: Frame, name: str) -> RawTable:
     if isinstance(frame, pd.Series):
         frame = _as_frame(frame, name)
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    columns: list[tuple[object, pd.Series]] = [
-        (level.name, pd.Series(level))
-        for level in levels
-        if level.name not in list(frame.columns) and not (level.name is None and len(levels) == 1 and _counts(level))
-    ]
+    if len(levels) == 1 and levels[0].name is None and pd.api.types.is_integer_dtype(levels[0]):
+        levels = []
+    columns = [(level.name, pd.Series(level)) for level in levels if level.name not in list(frame.columns)]
     columns += frame.items()
-    labels = unique_names([_name(label) for label, _ in columns])
-    if repeated := [
-        label for label, count in Counter(_name(label) for label, _ in columns).items() if label and count > 1
-    ]:
+    labels = [_name(label) for label, _ in columns]
+    if repeated := [label for label, count in Counter(labels).items() if label and count > 1]:
         raise InputError(f"The {name} table has several columns called {listed(repeated)}. Rename or drop one.")
     with column_type_errors(f"The {name} table"):
-        table = pa.table([_array(values) for _, values in columns], names=labels)
+        table = pa.table([_array(values) for _, values in columns], names=unique_names(labels))
     return RawTable.holding(f"the {name} table", table)
 
 
@@ -42,10 +38,6 @@ def _as_frame(values: pd.Series, section: str) -> pd.DataFrame:
     unit = aliases.load_unit(name) if section == "load" else aliases.temperature_unit(name)
     frame = values.to_frame(f"{section} [{unit}]" if unit else section)
     return frame.assign(series_id=name) if name and section == "load" and values.index.nlevels == 1 else frame
-
-
-def _counts(index: pd.Index) -> bool:
-    return pd.api.types.is_integer_dtype(index)
 
 
 def _name(label: object) -> str:

@@ -93,12 +93,8 @@ def _fits(row: Sequence[Cell], kinds: Sequence[Cell]) -> bool:
     typed = [(cell, kind) for cell, kind in zip(row, kinds, strict=True) if kind in ("date", "number")]
     matches = [kind for cell, kind in typed if cell == kind]
     clashes = sum(cell not in (kind, "blank") for cell, kind in typed)
-    return (
-        bool(matches)
-        and len(matches) >= min(2, len(typed))
-        and not clashes
-        and ("date" in matches) == ("date" in kinds)
-    )
+    enough = len(matches) >= (2 if len(typed) > 1 else 1)
+    return enough and not clashes and ("date" in matches) == ("date" in kinds)
 
 
 def _is_labels(row: Sequence[str], cells: Sequence[Cell], kinds: Sequence[Cell]) -> bool:
@@ -107,12 +103,9 @@ def _is_labels(row: Sequence[str], cells: Sequence[Cell], kinds: Sequence[Cell])
             sum(map(str.isdigit, cell)) >= 4 for cell, kind in zip(row, kinds, strict=True) if kind == "date"
         )
     # One word among numbers is more likely the name of a series, in a column where the others are numbered.
-    words = [
-        text
-        for text, cell, kind in zip(row, cells, kinds, strict=True)
-        if kind == "number" and cell in ("text", "date")
-    ]
-    return len(words) >= min(2, kinds.count("number") / 2) or any(
+    numeric = [column for column, kind in enumerate(kinds) if kind == "number"]
+    words = [row[column] for column in numeric if cells[column] in ("text", "date")]
+    return len(words) >= min(2, len(numeric) / 2) or any(
         aliases.key(word) in aliases.DATE | aliases.CALENDAR for word in words
     )
 

@@ -48,11 +48,10 @@ def parquet_table(location: Location, file: SourceFile, stream: IO[bytes]) -> Ra
 def _type_to_read(column: pa.Field, is_instant: bool, name: str) -> pa.DataType:
     if is_instant:  # Spark's and Hive's time stamps, which are in UTC and do not say so
         return pa.timestamp("ms", "UTC")
-    extension = getattr(column.type, "extension_name", "").encode() or (column.metadata or {}).get(
-        b"ARROW:extension:name"
-    )
+    metadata = column.metadata or {}
+    extension = getattr(column.type, "extension_name", "").encode() or metadata.get(b"ARROW:extension:name")
     if extension == b"pandas.period":
-        frequency = getattr(column.type, "freq", None) or (column.metadata or {})[b"ARROW:extension:metadata"].decode()
+        frequency = getattr(column.type, "freq", None) or metadata[b"ARROW:extension:metadata"].decode()
         if frequency != "D" and '"D"' not in frequency:
             raise InputError(f"{name}: '{column.name}' holds pandas periods. Save it after .to_timestamp().")
         return pa.date32()

@@ -1,7 +1,8 @@
 """The order of day and month, decided for a whole column and never row by row."""
 
 import re
-from collections.abc import Collection
+
+import numpy as np
 
 from tsclean.errors import InputError
 from tsclean.formatting import quoted
@@ -47,7 +48,7 @@ def _possible_orders(readings: dict[Order, dict[str, int]], differing: list[str]
     orders = [order for order in ORDERS if len(readings[order]) == most]
     if "year-first" in orders and len(orders) > 1:
         # 24/01/05 is valid from either end, but only from one end do such dates lie close together.
-        *others, year_first = (_span(readings[order].values()) for order in orders)
+        *others, year_first = (np.ptp(list(readings[order].values()) or [0]) for order in orders)
         if 2 * year_first < min(others):
             return ["year-first"]
         if 2 * min(others) < year_first:
@@ -55,10 +56,6 @@ def _possible_orders(readings: dict[Order, dict[str, int]], differing: list[str]
     if orders[:2] == ["day-first", "month-first"] and all("." in text for text in differing):
         orders.remove("month-first")  # no country writes the month first with dots
     return [order for n, order in enumerate(orders) if all(readings[order] != readings[other] for other in orders[:n])]
-
-
-def _span(stamps: Collection[int]) -> int:
-    return max(stamps, default=0) - min(stamps, default=0)
 
 
 def _refuse_half_converted(table: RawTable, column: str, readings: dict[Order, dict[str, int]]) -> None:

@@ -89,9 +89,8 @@ def parse_stamps(column: pa.Array, order: Order | None = None) -> Stamps:
     texts, rows = distinct(column)
     days, clocks, has_end = split_stamps(pa.array(texts, pa.string()))
     day_texts, day_rows = distinct(days)
-    midnight, is_utc = np.array([parse_day(text, order or "day-first") or (NO_STAMP, False) for text in day_texts]).T[
-        :, day_rows
-    ]
+    parsed = [parse_day(text, order or "day-first") or (NO_STAMP, False) for text in day_texts]
+    midnight, is_utc = np.array(parsed)[day_rows].T
     clock_texts, clock_rows = distinct(clocks)
     times = parse_times(clock_texts, blank=0)
     clock = times.seconds[clock_rows]
@@ -190,10 +189,8 @@ def _numbered_day(text: str) -> tuple[int, bool] | None:
     """20240131, with hours and minutes or without; Excel's serial number; or Unix time."""
     digits = text.removesuffix(".0")
     if re.fullmatch(r"\d{8}|(19|20)\d{6}(\d\d){1,3}", digits):
-        midnight, (seconds, _) = (
-            _calendar_day(digits[:4], int(digits[4:6]), int(digits[6:8])),
-            _clock(digits[8:] or "0"),
-        )
+        midnight = _calendar_day(digits[:4], int(digits[4:6]), int(digits[6:8]))
+        seconds, _ = _clock(digits[8:] or "0")
         return (midnight[0] + seconds, False) if midnight and seconds != NO_STAMP else None
     number = float(text)
     if _EXCEL_SERIALS[0] <= number < _EXCEL_SERIALS[1]:
