@@ -11,7 +11,7 @@ from tsclean.cleaning.evidence import Evidence, gather_evidence
 from tsclean.cleaning.isolation import clean_isolated, try_cleaning
 from tsclean.cleaning.prepare import Prepared, prepare
 from tsclean.cleaning.repair.apply import repair
-from tsclean.cleaning.repair.interpolation import by_interpolation
+from tsclean.cleaning.repair.interpolation import BY_INTERPOLATION
 from tsclean.cleaning.series import CleanedSeries, Finding, Readings
 from tsclean.vocabulary import Kind, Method, Outcome
 
@@ -68,7 +68,7 @@ def _assess(method: Method, cohort: Sequence[Evidence]) -> Sequence[Assessment |
 
 def _repair_without_model(prepared: Prepared, reason: str) -> CleanedSeries:
     outcome = Outcome.SCREENED_ONLY if prepared.sound else Outcome.SKIPPED
-    return repair(prepared, (), by_interpolation(), None, outcome, reason)
+    return repair(prepared, (), BY_INTERPOLATION, None, outcome, reason)
 
 
 def _repair(

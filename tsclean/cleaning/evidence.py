@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tsclean.cleaning.auto import load_model, neighbours
-from tsclean.cleaning.auto.calibration import Calibration
 from tsclean.cleaning.auto.load_model import LoadModel
-from tsclean.cleaning.auto.neighbours import NeighbourModel, Signal
+from tsclean.cleaning.auto.neighbours import Calibration, NeighbourModel, Signal
 from tsclean.cleaning.auto.saved_model import AutoModel
 from tsclean.cleaning.prepare import Prepared
 from tsclean.cleaning.series import Readings
@@ -59,9 +58,9 @@ def _load_model(prepared: Prepared, saved: AutoModel | None) -> LoadModel:
 def _with_neighbours(models: Sequence[LoadModel], saved: Sequence[AutoModel | None]) -> list[NeighbourModel]:
     chosen = neighbours.choose(models) if None in saved else []
     return [
-        NeighbourModel.alone(model).with_neighbours(kept.neighbours, kept.on_neighbours)
+        NeighbourModel.start(model, kept.neighbours, kept.on_neighbours)
         if kept
-        else NeighbourModel.alone(model).with_neighbours(chosen[index])
+        else NeighbourModel.start(model, chosen[index])
         for index, (model, kept) in enumerate(zip(models, saved, strict=True))
     ]
 

@@ -73,7 +73,9 @@ def verdicts(evidence: Evidence, anomalies: Sequence[Anomaly], outliers: Sequenc
     graded = []
     for anomaly in anomalies:
         missed = replace(anomaly, grade=Grade.DOUBTFUL) if anomaly.grade is Grade.FAULT else anomaly
-        graded.append(as_detected(anomaly, outliers, method) or missed)
+        verdict = as_detected(anomaly, outliers, method) or missed
+        asked = anomaly.kind is Kind.EVENT and evidence.readings.settings.events == "replace"
+        graded.append(replace(verdict, grade=Grade.FAULT) if asked else verdict)
     for outlier in outliers or ():
         day = outlier.position
         noticeable = np.sign(outlier.effect) * deviation[day] > NOTICEABLE_T * sd[day]

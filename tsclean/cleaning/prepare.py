@@ -7,7 +7,7 @@ import numpy as np
 from tsclean.arrays import Mask
 from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.auto.saved_model import AutoModel
-from tsclean.cleaning.calendar import Calendar, calendar_for
+from tsclean.cleaning.calendar import calendar_for
 from tsclean.cleaning.screens import Screening, screen
 from tsclean.cleaning.series import Readings
 from tsclean.cleaning.temperature import Weather
@@ -68,14 +68,8 @@ def prepare(readings: Readings) -> Prepared:
     screening = screen(load, max_gap_days=settings.max_gap_days, holidays=holidays, usual=usual, positive=positive)
     screening.kinds[protected & (screening.kinds != Kind.INACTIVE)] = None
 
-    weather = _weather(readings, calendar)
+    weather = None if readings.temperature is None else Weather(readings.temperature, calendar)
+    weather = weather if weather and weather.usable else None
     temperature, filled = (weather.filled(), ~weather.possible) if weather else (None, np.zeros(len(load), dtype=bool))
     series = Screened(readings, screening.load, temperature, filled, screening.positive)
     return Prepared(series, screening, weather, saved, protected)
-
-
-def _weather(readings: Readings, calendar: Calendar) -> Weather | None:
-    if readings.temperature is None:
-        return None
-    weather = Weather(readings.temperature, calendar)
-    return weather if weather.usable else None

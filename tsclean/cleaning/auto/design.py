@@ -68,7 +68,7 @@ class LoadDesign:
             groups |= self._weather(series.temperature, calendar)
         if self.regressors:
             extras = [(series.readings.regressors[name] - mean) / sd for name, (mean, sd) in self.regressors.items()]
-            groups["regressors"] = np.column_stack([_interpolated(column) for column in extras])
+            groups["regressors"] = np.column_stack([interpolated(column) for column in extras])
         special = np.minimum(1, calendar.holiday + calendar.year_end.sum(axis=1) + recurring.sum(axis=1))
         seasons = calendar.harmonics[:, : 4 if self._span >= 1 else 0]
         volatility = np.vstack([special, lagged(special), calendar.weekday == 0, calendar.weekend, seasons.T])
@@ -148,6 +148,6 @@ def _running_mean(values: Floats, decay: float) -> Floats:
     return np.convolve(np.concatenate((np.full(MEAN_DAYS, values[0]), values[:-1])), weights / weights.sum(), "valid")
 
 
-def _interpolated(values: Floats) -> Floats:
+def interpolated(values: Floats) -> Floats:
     known = np.flatnonzero(np.isfinite(values))
     return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))

@@ -139,7 +139,7 @@ def _begin(
     series: Screened, scale: LoadTransform, design: LoadDesign, parameters: RegressionParameters, *, learning: bool
 ) -> LoadModel:
     """The model before any fit. Days far from the running median are excluded, since they would bias the first."""
-    values, terms = scale.forward(series.load), design.terms(series, in_levels=not scale.log)
+    days, values, terms = len(series.load), scale.forward(series.load), design.terms(series, in_levels=not scale.log)
     if learning:
         explained = _schedule_effect(values, terms)
     else:
@@ -153,7 +153,7 @@ def _begin(
         for start, stop in far
         if np.abs(deviation[start:stop]).min() > max(GROSS_RATIO * limit, MIN_GROSS)
     )
-    regression = Regression.start(parameters, len(values))
+    regression = Regression(parameters, np.zeros(days), np.full(days, parameters.noise.typical), np.zeros(days))
     return LoadModel(series, scale, design, terms, regression, excluded, gross, learning)
 
 
@@ -222,7 +222,7 @@ def _with_shifts(model: LoadModel, days: list[int]) -> LoadModel:
     if (shifts := tuple(sorted(days))) == model.shifts:
         return model
     steps = np.greater_equal.outer(np.arange(len(model.excluded)), shifts) * 1.0
-    return replace(model, shifts=shifts, terms=model.terms.with_group("shifts", steps))
+    return replace(model, shifts=shifts, terms=replace(model.terms, groups={**model.terms.groups, "shifts": steps}))
 
 
 def _rebuilt(model: LoadModel) -> LoadModel:

@@ -6,6 +6,7 @@ A neighbour's outlying days are replaced by estimates first. That keeps a fault 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,10 @@ FIRST_PRIOR = {"neighbours": 0.1, "nearby days": 0.01}
 """Prior variances of the coefficients before the first fit."""
 ABSENCE_POWER = 1.5
 """Neighbours partly repeat each other, so the information lost is this power of the share of them that is missing."""
+TAIL_QUANTILE = 0.95
+USUAL_TAIL = 2.3
+"""That quantile of the absolute standardised deviations stays below this in an ordinary real series."""
+HIGH_DEMAND_QUANTILE = 0.9
 
 
 @dataclass(frozen=True)
@@ -45,15 +50,11 @@ class Signal:
         return self.observed.deviations(self.model.residuals)
 
     def on_days_of(self, other: LoadModel, values: Floats, elsewhere: float) -> Floats:
-        shift = (self.model.series.readings.start - other.series.readings.start).days
-        days = len(other.excluded)
-        if shift == 0 and len(values) == days:
+        starts, days = [other.series.readings.start, self.model.series.readings.start], len(other.values)
+        if starts[0] == starts[1] and len(values) == days:
             return values
-        moved = np.full(days, elsewhere)
-        start, stop = max(shift, 0), min(days, shift + len(values))
-        if start < stop:
-            moved[start:stop] = values[start - shift : stop - shift]
-        return moved
+        table, (first, _) = aligned(starts, [other.values, values], elsewhere)
+        return table[1, first : first + days]
 
 
 @dataclass(frozen=True)
@@ -70,20 +71,15 @@ class NeighbourModel:
     """The days that were masked at the last fit. A saved model needs no refit until they change."""
 
     @classmethod
-    def alone(cls, model: LoadModel) -> "NeighbourModel":
-        assert model.found is not None
-        return cls(
-            model, {}, replace(model.regression, mean=np.zeros(len(model.excluded))), model.found, model.learning
-        )
-
-    def with_neighbours(
-        self, neighbours: Mapping[str, float], saved: RegressionParameters | None = None
+    def start(
+        cls, model: LoadModel, neighbours: Mapping[str, float], saved: RegressionParameters | None = None
     ) -> "NeighbourModel":
+        assert model.found is not None
+        own = replace(model.regression, mean=np.zeros(len(model.excluded)))
         if not neighbours:
-            return self
-        parameters = saved or RegressionParameters(self.regression.parameters.noise, prior=FIRST_PRIOR)
-        regression = replace(self.regression, parameters=parameters)
-        return replace(self, neighbours=neighbours, regression=regression, learning=saved is None)
+            return cls(model, {}, own, model.found, model.learning)
+        parameters = saved or RegressionParameters(own.parameters.noise, prior=FIRST_PRIOR)
+        return cls(model, neighbours, replace(own, parameters=parameters), model.found, learning=saved is None)
 
     @property
     def residuals(self) -> Floats:
@@ -139,6 +135,21 @@ class NeighbourModel:
         unknown = np.minimum(1, (absent @ weights / weights.sum()) ** ABSENCE_POWER + self.model.terms.unknown)
         scale_predictors = self.model.terms.scale_predictors(self.model.regression.mean)
         return Terms(groups, ("neighbours", "nearby days"), unknown, scale_predictors)
+
+
+class Calibration(NamedTuple):
+    """Two figures from a series' whole history that set its thresholds. They are saved with its model."""
+
+    tail_weight: float
+    """How much wider than usual the deviations range. Where big swings are routine, a fault must be bigger."""
+    high_demand: float
+    """One day in ten is expected to be further than this above the level."""
+
+    @classmethod
+    def of(cls, fitted: NeighbourModel) -> "Calibration":
+        deviation = np.abs(np.divide(*fitted.deviation))
+        tail = float(np.quantile(deviation[np.isfinite(deviation)], TAIL_QUANTILE))
+        return cls(max(1.0, tail / USUAL_TAIL), float(np.nanquantile(fitted.demand, HIGH_DEMAND_QUANTILE)))
 
 
 def correlations(models: Sequence[LoadModel]) -> Floats:

@@ -9,8 +9,7 @@ from scipy.special import chdtrc
 
 from tsclean.arrays import Floats
 from tsclean.cleaning.assessment import Assessment, LoadEstimates, ljung_box
-from tsclean.cleaning.auto.calibration import Calibration
-from tsclean.cleaning.auto.neighbours import NeighbourModel
+from tsclean.cleaning.auto.neighbours import Calibration, NeighbourModel
 from tsclean.cleaning.auto.noise import LAGS
 from tsclean.cleaning.auto.saved_model import AutoModel
 from tsclean.cleaning.evidence import Evidence

@@ -45,9 +45,6 @@ class Terms:
     in_levels: bool = False
     """Whether the values are load itself, whose errors may grow with it."""
 
-    def with_group(self, name: str, columns: Floats) -> "Terms":
-        return replace(self, groups={**self.groups, name: columns})
-
     def scale_predictors(self, mean: Floats) -> Floats:
         return np.vstack([self.calendar, np.log(np.abs(mean) + LOG_OFFSET)]) if self.in_levels else self.calendar
 
@@ -81,10 +78,6 @@ class Regression:
     @cached_property
     def process(self) -> Autoregression:
         return Autoregression(self.parameters.noise.ar, self.scale)
-
-    @classmethod
-    def start(cls, parameters: RegressionParameters, days: int) -> "Regression":
-        return cls(parameters, np.zeros(days), np.full(days, parameters.noise.typical), np.zeros(days))
 
     @property
     def weights(self) -> Floats:

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from tsclean.cleaning.auto.calibration import Calibration
 from tsclean.cleaning.auto.design import LoadDesign
 from tsclean.cleaning.auto.load_model import LoadTransform
+from tsclean.cleaning.auto.neighbours import Calibration
 from tsclean.cleaning.auto.noise import Noise
 from tsclean.cleaning.auto.regression import LOCAL_GROUPS, RegressionParameters
 from tsclean.cleaning.series import SavedModel

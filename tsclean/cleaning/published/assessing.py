@@ -52,7 +52,7 @@ def _try_group(method: Method, group: Sequence[Evidence]) -> list[Assessment] | 
 
 def _assess_alone(method: Method, evidence: Evidence) -> Assessment:
     problem = Problem.of(evidence.model.series, evidence.model.shifts)
-    tested = Problem.of(problem.series) if problem.shifts and method in ESTIMATES_SHIFTS else problem
+    tested = Problem.of(problem.series) if evidence.model.shifts and method in ESTIMATES_SHIFTS else problem
     found = _detect(method, tested)
     model = found.model
     if tested is not problem or any(outlier.type == "LS" for outlier in found.outliers):

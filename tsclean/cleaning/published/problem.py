@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.assessment import Screened
-from tsclean.cleaning.auto.design import calendar_of
+from tsclean.cleaning.auto.design import calendar_of, interpolated
 from tsclean.cleaning.auto.load_model import LoadTransform
 from tsclean.cleaning.calendar import YEAR, Calendar
 from tsclean.cleaning.spans import lagged
@@ -41,8 +41,6 @@ class Problem:
     """What the regressors stand for."""
     residuals: Floats
     """The values less a robust regression."""
-    shifts: tuple[int, ...]
-    """The days of the level shifts that are among the regressors."""
 
     @classmethod
     def of(cls, series: Screened, shifts: tuple[int, ...] = ()) -> "Problem":
@@ -58,7 +56,7 @@ class Problem:
         for log in (False, True) if series.positive and series.load[sound].min() > 0 else (False,):
             values = LoadTransform(unit, log).forward(series.load)
             residuals = values - regression_part(values, regressors)
-            options.append(cls(series, LoadTransform(unit, log), values, regressors, groups, residuals, shifts))
+            options.append(cls(series, LoadTransform(unit, log), values, regressors, groups, residuals))
         return min(options, key=Problem._typical_change)
 
     @property
@@ -104,8 +102,7 @@ def _groups(series: Screened, calendar: Calendar) -> Iterator[tuple[str, Floats]
         degree_days = np.column_stack([heating[:, 0], cooling[:, 0]])
         yield "degree days", degree_days
     for name, values in sorted(series.readings.regressors.items()):
-        if len(known := np.flatnonzero(np.isfinite(values))):
-            yield name, np.interp(np.arange(len(values)), known, values[known])[:, None]
+        yield name, interpolated(values)[:, None]
     yield "weekday", np.equal.outer(calendar.weekday, [0, 1, 2, 3]) * 1.0
     if temperature is not None:
         yield "degree days", np.column_stack([lagged(degree_days), heating[:, 1], cooling[:, 1]])

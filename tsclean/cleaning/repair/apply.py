@@ -61,7 +61,7 @@ class _Repair:
         self.shifts = [anomaly for anomaly in verdicts if anomaly.kind is Kind.LEVEL_SHIFT]
         self.load = prepared.series.load.copy()
         self.tests = {
-            day: self._with_events_setting(anomaly)
+            day: anomaly
             for anomaly in verdicts
             for day in range(anomaly.start, anomaly.stop)
             if anomaly.kind is not Kind.LEVEL_SHIFT and np.isfinite(self.load[day]) and not self.protected[day]
@@ -148,10 +148,6 @@ class _Repair:
                 kind, reason = earlier.kind, f"{earlier.reason} {reason}"
                 interval = tuple(end[day] * factor[day] + addition[day] for end in (changes.lower, changes.upper))
             changes.change(day, kind, value, interval, reason, shift)
-
-    def _with_events_setting(self, anomaly: Anomaly) -> Anomaly:
-        asked = anomaly.kind is Kind.EVENT and self.readings.settings.events == "replace"
-        return replace(anomaly, grade=Grade.FAULT) if asked else anomaly
 
     def _live_days(self) -> Mask:
         """From the first reading to the last, less inactive spans. Up to `LATE_DAYS` blank days at the end count."""

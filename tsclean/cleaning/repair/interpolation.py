@@ -10,10 +10,6 @@ MIN_SPREAD = 0.05
 """Of the mean load. A handful of readings can agree by chance."""
 
 
-def by_interpolation() -> Assessment:
-    return Assessment((), _estimate, FitSummary("linear interpolation"))
-
-
 def _estimate(load: Floats) -> LoadEstimates:
     gaps, known = np.isnan(load), np.flatnonzero(np.isfinite(load))
     expected = np.full(len(load), np.nan)
@@ -23,3 +19,6 @@ def _estimate(load: Floats) -> LoadEstimates:
     margin = 2 * max(np.std(load[known]), MIN_SPREAD * np.abs(load[known]).mean())
     floor = 0 if load[known].min() >= 0 else -np.inf
     return LoadEstimates(expected, np.maximum(expected - margin, floor), expected + margin)
+
+
+BY_INTERPOLATION = Assessment((), _estimate, FitSummary("linear interpolation"))
