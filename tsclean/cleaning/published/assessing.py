@@ -51,8 +51,10 @@ def _try_group(method: Method, group: Sequence[Evidence]) -> list[Assessment] | 
 
 
 def _assess_alone(method: Method, evidence: Evidence) -> Assessment:
-    problem = Problem.of(evidence.model.series, evidence.model.shifts)
-    tested = Problem.of(problem.series) if evidence.model.shifts and method in ESTIMATES_SHIFTS else problem
+    problem = Problem.of(evidence.model)
+    tested = problem
+    if evidence.model.shifts and method in ESTIMATES_SHIFTS:
+        tested = Problem.of(evidence.model, with_shifts=False)
     found = _detect(method, tested)
     model = found.model
     if tested is not problem or any(outlier.type == "LS" for outlier in found.outliers):
@@ -63,7 +65,7 @@ def _assess_alone(method: Method, evidence: Evidence) -> Assessment:
 
 def _assess_together(group: Sequence[Evidence]) -> list[Assessment]:
     """The group finds the outliers. A model of each series alone estimates its days, as for the other methods."""
-    problems = [Problem.of(each.model.series, each.model.shifts) for each in group]
+    problems = [Problem.of(each.model) for each in group]
     names = [each.readings.series_id for each in group]
     by_series, joint_model, capped = detect_together(problems)
     assessments = []

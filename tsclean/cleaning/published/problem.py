@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.auto.design import calendar_of, interpolated
-from tsclean.cleaning.auto.load_model import LoadTransform
+from tsclean.cleaning.auto.load_model import LoadModel, LoadTransform
 from tsclean.cleaning.calendar import YEAR, Calendar
 from tsclean.cleaning.spans import lagged
 from tsclean.methods.extremes import mad_scale
@@ -25,8 +25,6 @@ MIN_OCCURRENCES = 3
 """An indicator that is seldom on would explain away a fault on its own days."""
 LEVEL_DAYS = 21
 """The window of the running median. A fault of ten days cannot move it."""
-TRIMMED_SHARE = 0.05
-"""The largest daily changes are left out of the choice between load and its logarithm, or faults would decide it."""
 GROSS = 15.0
 """In σ about the running median: on typical load, a reading that is wrong by half or more."""
 
@@ -43,21 +41,15 @@ class Problem:
     """The values less a robust regression."""
 
     @classmethod
-    def of(cls, series: Screened, shifts: tuple[int, ...] = ()) -> "Problem":
-        """Model load or its logarithm, whichever has the smaller daily changes in its residuals."""
-        sound = np.isfinite(series.load)
+    def of(cls, model: LoadModel, *, with_shifts: bool = True) -> "Problem":
+        """The series on the load model's scale, by default with a regressor for each of that model's level shifts."""
+        series, sound = model.series, np.isfinite(model.values)
         groups, regressors = _regressors(series, int(sound.sum()) // DAYS_PER_REGRESSOR)
-        if shifts:
-            steps = np.greater_equal.outer(np.arange(len(sound)), shifts)
+        if with_shifts and model.shifts:
+            steps = np.greater_equal.outer(np.arange(len(sound)), model.shifts)
             groups, regressors = (*groups, "level shifts"), np.hstack([regressors, steps])
-        sizes = np.abs(series.load[sound & (series.load != 0)])
-        unit = float(np.median(sizes)) if len(sizes) else 1.0
-        options = []
-        for log in (False, True) if series.positive and series.load[sound].min() > 0 else (False,):
-            values = LoadTransform(unit, log).forward(series.load)
-            residuals = values - regression_part(values, regressors)
-            options.append(cls(series, LoadTransform(unit, log), values, regressors, groups, residuals))
-        return min(options, key=Problem._typical_change)
+        values = model.values
+        return cls(series, model.scale, values, regressors, groups, values - regression_part(values, regressors))
 
     @property
     def count(self) -> int:
@@ -75,12 +67,6 @@ class Problem:
 
     def __str__(self) -> str:
         return f"{'log load' if self.scale.log else 'load'} on {', '.join(self.groups)}"
-
-    def _typical_change(self) -> float:
-        """The trimmed mean of the residuals' daily changes, in units of load."""
-        changes = np.sort(np.abs(np.diff(self.residuals[np.isfinite(self.residuals)])))
-        jacobian = np.exp(np.nanmean(self.values)) if self.scale.log else 1.0
-        return float(changes[: len(changes) - int(TRIMMED_SHARE * len(changes))].mean() * jacobian)
 
 
 def _regressors(series: Screened, room: int) -> tuple[tuple[str, ...], Floats]:
