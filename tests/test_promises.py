@@ -72,8 +72,17 @@ def data():
         yield from (f"route {method} {route.path}" for route in module.router.routes for method in route.methods)
 
 
+def imports():
+    """Names outside the documented API that programs may already import, and that must stay importable."""
+    for line in PROMISES.read_text().splitlines():
+        if line.startswith("import "):
+            _, module, name = line.split()
+            if hasattr(import_module(module), name):
+                yield line
+
+
 def surface():
-    return {*python_names(), *commands(), *settings(), *data()}
+    return {*python_names(), *imports(), *commands(), *settings(), *data()}
 
 
 def test_promises_are_kept_and_listed(tmp_path):
