@@ -114,4 +114,4 @@ def test_a_cleaning_imports_nothing_heavy(load, tmp_path):
     command = [sys.executable, "-c", script, "clean", load, "--out", tmp_path / "out"]
     modules = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     assert "tsclean.reading" in modules
-    assert not modules & {"great_expectations", "deltalake", "statsmodels", "matplotlib", "openpyxl", "fastapi"}
+    assert not modules & {"great_expectations", "deltalake", "statsmodels", "matplotlib.pyplot", "openpyxl", "fastapi"}

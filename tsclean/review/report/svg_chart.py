@@ -1,16 +1,12 @@
-"""The geometry of a small chart that needs no script. Its size follows its width, however long the series is.
-
-The ticks are chosen here, not by matplotlib's locators, because every cleaning and every night writes a report.
-Importing matplotlib.ticker and matplotlib.dates takes 0.19 s of CPU after pandas, and warns where the home folder is
-read-only.
-"""
+"""The geometry of a small chart that needs no script. Its size follows its width, however long the series is."""
 
 from dataclasses import dataclass
-from datetime import date
-from math import ceil, floor, log10
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pyarrow as pa
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, num2date
+from matplotlib.ticker import MaxNLocator
 
 from tsclean.arrays import Floats, Integers
 from tsclean.review.findings import floats, ordinals
@@ -65,7 +61,7 @@ def svg_chart(days: pa.Table, findings: pa.Table) -> SvgChart | None:
     return SvgChart(
         _line((day - first) * GRID // length, GRID * (high - np.clip(load, low, high)) / (high - low)),
         marks,
-        [(y_of(level) or 0.0, level) for level in _value_ticks(low, high)],
+        [(y_of(level) or 0.0, level) for level in MaxNLocator(4).tick_values(low, high) if low <= level <= high],
         [(x_of(tick.toordinal()), text) for tick, text in _date_ticks(first, first + length)],
     )
 
@@ -91,19 +87,11 @@ def _line(x: Integers, y: Floats) -> str:
     return "".join(path)
 
 
-def _value_ticks(low: float, high: float) -> list[float]:
-    rough = (high - low) / 4
-    unit = 10.0 ** floor(log10(rough))
-    step = next(unit * multiple for multiple in (1, 2, 2.5, 5, 10) if unit * multiple >= rough)
-    return [step * multiple for multiple in range(ceil(low / step), floor(high / step) + 1)]
-
-
 def _date_ticks(first: int, last: int) -> list[tuple[date, str]]:
-    """At most six labels, on the first of a month where the span allows."""
-    if last - first < 70:
-        days = map(date.fromordinal, range(first, last, ceil((last - first) / 5)))
-        return [(day, f"{day.day} {day:%b}") for day in days]
-    start, end = (12 * day.year + day.month for day in map(date.fromordinal, (first, last - (last - first) // 12)))
-    step = next((step for step in (1, 2, 3, 6) if end - start <= 5 * step), 12 * ceil((end - start) / 72))
-    months = [date(month // 12, month % 12 + 1, 1) for month in range(start, end) if month % step == 0]
-    return [(day, f"{day:%b} ’{day:%y}" if step < 12 else str(day.year)) for day in months]
+    """A few labels between two ordinal days. The span is at least a week, so that no tick falls within a day."""
+    locator = AutoDateLocator(UTC, minticks=3, maxticks=7)
+    ticks = locator.tick_values(
+        *(datetime.fromordinal(day).replace(tzinfo=UTC) for day in (first, max(last, first + 7)))
+    )
+    labelled = zip(num2date(ticks, UTC), ConciseDateFormatter(locator, UTC).format_ticks(ticks), strict=True)
+    return [(tick.date(), text) for tick, text in labelled if first <= tick.toordinal() <= last]
