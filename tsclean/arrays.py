@@ -1,5 +1,7 @@
 """The types of the NumPy arrays that the package passes around, and the latest row of each key."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,3 +21,8 @@ def is_last(sorted_keys: Integers) -> Mask:
     last = np.ones(len(sorted_keys), dtype=bool)
     last[:-1] = sorted_keys[1:] != sorted_keys[:-1]
     return last
+
+
+def same(these: Any, those: Any) -> Any:
+    """Equality of numbers or arrays, in which an absent value equals an absent value."""
+    return (these == those) | ((these != these) & (those != those))

@@ -14,7 +14,7 @@ from tsclean.cleaning import Tables
 from tsclean.errors import InputError
 from tsclean.formatting import counted, listed, quoted
 from tsclean.pipeline.batch import clean_inputs
-from tsclean.pipeline.frames import as_frame
+from tsclean.pipeline.daily import as_frame
 from tsclean.reading import read_inputs
 from tsclean.sources import from_keywords
 from tsclean.vocabulary import Action, Outcome, Quality

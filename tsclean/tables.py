@@ -1,6 +1,9 @@
 """The columns of the three tables that tsclean writes. docs/tables.md describes them."""
 
+from collections.abc import Collection
+
 import pyarrow as pa
+import pyarrow.compute as pc
 
 KEY = ["series_id", "date"]
 
@@ -59,3 +62,7 @@ SERIES = pa.schema(
         ("missing", pa.int32()),
     ]
 )
+
+
+def is_among(table: pa.Table, names: Collection[str]) -> pa.ChunkedArray:
+    return pc.is_in(table["series_id"], pa.array(list(names), pa.string()))

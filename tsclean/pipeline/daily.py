@@ -1,4 +1,4 @@
-"""Rows of a tidy daily table as arrays over consecutive days."""
+"""Rows of a tidy daily table as arrays over consecutive days, or as a DataFrame."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -77,6 +78,8 @@ def unless_empty(values: Floats) -> Floats | None:
     return None if np.isnan(values).all() else values
 
 
-def same(these: Any, those: Any) -> Any:
-    """Equality of numbers or arrays, in which an absent value equals an absent value."""
-    return (these == those) | ((these != these) & (those != those))
+def as_frame(table: pa.Table) -> pd.DataFrame:
+    """The table as the library returns it: with dates of pandas' usual type, so that they join with the user's own."""
+    days = [pa.field(each.name, pa.timestamp("us")) if each.type == pa.date32() else each for each in table.schema]
+    frame: pd.DataFrame = table.cast(pa.schema(days)).to_pandas()
+    return frame

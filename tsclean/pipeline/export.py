@@ -6,11 +6,11 @@ from pathlib import Path
 import pyarrow as pa
 
 from tsclean.errors import InputError
-from tsclean.pipeline.incremental.state import is_among
 from tsclean.review.spreadsheets import audit_with_decisions, write_table
 from tsclean.store import Snapshot, Store
 from tsclean.store.feed import in_batches
 from tsclean.store.files import Files, parquet_writer
+from tsclean.tables import is_among
 
 
 def export_table(

@@ -13,8 +13,7 @@ from tsclean.cleaning import clean_cohort
 from tsclean.config import NightSettings
 from tsclean.errors import InputError
 from tsclean.pipeline.cohorts import Place, form_cohorts
-from tsclean.pipeline.daily import overlaid, rows_by_series
-from tsclean.pipeline.frames import as_frame
+from tsclean.pipeline.daily import as_frame, overlaid, rows_by_series
 from tsclean.pipeline.incremental.merge import SourceRows, merge_readings
 from tsclean.pipeline.incremental.revise import Revision
 from tsclean.pipeline.incremental.state import PublishedSeries

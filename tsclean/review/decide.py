@@ -8,12 +8,12 @@ from math import isfinite
 from typing import NamedTuple
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from tsclean.errors import InputError, TscleanError
 from tsclean.review.cache import NotFoundError, Row, StoreView
 from tsclean.store import Snapshot
 from tsclean.store.decisions import Choice
+from tsclean.tables import is_among
 from tsclean.vocabulary import Quality
 
 MAX_REASON = 2000
@@ -136,7 +136,7 @@ def _within(table: pa.Table, wanted: Sequence[DayRange]) -> list[Row]:
     spans = defaultdict(list)
     for days in wanted:
         spans[days.series_id].append(days)
-    rows = table.filter(pc.is_in(table["series_id"], pa.array(list(spans), pa.string())))
+    rows = table.filter(is_among(table, spans))
     keys = zip(rows["series_id"].to_pylist(), rows["date"].to_pylist(), strict=True)
     inside = [any(days.first <= day <= days.last for days in spans[name]) for name, day in keys]
     return list(rows.filter(pa.array(inside, pa.bool_())).to_pylist())

@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean import tables
-from tsclean.arrays import Floats, Integers, Mask, last_rows
+from tsclean.arrays import Floats, Integers, Mask, last_rows, same
 from tsclean.errors import TscleanError
 from tsclean.review.findings import day_keys, floats, look_up
 from tsclean.store import Store
+from tsclean.tables import is_among
 from tsclean.vocabulary import Action, Quality
 
 _SCHEMAS = {"cleaned": tables.CLEANED, "audit": tables.AUDIT}
@@ -90,7 +91,7 @@ def _replay_load(days: pa.Table, rows: pa.Table, places: Integers) -> Iterator[M
     replayed[places[changes]] = logged[changes]
     yield from _compared(days, floats(days["load"]), replayed, "published as {}, but reading and audit log give {}")
     yield from _compared(rows, raw[places], logged_raw, "the reading is {}, but the audit log has {}")
-    yield from _each_row(rows.filter(changes & _same(logged, logged_raw)), "the audit log claims a change of nothing")
+    yield from _each_row(rows.filter(changes & same(logged, logged_raw)), "the audit log claims a change of nothing")
 
 
 def _replay_temperature(days: pa.Table, rows: pa.Table, places: Integers) -> Iterator[Mismatch]:
@@ -147,7 +148,7 @@ class _Feed:
         for number in groups:
             self.unread[number].difference_update(names)
         rows = pa.concat_tables([self._schema.empty_table(), *self._last.values()])
-        return rows.filter(pc.is_in(rows["series_id"], pa.array(names, pa.string())))
+        return rows.filter(is_among(rows, names))
 
     def _read(self, group: int) -> pa.Table:
         try:
@@ -167,12 +168,8 @@ def _changes(rows: pa.Table) -> Mask:
     return np.asarray(pc.is_in(rows["action"], changing).to_numpy(), dtype=bool)
 
 
-def _same(one: Floats, other: Floats) -> Mask:
-    return np.asarray((one == other) | (np.isnan(one) & np.isnan(other)))
-
-
 def _compared(rows: pa.Table, found: Floats, expected: Floats, problem: str) -> Iterator[Mismatch]:
-    for row in np.flatnonzero(~_same(found, expected)):
+    for row in np.flatnonzero(~same(found, expected)):
         text = problem.format(_in_full(float(found[row])), _in_full(float(expected[row])))
         yield Mismatch(rows["series_id"][row].as_py(), rows["date"][row].as_py(), text)
 

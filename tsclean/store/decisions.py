@@ -14,9 +14,9 @@ from deltalake import CommitProperties, DeltaTable, write_deltalake
 from deltalake.exceptions import DeltaError, TableNotFoundError
 from numpy.typing import ArrayLike
 
-from tsclean.arrays import Mask
+from tsclean.arrays import Mask, last_rows, same
 from tsclean.store.errors import StoreError, storage_errors
-from tsclean.store.order import last_rows
+from tsclean.tables import is_among
 
 
 class Choice(StrEnum):
@@ -81,7 +81,7 @@ class DecisionLog:
             table = self._open(version)
             rows = DECISIONS.empty_table() if table is None else _scan(table).cast(DECISIONS)
         if series is not None:
-            rows = rows.filter(pc.is_in(rows["series_id"], pa.array(list(series), pa.string())))
+            rows = rows.filter(is_among(rows, series))
         return rows.sort_by(_DAY_THEN_TIME)
 
     def latest(self, version: int | None = None, series: Collection[str] | None = None) -> pa.Table:
@@ -161,9 +161,8 @@ def latest(history: pa.Table) -> pa.Table:
 
 def holds(decisions: pa.Table, raw_load: ArrayLike) -> Mask:
     """Which decisions are active: not withdrawn, and made on the reading that `raw_load` now gives for their day."""
-    seen, now = decisions["raw_load"].to_numpy(), np.asarray(raw_load, dtype=np.float64)
-    same = (seen == now) | (np.isnan(seen) & np.isnan(now))
-    return np.asarray(same & pc.not_equal(decisions["choice"], Choice.WITHDRAW.value).to_numpy(), dtype=bool)
+    unchanged = same(decisions["raw_load"].to_numpy(), np.asarray(raw_load, dtype=np.float64))
+    return np.asarray(unchanged & pc.not_equal(decisions["choice"], Choice.WITHDRAW.value).to_numpy(), dtype=bool)
 
 
 def describe(decision: Mapping[str, Any]) -> str:

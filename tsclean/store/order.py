@@ -8,7 +8,6 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tsclean.arrays import Mask, is_last
-from tsclean.arrays import last_rows as last_rows
 
 Keys = NDArray[np.int32]
 

@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from tsclean.arrays import Floats, Mask
+from tsclean.arrays import Floats, Mask, same
 from tsclean.cleaning import Readings
 from tsclean.pipeline.batch import regressors_of
-from tsclean.pipeline.daily import DailyRows, day_number, day_of, same, unless_empty
+from tsclean.pipeline.daily import DailyRows, day_number, day_of, unless_empty
 from tsclean.pipeline.incremental.state import DayColumns, InputDigests, PublishedSeries
 from tsclean.settings import CleaningSettings
 from tsclean.store.decisions import Choice, holds

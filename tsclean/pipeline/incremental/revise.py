@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from tsclean.arrays import Mask
+from tsclean.arrays import Mask, same
 from tsclean.cleaning import QUALITIES, CleanedSeries, Finding
-from tsclean.pipeline.daily import day_number, day_of, same
+from tsclean.pipeline.daily import day_number, day_of
 from tsclean.pipeline.incremental.merge import Decision, SeriesUpdate
 from tsclean.pipeline.incremental.state import DAY_TYPES, DayColumns, LoggedFinding, PublishedSeries
 from tsclean.store.decisions import Choice, describe

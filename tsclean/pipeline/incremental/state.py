@@ -16,6 +16,7 @@ from tsclean.cleaning import QUALITIES, SavedModel
 from tsclean.pipeline.daily import rows_by_series
 from tsclean.store import Snapshot
 from tsclean.store.schemas import HISTORY, MODELS
+from tsclean.tables import is_among
 
 DayColumns = dict[str, NDArray[Any]]
 """The columns of `DAY_TYPES`, over consecutive days."""
@@ -104,10 +105,6 @@ def read_published(snapshot: Snapshot, names: Collection[str], findings: pa.Tabl
 
 def state_of(snapshot: Snapshot, names: Collection[str]) -> pa.Table:
     return snapshot.state.filter(is_among(snapshot.state, names))
-
-
-def is_among(table: pa.Table, names: Collection[str]) -> pa.ChunkedArray:
-    return pc.is_in(table["series_id"], pa.array(list(names), pa.string()))
 
 
 def _logged(findings: pa.Table) -> dict[str, dict[tuple[int, str], LoggedFinding]]:

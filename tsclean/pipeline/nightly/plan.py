@@ -17,7 +17,6 @@ from tsclean.pipeline.batch import place_of, settings_of
 from tsclean.pipeline.daily import tables_by_series
 from tsclean.pipeline.gate import Gate
 from tsclean.pipeline.incremental.merge import decisions_digest, settings_text
-from tsclean.pipeline.incremental.state import is_among
 from tsclean.pipeline.nightly.sharding import Members, assign_cohorts, shards_of
 from tsclean.pipeline.nightly.workdir import Member, Plan, Reference, ShardManifest, WorkDir, as_json
 from tsclean.reading.inputs import SourceReader
@@ -26,6 +25,7 @@ from tsclean.sources import RegressorSource
 from tsclean.store import Snapshot, Store
 from tsclean.store.errors import storage_errors
 from tsclean.store.transaction import RunTransaction, complete, new_token
+from tsclean.tables import is_among
 
 
 def plan_night(config: Config, night: date | None, full: bool, only: Collection[str] | None) -> Reference:

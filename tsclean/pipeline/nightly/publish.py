@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from tsclean import tables
 from tsclean.errors import TscleanError
-from tsclean.pipeline.incremental.state import is_among, state_of
+from tsclean.pipeline.incremental.state import state_of
 from tsclean.pipeline.nightly.clean import unpublished
 from tsclean.pipeline.nightly.record import changes_nothing, record_of, report_of
 from tsclean.pipeline.nightly.workdir import GateResult, ShardManifest, ShardResult, WorkDir
@@ -20,6 +20,7 @@ from tsclean.store.errors import StoreError, storage_errors
 from tsclean.store.schemas import AUDIT, CONTENTS, HISTORY, MODELS, SERIES
 from tsclean.store.table import append
 from tsclean.store.transaction import complete
+from tsclean.tables import is_among
 
 
 def publish_shards(work: WorkDir) -> RunRecord:

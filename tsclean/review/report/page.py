@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from tsclean.review.findings import Findings
 from tsclean.review.report.svg_chart import GRID, svg_chart
 from tsclean.review.templating import base_style, render
+from tsclean.tables import is_among
 from tsclean.vocabulary import Action, Outcome
 
 MAX_CHARTS = 12
@@ -41,7 +42,7 @@ def render_report(
     findings = Findings.of(load)
     groups, group_count = findings.ranked(np.ones(len(findings.key), dtype=bool), slice(0, MAX_ROWS))
     names = _series_to_chart(findings, series)
-    days = cleaned.filter(pc.is_in(cleaned["series_id"], pa.array(names, pa.string())))
+    days = cleaned.filter(is_among(cleaned, names))
     charts = [_chart(name, days, load, findings, series) for name in names]
     not_cleaned = series.filter(pc.field("outcome") != Outcome.CLEANED.value).sort_by("series_id")
     return render(
