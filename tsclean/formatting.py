@@ -1,6 +1,7 @@
 """Numbers, counts and names as they appear in messages, audit reasons and pages."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
 from math import floor, isfinite, isnan, log10
 
 NOTHING = "–"
@@ -48,3 +49,8 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     everything = list(names)
     rest = f" and {len(everything) - most:,} more" if len(everything) > most else ""
     return ", ".join(map(quoted, everything[:most])) + rest
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    close = get_close_matches(word, known, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known)}"

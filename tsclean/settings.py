@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from datetime import date
-from difflib import get_close_matches
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, field_validator, model_validator
 
 from tsclean.errors import InputError
+from tsclean.formatting import suggestion
 from tsclean.vocabulary import Method
 
 
@@ -21,9 +21,7 @@ class Section(BaseModel):
     def _suggest_known_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, Mapping) else ():
             if key not in cls.model_fields:
-                close = get_close_matches(str(key), cls.model_fields, n=1)
-                hint = f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(cls.model_fields)}"
-                raise ValueError(f"unknown setting '{key}': {hint}")
+                raise ValueError(f"unknown setting '{key}': {suggestion(str(key), cls.model_fields)}")
         return given
 
     @classmethod

@@ -5,13 +5,13 @@ Only `path` is needed for an ordinary file. The other settings resolve what is a
 
 import os
 from collections.abc import Mapping
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from tsclean.errors import InputError
+from tsclean.formatting import suggestion
 from tsclean.settings import CleaningSettings, Section
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda given: (given,) if isinstance(given, str) else given)]
@@ -211,8 +211,7 @@ def from_keywords(keywords: Mapping[str, Any]) -> tuple[Sources, CleaningSetting
     sections: dict[str, dict[str, Any]] = {}
     for keyword, value in keywords.items():
         if keyword not in _KEYWORDS:
-            close = get_close_matches(keyword, _KEYWORDS, n=1)
-            raise InputError(f"unknown option '{keyword}'" + (f": did you mean '{close[0]}'?" if close else ""))
+            raise InputError(f"unknown option '{keyword}': {suggestion(keyword, _KEYWORDS)}")
         if value is not None:
             section, key = _KEYWORDS[keyword]
             sections.setdefault(section, {})[key] = value

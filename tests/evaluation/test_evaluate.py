@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 
 from tests.cleaning.series import START, region, sound
+from tsclean.evaluation.baselines import forecast_errors, like_day
 from tsclean.evaluation.faults import FAULTS, plant
-from tsclean.evaluation.forecast import forecast_errors
-from tsclean.evaluation.like_day import like_day
 
 
 @pytest.fixture

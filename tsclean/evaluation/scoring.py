@@ -12,9 +12,8 @@ import pyarrow as pa
 from tsclean.arrays import Floats
 from tsclean.cleaning.screens import running_median, screen
 from tsclean.errors import InputError
+from tsclean.evaluation.baselines import forecast_errors, like_day
 from tsclean.evaluation.faults import plant
-from tsclean.evaluation.forecast import forecast_errors
-from tsclean.evaluation.like_day import like_day
 from tsclean.pipeline.batch import clean_inputs
 from tsclean.pipeline.daily import rows_by_series
 from tsclean.reading import Inputs

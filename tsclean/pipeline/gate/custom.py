@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time
-from difflib import get_close_matches
 from typing import Any, Literal
 
 import pandas as pd
 from pydantic import Field
 
 from tsclean.errors import InputError
+from tsclean.formatting import suggestion
 from tsclean.pipeline.gate.checks import Check, Table
 from tsclean.pipeline.gate.suites import expectation_class, expectation_for, great_expectations, run_suite
 from tsclean.pipeline.gate.verdict import Severity
@@ -70,7 +70,7 @@ def _parse(entry: Mapping[str, Any], number: int, where: str) -> Check:
     known = (expectation_class(ours.type).__fields__.keys() - _RESERVED) | _Entry.model_fields.keys()
     for key in arguments:
         if key not in known:
-            raise InputError(f"{where}: unknown setting '{key}': {_suggestion(key, sorted(known))}")
+            raise InputError(f"{where}: unknown setting '{key}': {suggestion(key, sorted(known))}")
     given = ", ".join(f"{key}={entry[key]}" for key in arguments)
     check = Check(
         ours.name or f"expectation_{number}", ours.table, ours.description or f"{ours.type}({given})", ours.type,
@@ -90,7 +90,7 @@ def _require_row_by_row(name: str, where: str) -> None:
     row_by_row = kinds.ColumnMapExpectation, kinds.ColumnPairMapExpectation, kinds.MulticolumnMapExpectation
     usable = {known for known in registered if issubclass(expectation_class(known), row_by_row)} - _NOT_ROW_BY_ROW
     if name not in registered:
-        raise InputError(f"{where}: unknown type '{name}': {_suggestion(name, sorted(usable))}")
+        raise InputError(f"{where}: unknown type '{name}': {suggestion(name, sorted(usable))}")
     if name not in usable:
         raise InputError(
             f"{where}: {name} judges a batch as a whole, so its failure could not be traced to a series. Use a "
@@ -105,11 +105,6 @@ def _as_timestamp(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _as_timestamp(item) for key, item in value.items()}
     return datetime.combine(value, time()) if type(value) is date else value
-
-
-def _suggestion(word: str, known: list[str]) -> str:
-    close = get_close_matches(word, known, n=1)
-    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known)}"
 
 
 def _problems(error: Exception) -> str:

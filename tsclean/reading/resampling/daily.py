@@ -13,7 +13,7 @@ from tsclean.reading.remarks import Remarks
 from tsclean.reading.resampling import aggregation
 from tsclean.reading.resampling.duplicates import deduplicate
 from tsclean.reading.resampling.frequency import Timing, unknown_readings
-from tsclean.reading.resampling.local_days import LocalisedRows, could_be_clock_change, place
+from tsclean.reading.resampling.timezones import LocalisedRows, could_be_clock_change, place
 from tsclean.reading.rows import Rows, run_ends, run_starts, sort_key
 from tsclean.sources import DatedSource
 

@@ -1,11 +1,14 @@
-"""The error of a simple day-ahead forecast, to compare the histories that it can be trained on."""
+"""The two baselines of `evaluate`: a plain day-ahead forecast, and the like-day rule that utilities use by hand."""
 
 import numpy as np
+import pandas as pd
 
 from tsclean.arrays import Floats
 
 TRAINING_SHARE = 0.75
 WEEK = 7
+LIMIT = 1.5
+MONTH = 29
 
 
 def forecast_errors(history: Floats, truth: Floats, temperature: Floats) -> Floats:
@@ -36,3 +39,13 @@ def _predictors(load: Floats, temperature: Floats) -> Floats:
 
 def _earlier(values: Floats, days: int) -> Floats:
     return np.concatenate((np.full(days, np.nan), values))[: len(values)]
+
+
+def like_day(load: Floats) -> Floats:
+    """Reject a reading beyond `LIMIT` times its month's median either way, and average the nearby same weekdays."""
+    readings = pd.Series(load)
+    ratio = readings / readings.rolling(MONTH, center=True, min_periods=1).median()
+    accepted = readings.mask(~((ratio >= 1 / LIMIT) & (ratio <= LIMIT)))
+    like_days = pd.DataFrame({days: accepted.shift(days) for days in (-14, -7, 7, 14)})
+    estimated = accepted.combine_first(like_days.mean(axis="columns"))
+    return np.array(estimated.interpolate(limit_direction="both"), np.float64)
