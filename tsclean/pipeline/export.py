@@ -1,6 +1,7 @@
 """A store's table as one file."""
 
 from collections.abc import Collection, Iterator
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -22,9 +23,7 @@ def export_table(
         raise InputError(f"{out}: name a file that ends in .parquet, .csv or .xlsx.")
     store = Store.open(location)
     if out.resolve().is_relative_to(store.location):
-        raise InputError(
-            f"{out} lies inside the store, where it could replace a file of the store's. Put it elsewhere."
-        )
+        raise InputError(f"{out} lies inside the store, where it could replace one of its files. Put it elsewhere.")
     snapshot = store.snapshot(as_of)
     if not snapshot.run_id:
         raise InputError(f"{store.location} has published nothing yet. Run a night first.")
@@ -33,19 +32,15 @@ def export_table(
     # A spreadsheet is for an auditor, who wants to see beside each finding who approved it.
     reviewed = table == "audit" and suffix != ".parquet" and as_of is None
     parts = iter([audit_with_decisions(store, series)]) if reviewed else _parts(store, snapshot, table, series, as_of)
-    first = next(parts)
-    rows = len(first)
+    first, rows = next(parts), 0
     with Files(out.parent).create(out.name) as file:
-        if suffix == ".parquet":
-            with parquet_writer(file, first.schema) as writer:
-                writer.write_table(first)
-                for part in parts:
-                    writer.write_table(part)
-                    rows += len(part)
-        else:
-            whole = pa.concat_tables([first, *parts])
-            write_table(whole, file, "csv" if suffix == ".csv" else "xlsx")
-            rows = len(whole)
+        if suffix != ".parquet":
+            write_table(whole := pa.concat_tables([first, *parts]), file, "csv" if suffix == ".csv" else "xlsx")
+            return len(whole), snapshot.run_id
+        with parquet_writer(file, first.schema) as writer:
+            for part in chain([first], parts):
+                writer.write_table(part)
+                rows += len(part)
     return rows, snapshot.run_id
 
 

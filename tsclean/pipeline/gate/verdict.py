@@ -3,17 +3,15 @@
 from math import ceil
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from tsclean.config import GateSettings
 
 Severity = Literal["critical", "warning"]
 
 
-class CheckResult(BaseModel):
+class CheckResult(BaseModel, frozen=True):
     """The result of one expectation."""
-
-    model_config = ConfigDict(frozen=True)
 
     suite: Literal["input", "output"]
     name: str
@@ -30,10 +28,8 @@ class CheckResult(BaseModel):
         return self.model_copy(update=counts | {"passed": self.passed and other.passed})
 
 
-class Verdict(BaseModel):
+class Verdict(BaseModel, frozen=True):
     """The gate's findings on some series. Verdicts on different series add up."""
-
-    model_config = ConfigDict(frozen=True)
 
     checks: tuple[CheckResult, ...] = ()
     held_back: dict[str, str] = {}

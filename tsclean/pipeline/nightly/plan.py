@@ -81,10 +81,8 @@ def plan_decisions(store: Store) -> Reference:
             if row["days"]
         }
         # The store keeps load and temperature, but not regressors.
-        regressors = last.settings["regressors"]
-        source = (
-            RegressorSource(**regressors | {"path": _resolve_path(regressors["path"], store)}) if regressors else None
-        )
+        given = last.settings["regressors"]
+        source = RegressorSource(**given | {"path": _resolve_path(given["path"], store)}) if given else None
         reader = SourceReader(stack, regressors=source, strict=False)
         return _write_shards(work, plan, members, reader, decisions, started[0])
 

@@ -38,9 +38,7 @@ def publish_shards(work: WorkDir) -> RunRecord:
                 written[name] += len(rows)
                 if name == AUDIT.name:
                     written.update(rows["action"].filter(pc.equal(rows["variable"], "load")).to_pylist())
-        if any(
-            gate_result.digests[name] != digest for name, digest in work.digests.items() if name in gate_result.digests
-        ):
+        if any(gate_result.digests.get(name, digest) != digest for name, digest in work.digests.items()):
             raise TscleanError(f"Run {plan.run_id} has changed since the gate passed it. Validate it again.")
     record = record_of(work, plan, base, shard_results(work), gate_result, written)
     if changes_nothing(work.store, record, written):

@@ -9,16 +9,14 @@ _SHOWN = 10
 
 def facts_of(record: RunRecord) -> dict[str, str]:
     counts = record.counts
-    passed = sum(check["passed"] for check in record.checks)
+    passed, checks = sum(check["passed"] for check in record.checks), len(record.checks)
     facts = {
         "Run": f"{record.run_id}, {record.status}",
         "Series": f"{counts['series']:,} in all, {counts['new_series']:,} new, {counts['judged']:,} judged, "
         f"{counts['refitted']:,} fitted, {len(record.held_back):,} held back",
         "Days": f"{counts['new_days']:,} new, {counts['corrected_days']:,} corrected by the source",
         "Audit log": ", ".join(f"{counts[action]:,} {action}" for action in Action),
-        "Gate": f"{passed} of {counted(len(record.checks), 'check')} passed"
-        if record.checks
-        else "nothing new to check",
+        "Gate": f"{passed} of {counted(checks, 'check')} passed" if checks else "nothing new to check",
     }
     if record.changed_settings:
         note = "" if record.full else " (settled days follow only on a full run)"
