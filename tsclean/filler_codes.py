@@ -26,7 +26,7 @@ def interval_fillers(readings: Floats, starts: Integers) -> Mask:
 
     `starts` gives each day's first position. Only the day itself counts, so its total never depends on later days.
     """
-    coded = np.isin(np.abs(readings), FILLER_CODES)
+    coded: Mask = np.isin(np.abs(readings), FILLER_CODES)
     if not coded.any():
         return coded
     others, sizes = np.where(coded | np.isinf(readings), np.nan, readings), np.diff(starts, append=len(readings))

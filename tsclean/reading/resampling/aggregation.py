@@ -7,8 +7,7 @@ import numpy as np
 from tsclean.arrays import Floats, Integers, Mask
 from tsclean.filler_codes import interval_fillers
 from tsclean.reading.parsing.dates import DAY, HOUR
-from tsclean.reading.resampling.frequency import Timing
-from tsclean.reading.resampling.timezones import LocalisedRows, day_lengths
+from tsclean.reading.resampling.timezones import LocalisedRows, Timing, day_lengths
 from tsclean.reading.rows import run_ends, run_starts, sort_key
 
 _DAYS_OF_A_NEW_STEP = 7

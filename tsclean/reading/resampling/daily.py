@@ -12,8 +12,8 @@ from tsclean.reading.parsing.dates import DAY, HOUR, MINUTE, NO_OFFSET, NO_STAMP
 from tsclean.reading.remarks import Remarks
 from tsclean.reading.resampling import aggregation
 from tsclean.reading.resampling.duplicates import deduplicate
-from tsclean.reading.resampling.frequency import Timing, unknown_readings
-from tsclean.reading.resampling.timezones import LocalisedRows, could_be_clock_change, place
+from tsclean.reading.resampling.frequency import unknown_readings
+from tsclean.reading.resampling.timezones import LocalisedRows, Timing, could_be_clock_change, place
 from tsclean.reading.rows import Rows, run_ends, run_starts, sort_key
 from tsclean.sources import DatedSource
 

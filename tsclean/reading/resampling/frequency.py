@@ -16,27 +16,13 @@ from tsclean.reading.columns.layout import DETECT_HINT, Layout
 from tsclean.reading.formats.raw_table import RawTable
 from tsclean.reading.parsing.dates import DAY, HOUR, MINUTE, NO_OFFSET, stamp_text
 from tsclean.reading.remarks import Remarks
-from tsclean.reading.resampling.timezones import to_local
+from tsclean.reading.resampling.timezones import Side, Timing, to_local
 from tsclean.reading.rows import Rows
 from tsclean.sources import DatedSource, LoadSource
 
-Side = Literal["start", "end"]
 _NEARLY_A_MINUTE, _NEARLY_A_DAY = 45, 18 * HOUR
 _PERIOD_MINUTES = ((25, 60), (50, 30), (100, 15), (150, 10), (300, 5))
 """The most periods in a day, the long one included, and their length."""
-
-
-@dataclass(frozen=True)
-class Timing:
-    step: int
-    """The usual length of a reading, in seconds."""
-    zone: str | None = None
-    side: Side = "start"
-    first_period: int = 1
-    in_utc: bool = False
-    """Stamps without an offset are in UTC, not in `zone`."""
-    step_is_stated: bool = False
-    readings: Literal["power", "energy"] | None = None
 
 
 @dataclass

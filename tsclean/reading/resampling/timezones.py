@@ -1,18 +1,32 @@
 """Convert between UTC and local time, as seconds since 1970, and find each reading's day across clock changes."""
 
 from collections.abc import Collection
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tsclean.arrays import Floats, Integers, Mask
 from tsclean.reading.parsing.dates import DAY, HOUR, MINUTE, NO_OFFSET, NO_STAMP
-from tsclean.reading.resampling.frequency import Timing
 from tsclean.reading.rows import Rows, run_starts, sort_key
 
 _SUNDAY = 3  # the days are counted from a Thursday
+
+Side = Literal["start", "end"]
+
+
+@dataclass(frozen=True)
+class Timing:
+    step: int
+    """The usual length of a reading, in seconds."""
+    zone: str | None = None
+    side: Side = "start"
+    first_period: int = 1
+    in_utc: bool = False
+    """Stamps without an offset are in UTC, not in `zone`."""
+    step_is_stated: bool = False
+    readings: Literal["power", "energy"] | None = None
 
 
 def to_local(instants: Integers, zone: str) -> Integers:
