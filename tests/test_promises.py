@@ -55,10 +55,11 @@ def commands():
 
 def settings(section=Config, prefix=""):
     for name, field in section.model_fields.items():
+        name = field.alias or name
         yield f"setting {prefix}{name}"
         for kind in (field.annotation, *getattr(field.annotation, "__args__", ())):
             if inspect.isclass(kind) and issubclass(kind, BaseModel):
-                yield from settings(kind, f"{name}.")
+                yield from settings(kind, f"{prefix}{name}.")
 
 
 def data():

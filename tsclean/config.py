@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -46,6 +46,16 @@ class NightSettings(Section):
     timeout_seconds: float = Field(default=600, gt=0, description="A worker is stopped after so long on one cohort.")
 
 
+class FeedSettings(Section):
+    """What forecasters get to read: the `[feed]` section."""
+
+    layout: Literal["single", "partitioned"] = Field(
+        default="single",
+        description="One file for each table, or partitions that are written only if they changed.",
+    )
+    intervals: bool = Field(default=False, description="Also publish the cleaned readings shorter than a day.")
+
+
 class Config(Sources):
     """A nightly job: its sources, its store and its settings."""
 
@@ -53,6 +63,8 @@ class Config(Sources):
     cleaning: CleaningSettings = CleaningSettings()
     gate: GateSettings = GateSettings()
     night: NightSettings = NightSettings()
+    # `feed` has always been the path of the feed's file, so the attribute has another name than the section.
+    feed_settings: FeedSettings = Field(default=FeedSettings(), alias="feed")
 
     @property
     def feed(self) -> str:

@@ -1,5 +1,6 @@
 """How a series is cleaned: the `[cleaning]` section of a config, and the options of `clean`."""
 
+import json
 from collections.abc import Mapping
 from datetime import date
 from typing import Any, Literal, Self
@@ -14,14 +15,15 @@ from tsclean.vocabulary import Method
 class Section(BaseModel):
     """A frozen group of settings that refuses a key it does not know."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", serialize_by_alias=True)
 
     @model_validator(mode="before")
     @classmethod
     def _suggest_known_keys(cls, given: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in given if isinstance(given, Mapping) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown setting '{key}': {suggestion(str(key), cls.model_fields)}")
+            if key not in known:
+                raise ValueError(f"unknown setting '{key}': {suggestion(str(key), known)}")
         return given
 
     @classmethod
@@ -41,6 +43,23 @@ def _describe(problem: Mapping[str, Any]) -> str:
     return f"{key}: {message}" if key else message
 
 
+class DeclaredChange(Section):
+    """From `since` on, the source gives its readings in another unit or scale. A later change replaces this one."""
+
+    since: date
+    factor: float | None = Field(
+        default=None, allow_inf_nan=False, description="Multiplies the load. With 1, the feed follows the source."
+    )
+    temperature_unit: Literal["C", "F", "K"] | None = Field(default=None, description="The unit of the temperature.")
+    series: tuple[str, ...] = Field(default=(), description="The series that changed. By default, all.")
+
+    @model_validator(mode="after")
+    def _declares_something(self) -> Self:
+        if self.factor == 0 or (self.factor is None and self.temperature_unit is None):
+            raise ValueError("a change needs a factor other than 0, or a temperature_unit")
+        return self
+
+
 class CleaningSettings(Section):
     """Every choice that affects the cleaned values of a series."""
 
@@ -56,6 +75,12 @@ class CleaningSettings(Section):
     events: Literal["keep", "replace"] = Field(
         default="keep", description="Keep or replace a deviation that neighbours share, such as a hurricane."
     )
+    transfers: Literal["restate", "keep"] = Field(
+        default="restate", description="Restate load that was switched between series for a time, or keep it as read."
+    )
+    changes: tuple[DeclaredChange, ...] = Field(
+        default=(), description="Changes of unit or scale in the source, each from a date on."
+    )
     neighbours: bool = Field(default=True, description="Use correlated series to judge and estimate.")
     retired_on: date | None = Field(default=None, description="From this date on, readings pass through untested.")
     second_opinions: tuple[Method, ...] = Field(
@@ -64,6 +89,11 @@ class CleaningSettings(Section):
     order: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = Field(
         default=None, description="ARIMA order p, d, q for the published methods. Chosen by BIC when absent."
     )
+
+    @field_validator("changes", mode="before")
+    @classmethod
+    def _changes_from_text(cls, changes: Any) -> Any:
+        return json.loads(changes) if isinstance(changes, str) else changes
 
     @field_validator("holidays")
     @classmethod

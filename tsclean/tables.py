@@ -20,6 +20,7 @@ CLEANED = pa.schema(
         ("expected", pa.float32()),
         ("expected_margin", pa.float32()),
         ("temperature", pa.float64()),
+        ("event", pa.bool_()),
     ]
 )
 
@@ -39,6 +40,7 @@ AUDIT = pa.schema(
         ("reason", pa.string()),
         ("agreed_by", pa.string()),
         ("run_id", pa.string()),
+        ("episode", pa.string()),
     ]
 )
 
@@ -60,6 +62,8 @@ SERIES = pa.schema(
         ("filled", pa.int32()),
         ("flagged", pa.int32()),
         ("missing", pa.int32()),
+        ("unit", pa.string()),
+        ("open_episode", pa.string()),
     ]
 )
 

@@ -53,8 +53,29 @@ class Kind(StrEnum):
     LEVEL_SHIFT = "level_shift"
     EVENT = "event"
     INACTIVE = "inactive"
+    # Episodes.
+    MULTIPLIER = "multiplier"
+    CONSTANT_OFFSET = "constant_offset"
+    SWAP = "swap"
+    TRANSFER = "transfer"
+    DATE_SHIFT = "date_shift"
+    DRIFT = "drift"
+    CEILING = "ceiling"
+    LINEAR_FILL = "linear_fill"
+    COPY = "copy"
+    BAD_DELIVERY = "bad_delivery"
+    UNEXPLAINED = "unexplained"
+    # What the source gave.
+    PARTIAL_DAY = "partial_day"
+    SOURCE_ESTIMATE = "source_estimate"
+    SOURCE_INVALID = "source_invalid"
+    MULTI_DAY_READ = "multi_day_read"
+    # What a person or a later run did.
+    DECLARED_CHANGE = "declared_change"
     DECISION = "decision"
     REVISION = "revision"
+    ROLLBACK = "rollback"
+    FORGOTTEN = "forgotten"
 
 
 class Outcome(StrEnum):

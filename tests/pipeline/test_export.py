@@ -87,7 +87,7 @@ def test_a_bad_request_is_explained(first_night, cli, monkeypatch, options, mess
 
 
 def test_a_foreign_or_newer_store_is_refused_untouched(job, cli):
-    (job.location / "tsclean.json").write_text('{"format": 2}')
+    (job.location / "tsclean.json").write_text('{"format": 3}')
     assert "Upgrade tsclean" in cli("run", job.config).err
     (job.location / "tsclean.json").unlink()
     before = job.files()

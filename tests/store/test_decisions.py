@@ -12,6 +12,7 @@ from deltalake.exceptions import DeltaError
 from tsclean.errors import TscleanError
 from tsclean.store import decisions
 from tsclean.store.decisions import DecisionLog, describe, holds
+from tsclean.store.files import Files
 
 
 def day(series="north", number=1, choice="value", value=5.0, raw_load=9.0):
@@ -20,7 +21,7 @@ def day(series="north", number=1, choice="value", value=5.0, raw_load=9.0):
 
 @pytest.fixture
 def log(tmp_path):
-    return DecisionLog(str(tmp_path / "decisions"))
+    return DecisionLog(Files(tmp_path))
 
 
 def test_reading_an_empty_log_writes_nothing(log, tmp_path):
@@ -92,7 +93,7 @@ def test_the_first_decisions_at_once_all_count(tmp_path):
 
     together = Barrier(6)
     for round_ in range(6):
-        log = DecisionLog(str(tmp_path / str(round_)))
+        log = DecisionLog(Files(tmp_path / str(round_)))
         with ThreadPoolExecutor(6) as pool:
             list(pool.map(review, [log] * 6, "abcdef"))
         assert len(log.history()) == 6
@@ -103,13 +104,14 @@ def test_two_processes_at_once_lose_nothing(log, tmp_path):
     script = """
 import datetime, sys
 from tsclean.store.decisions import DecisionLog
+from tsclean.store.files import Files
 print(flush=True), input()
 for number in range(1, 9):
     day = {"series_id": "north", "date": datetime.date(2024, 1, number), "choice": "accept"}
-    DecisionLog(sys.argv[1]).record([day], reviewer=sys.argv[2], reason="At once.")
+    DecisionLog(Files(sys.argv[1])).record([day], reviewer=sys.argv[2], reason="At once.")
 """
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
-    both = [subprocess.Popen([sys.executable, "-c", script, tmp_path / "decisions", name], **pipes) for name in "ab"]
+    both = [subprocess.Popen([sys.executable, "-c", script, tmp_path, name], **pipes) for name in "ab"]
     for process in both:
         process.stdout.readline()
     for process in both:
@@ -123,7 +125,7 @@ for number in range(1, 9):
 def test_a_log_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "store").write_text("a file, where the folder should be")
     with pytest.raises(TscleanError, match="store/decisions"):
-        DecisionLog(str(tmp_path / "store" / "decisions")).record([day()], reviewer="ada", reason="Checked.")
+        DecisionLog(Files(tmp_path / "store")).record([day()], reviewer="ada", reason="Checked.")
 
 
 def test_a_damaged_log_is_named(log, tmp_path):

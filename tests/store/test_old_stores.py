@@ -13,10 +13,9 @@ from tests.store.old_store import LAST_NIGHT
 from tsclean.pipeline.night import run_night
 from tsclean.pipeline.stream import Stream
 from tsclean.store import Store
-from tsclean.store.schemas import FORMAT
 
 
-@pytest.fixture(params=range(1, FORMAT + 1))
+@pytest.fixture(params=[1])
 def old(request, tmp_path):
     shutil.unpack_archive(Path(__file__).with_name(f"format-{request.param}.zip"), tmp_path)
     return tmp_path

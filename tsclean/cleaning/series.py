@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsclean.arrays import Floats, Mask
+from tsclean.episode import Episode
 from tsclean.settings import CleaningSettings
 from tsclean.vocabulary import Action, Kind, Outcome, Quality
 
@@ -37,6 +38,14 @@ class Readings:
     """Days that a person marked as a real event. They are published as read, and the model does not learn from them."""
     model: SavedModel | None = None
     """Judge with this model and fit nothing. The readings may then be just the latest days."""
+    faults: Mask | None = None
+    """Days that a person marked as a fault. They are estimated, whatever the tests say."""
+    temperature_decided: Mask | None = None
+    """Days whose `temperature` a person settled on. It is used as it is."""
+    episodes: tuple[Episode, ...] = ()
+    """Those found on earlier nights. They keep their explanation, and an open one goes on until it ends."""
+    unit: str | None = None
+    """The unit of a day's load, if the source gave one."""
 
     def day(self, index: int) -> date:
         return self.start + timedelta(days=int(index))
@@ -58,6 +67,8 @@ class Finding:
     p_value: float = nan
     variable: Literal["load", "temperature"] = "load"
     agreed_by: tuple[str, ...] = ()
+    episode: str | None = None
+    """The id of the episode that the day belongs to."""
 
 
 @dataclass(frozen=True)
@@ -99,6 +110,8 @@ class CleanedSeries:
     """Absent when the method or the outcome leaves nothing to save: such a series needs its whole history each time."""
     refit_reason: str = ""
     """Set when the saved model that was given no longer suits the series: its errors grew, or the level shifted."""
+    episodes: tuple[Episode, ...] = ()
+    """All of the series' episodes in date order, those of `readings.episodes` that lie before these days included."""
 
 
 def untouched(readings: Readings, outcome: Outcome, reason: str) -> CleanedSeries:

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from tsclean import tables
+from tsclean.arrays import Mask
 from tsclean.cleaning.series import QUALITIES, CleanedSeries
-from tsclean.vocabulary import Action, Quality
+from tsclean.vocabulary import Action, Kind, Quality
 
 
 class Tables(NamedTuple):
@@ -39,8 +40,15 @@ def _days(results: Sequence[CleanedSeries]) -> pa.Table:
         "raw_load": np.concatenate([result.readings.load for result in results]),
         "quality": pa.array(QUALITIES, pa.string()).take(joined("quality")),
         "provisional": np.zeros(len(owner), dtype=bool),
+        "event": np.concatenate(list(map(_event_days, results))),
     }
     return _from_columns(columns, tables.CLEANED)
+
+
+def _event_days(result: CleanedSeries) -> Mask:
+    events = np.zeros(len(result.load), dtype=bool) if result.readings.events is None else result.readings.events.copy()
+    events[[finding.index for finding in result.findings if finding.kind is Kind.EVENT]] = True
+    return events
 
 
 def _audit_rows(result: CleanedSeries, run_id: str) -> list[dict[str, Any]]:
@@ -55,6 +63,7 @@ def _audit_rows(result: CleanedSeries, run_id: str) -> list[dict[str, Any]]:
 
 def _series_row(result: CleanedSeries) -> dict[str, Any]:
     actions = Counter(finding.action for finding in result.findings if finding.variable == "load")
+    last_date = result.readings.day(len(result.load) - 1)
     return vars(result.fit) | {
         "series_id": result.readings.series_id,
         "outcome": result.outcome,
@@ -62,12 +71,14 @@ def _series_row(result: CleanedSeries) -> dict[str, Any]:
         "method": result.readings.settings.method,
         "model": result.fit.description or None,
         "first_date": result.readings.start,
-        "last_date": result.readings.day(len(result.load) - 1),
+        "last_date": last_date,
         "days": len(result.load),
         "replaced": actions[Action.REPLACED],
         "filled": actions[Action.FILLED],
         "flagged": actions[Action.FLAGGED],
         "missing": int(np.sum(result.quality == QUALITIES.index(Quality.MISSING))),
+        "unit": result.readings.unit,
+        "open_episode": next((episode.id for episode in result.episodes if episode.is_open(last_date)), None),
     }
 
 

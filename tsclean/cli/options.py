@@ -41,6 +41,8 @@ _OPTIONS = (
     _option("max_gap_days", int, "DAYS", "A longer stretch of days without a reading stays missing."),
     _option("level_shifts", str, "keep|restate", "Keep history as read, or restate it to the latest level."),
     _option("events", str, "keep|replace", "What to do with a deviation that neighbours share."),
+    _option("transfers", str, "restate|keep", "What to do with load that was switched between series for a time."),
+    _option("changes", str, "JSON", "Changes of unit or scale in the source, each from a date on."),
     _option("neighbours", bool, None, "Use correlated series. Default: yes.", "--neighbours/--no-neighbours"),
     _option("retired_on", str, "YYYY-MM-DD", "From this date on, readings pass through untested."),
     _option("second_opinions", str, "NAME,...", "Published methods to run too, for the audit log."),

@@ -76,17 +76,19 @@ def published_days(view: StoreView, wanted: Sequence[DayRange]) -> list[Row]:
     return _read(view.published.snapshot, wanted)
 
 
-def _check(decision: Decision) -> None:
-    if not decision.days:
-        raise InputError("Choose at least one finding.")
-    for what, text, limit in (
-        ("reason", decision.reason, MAX_REASON),
-        ("reviewer's name", decision.reviewer, MAX_NAME),
-    ):
+def check_signature(reviewer: str, reason: str) -> None:
+    """Raise `InputError` unless the name and the reason can be recorded."""
+    for what, text, limit in (("reason", reason, MAX_REASON), ("reviewer's name", reviewer, MAX_NAME)):
         if not 0 < len(text.strip()) <= limit:
             raise InputError(f"A decision needs a {what}, of at most {limit:,} characters.")
         if text.encode(errors="replace").decode() != text:
             raise InputError(f"The {what} is not valid Unicode. Check the terminal's encoding.")
+
+
+def _check(decision: Decision) -> None:
+    if not decision.days:
+        raise InputError("Choose at least one finding.")
+    check_signature(decision.reviewer, decision.reason)
     for days in decision.days:
         if days.last < days.first:
             raise InputError(f"The last day, {days.last}, comes before the first, {days.first}.")

@@ -14,6 +14,7 @@ from tsclean.arrays import Floats, Integers, Mask, last_rows, same
 from tsclean.errors import TscleanError
 from tsclean.review.findings import day_keys, floats, look_up
 from tsclean.store import Store
+from tsclean.store.table import conformed
 from tsclean.tables import is_among
 from tsclean.vocabulary import Action, Quality
 
@@ -152,7 +153,10 @@ class _Feed:
 
     def _read(self, group: int) -> pa.Table:
         try:
-            rows = self._file.read_row_group(group).select(self._schema.names).cast(self._schema)
+            rows = self._file.read_row_group(group)
+            if "event" in self._schema.names and "event" not in rows.column_names:  # a feed of format 1
+                rows = rows.append_column("event", pa.repeat(False, len(rows)))
+            rows = conformed(rows, self._schema)
         except (OSError, KeyError, pa.ArrowException) as error:
             raise self._damaged(error) from None
         if rows["date"].null_count:

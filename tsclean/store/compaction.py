@@ -16,13 +16,13 @@ def compact_if_due(store: Store, retention_days: int) -> None:
     due = [table for table in run_tables if sum("/run-" in name for name in table.names) >= MAX_RUN_FILES]
     if not due:
         return
-    # Read after the tables, so that the snapshot includes every series in them.
     commits = store.commits()
-    snapshot = store.snapshot_after(commits)
     oldest = datetime.now(UTC) - timedelta(days=retention_days)
-    expired = max((commit.run for commit in snapshot.commits if commit.finished_at <= oldest), default=0)
+    expired = max(
+        (commit.run for commit in commits if commit.finished_at <= oldest and commit.status == "published"), default=0
+    )
     for table in due:
-        table.compact([None] if table.spec is RUNS else map(snapshot.keys, snapshot.batches()), expired)
+        table.compact(expired)
     gone = {commit.run_id for commit in commits if commit.run < expired}
     for run_id in gone.intersection(store.files.names_in("reports")):
         store.files.remove(f"reports/{run_id}")

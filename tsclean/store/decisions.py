@@ -1,6 +1,6 @@
 """Reviewers' decisions: an append-only Delta table, in which a day's latest row replaces its earlier ones."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
@@ -10,12 +10,16 @@ from uuid import uuid4
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from deltalake import CommitProperties, DeltaTable, write_deltalake
-from deltalake.exceptions import DeltaError, TableNotFoundError
+from deltalake.exceptions import DeltaError
 from numpy.typing import ArrayLike
 
 from tsclean.arrays import Mask, last_rows, same
 from tsclean.store.errors import StoreError, storage_errors
+from tsclean.store.files import Files
+from tsclean.store.migration import is_unnumbered, numbered_decisions, upgrade
+from tsclean.store.schemas import DECISION_COLUMNS
+from tsclean.store.schemas import DECISIONS as _TABLE
+from tsclean.store.table import RunTable, append
 from tsclean.tables import is_among
 
 
@@ -26,31 +30,13 @@ class Choice(StrEnum):
     KEEP_RAW = "keep_raw"  # the reading is right
     VALUE = "value"  # the person's own value is right
     EVENT = "event"  # the reading is right, and too unusual to learn from
+    ESTIMATE = "estimate"  # the reading is a fault, and the model is to estimate the day
+    FACTOR = "factor"  # the reading times the person's factor is right
     WITHDRAW = "withdraw"  # the day goes back to the model
 
 
-DECISIONS = pa.schema(
-    [
-        ("series_id", pa.string()),
-        ("date", pa.date32()),
-        ("choice", pa.string()),
-        # What to publish.
-        ("value", pa.float64()),
-        ("quality", pa.string()),
-        ("lower", pa.float64()),
-        ("upper", pa.float64()),
-        # The reading that the person saw.
-        ("raw_load", pa.float64()),
-        ("reviewer", pa.string()),
-        ("reason", pa.string()),
-        ("decided_at", pa.timestamp("us", "UTC")),
-        ("decision_id", pa.string()),
-    ]
-)
-
-# Runs name the version that they applied, so every version stays readable.
-_PROPERTIES = {"delta.appendOnly": "true", "delta.enableExpiredLogCleanup": "false"}
-_DAY_THEN_TIME = [(name, "ascending") for name in ("series_id", "date", "decided_at", "decision_id")]
+DECISIONS = DECISION_COLUMNS
+_DAY_THEN_NUMBER = [(name, "ascending") for name in ("series_id", "date", "run")]
 _MAX_COMMIT_RETRIES = 100
 _MAX_FILES = 64
 DID = {
@@ -58,105 +44,92 @@ DID = {
     Choice.KEEP_RAW: "kept the raw reading",
     Choice.VALUE: "entered a value",
     Choice.EVENT: "marked a real event",
+    Choice.ESTIMATE: "had the day estimated",
+    Choice.FACTOR: "applied a factor",
     Choice.WITHDRAW: "withdrew the decision",
 }
 
 
 class DecisionLog:
-    """The table at `location`, which the first decision creates. Appends never conflict, so writers take no lock."""
+    """The decisions of a store, numbered from 1. Of two writers at once, one takes the number and one the next.
 
-    def __init__(self, location: str, storage_options: Mapping[str, str] | None = None) -> None:
-        self._location = location
-        self._options = dict(storage_options) if storage_options else None
+    `aliases` gives the present ids of renamed series, and `chained` the last number that a run has recorded, which is
+    never used again even if that decision is lost.
+    """
+
+    def __init__(
+        self, files: Files, aliases: Callable[[], Mapping[str, str]] = dict, chained: Callable[[], int] = int
+    ) -> None:
+        self._files, self._aliases, self._chained = files, aliases, chained
+        self._location = files.path(_TABLE.name)
 
     def version(self) -> int:
-        """The Delta version, which every decision increases. It is -1 before the first."""
+        """The number of the last decision, or -1 before the first."""
         with storage_errors(self._location):
-            table = self._open()
-        return -1 if table is None else table.version()
+            table = RunTable(self._files, _TABLE)
+            return int(pc.max(numbered_decisions(table)["run"]).as_py()) if is_unnumbered(table) else table.added or -1
 
     def history(self, version: int | None = None, series: Collection[str] | None = None) -> pa.Table:
-        """Every row up to `version`, by series and date, oldest first."""
+        """Every row up to decision number `version`, by series and date, oldest first."""
+        return self.numbered(version, series).select(DECISIONS.names)
+
+    def numbered(self, version: int | None = None, series: Collection[str] | None = None) -> pa.Table:
+        """`history`, with each decision's number in the column `run`."""
         with storage_errors(self._location):
-            table = self._open(version)
-            rows = DECISIONS.empty_table() if table is None else _scan(table).cast(DECISIONS)
+            table = RunTable(self._files, _TABLE)
+            rows = numbered_decisions(table) if is_unnumbered(table) else table.read(table.added)
+        if version is not None:
+            rows = rows.filter(pc.field("run") <= version)
+        if len(rows) and (aliases := self._aliases()):
+            present = pa.array(aliases.values()).take(pc.index_in(rows["series_id"], pa.array(aliases.keys())))
+            rows = rows.set_column(0, "series_id", pc.coalesce(present, rows["series_id"]))
         if series is not None:
             rows = rows.filter(is_among(rows, series))
-        return rows.sort_by(_DAY_THEN_TIME)
+        rows = rows.set_column(rows.column_names.index("variable"), "variable", rows["variable"].fill_null("load"))
+        return rows.sort_by(_DAY_THEN_NUMBER)
 
     def latest(self, version: int | None = None, series: Collection[str] | None = None) -> pa.Table:
-        """The latest row of each day, withdrawals included, by series and date."""
+        """The latest row of each day and variable, withdrawals included, by series and date."""
         return latest(self.history(version, series))
 
     def series_changed(self, after: int, upto: int) -> set[str]:
         """The series with a decision in the versions after `after`, up to and including `upto`."""
-        if upto <= after:
-            return set()
-        rows, known = self.history(upto), pc.unique(self.history(after)["decision_id"])
-        return set(rows["series_id"].filter(pc.invert(pc.is_in(rows["decision_id"], known))).to_pylist())
+        return set(self.numbered(upto).filter(pc.field("run") > after)["series_id"].to_pylist())
 
     def record(self, days: Sequence[Mapping[str, Any]], *, reviewer: str, reason: str) -> None:
-        """Append one decision about any number of days, whole or not at all. Each day gives the columns to raw_load."""
+        """Append one decision about any number of days, whole or not at all. Each day gives the other columns."""
+        token = uuid4().hex
         with storage_errors(self._location):
-            table = self._open() or self._create()
-            when = _next_timestamp(table)
-            signed = {"reviewer": reviewer, "reason": reason, "decided_at": when, "decision_id": uuid4().hex}
-            rows = pa.Table.from_pylist([{**day, **signed} for day in days], DECISIONS)
-            retries = CommitProperties(max_commit_retries=_MAX_COMMIT_RETRIES)
-            write_deltalake(table, rows, mode="append", commit_properties=retries)
-        if len(table.file_uris()) > _MAX_FILES:
+            upgrade(self._files)
+            for _ in range(_MAX_COMMIT_RETRIES):
+                table = RunTable(self._files, _TABLE)
+                number = max(table.added, self._chained()) + 1
+                signed = {"reviewer": reviewer, "reason": reason, "decided_at": _next_timestamp(table)}
+                rows = [{**day, **signed, "decision_id": token, "run": number} for day in days]
+                with table.writer(_TABLE.file_of(number, token)) as writer:
+                    append(writer, pa.Table.from_pylist(rows, _TABLE.schema))
+                if table.add(number, token):
+                    break
+                self._files.remove(_TABLE.file_of(number, token))
+            else:
+                raise StoreError(f"{self._location} is too busy to take the decision. Try again.")
+        if len(table.names) >= _MAX_FILES:
             # The decision is safe by now. If another writer compacts first, there is nothing left to do.
-            with suppress(DeltaError, OSError):
-                table.optimize.compact()
-
-    def _open(self, version: int | None = None) -> DeltaTable | None:
-        if version is not None and version < 0:
-            return None
-        if version is None and not DeltaTable.is_deltatable(self._location, self._options):
-            return None
-        try:
-            return DeltaTable(self._location, version=version, storage_options=self._options)
-        except TableNotFoundError:
-            if version is None:
-                return None
-            raise StoreError(f"{self._location} has lost its decisions. Restore it from a backup.") from None
-
-    def _create(self) -> DeltaTable:
-        try:
-            # A retried creation would commit the table's metadata again, and so fail the winner's first append.
-            once = CommitProperties(max_commit_retries=0)
-            return DeltaTable.create(
-                self._location,
-                DECISIONS,
-                configuration=_PROPERTIES,
-                storage_options=self._options,
-                commit_properties=once,
-            )
-        except DeltaError:
-            # Of two first decisions at once, one creates the table and the other finds it.
-            if table := self._open():
-                return table
-            raise
+            with suppress(DeltaError, OSError, StoreError):
+                RunTable(self._files, _TABLE).compact(0)
 
 
-def _scan(table: DeltaTable, columns: list[str] | None = None) -> pa.Table:
-    try:
-        return pa.table(table.scan(columns))
-    except pa.ArrowException as error:
-        # A file that cannot be read fails inside the stream, as one of Arrow's errors.
-        raise DeltaError(str(error)) from None
-
-
-def _next_timestamp(table: DeltaTable) -> datetime:
-    """Now, but after every recorded decision: a slow clock must not put a decision behind the one it replaces."""
-    now, newest = datetime.now(UTC), pc.max(_scan(table, ["decided_at"])["decided_at"]).as_py()
+def _next_timestamp(table: RunTable) -> datetime:
+    """Now, but after every recorded decision, so that their times are in the order of their numbers."""
+    now, newest = datetime.now(UTC), pc.max(table.read(table.added, columns=["decided_at"])["decided_at"]).as_py()
     return now if newest is None else max(now, newest + timedelta(microseconds=1))
 
 
 def latest(history: pa.Table) -> pa.Table:
-    """The last row of each day in a `DecisionLog.history`."""
+    """The last row of each day and variable in a `DecisionLog.history`."""
     series = pc.index_in(history["series_id"], pc.unique(history["series_id"])).to_numpy().astype(np.int64)
-    return history.take(last_rows((series << 32) + history["date"].cast(pa.int32()).to_numpy()))
+    days = (series << 32) + history["date"].cast(pa.int32()).to_numpy()
+    return history.take(last_rows(2 * days + pc.equal(history["variable"], "temperature").to_numpy()))
 
 
 def holds(decisions: pa.Table, raw_load: ArrayLike) -> Mask:

@@ -13,12 +13,10 @@ from tsclean import tables
 from tsclean.store.errors import StoreError, storage_errors
 from tsclean.store.files import Files
 from tsclean.store.order import Keys, in_order, latest
+from tsclean.store.records import Remedy
 from tsclean.store.schemas import AUDIT, HISTORY, SERIES, SERIES_SHOWN, TableSpec
-from tsclean.store.table import RunTable
+from tsclean.store.table import BATCH, RunTable
 from tsclean.vocabulary import Action
-
-BATCH = 500
-"""Series read at a time when a whole table is scanned."""
 
 
 class Commit(NamedTuple):
@@ -31,6 +29,8 @@ class Commit(NamedTuple):
     night: date
     finished_at: datetime
     feed_changed: bool
+    remedy: str | None = None
+    """A `Remedy` as JSON."""
 
 
 class Snapshot:
@@ -54,7 +54,7 @@ class Snapshot:
         rows = self._read(HISTORY, series, tables.CLEANED.names)
         if start or end:
             rows = rows.filter((pc.field("date") >= (start or date.min)) & (pc.field("date") <= (end or date.max)))
-        return latest(rows, HISTORY.key, self._ranks).select(tables.CLEANED.names)
+        return without_deleted(latest(rows, HISTORY.key, self._ranks)).select(tables.CLEANED.names)
 
     def audit(self, series: Collection[str] | None = None, *, columns: Sequence[str] | None = None) -> pa.Table:
         """The whole log, by series, date and variable, oldest first."""
@@ -71,23 +71,56 @@ class Snapshot:
     def history(self, series_id: str, day: date) -> pa.Table:
         """Every version of a day that the retention has kept, oldest first, with the run that published it."""
         rows = self._read(HISTORY, [series_id], tables.CLEANED.names, since=0)
-        rows = rows.filter(pc.field("date") == day).sort_by("run")
+        rows = without_deleted(rows.filter(pc.field("date") == day)).sort_by("run")
         ids = {commit.run: commit.run_id for commit in self.commits}
         run_ids = pa.array([ids[run] for run in rows["run"].to_pylist()], pa.string())
         return rows.select(tables.CLEANED.names).append_column("run_id", run_ids)
 
     def batches(self) -> Iterator[list[str]]:
-        """All series, a few hundred at a time, in the order of the feed."""
+        """All series, a few hundred at a time, in the order of the feed. A deleted one may still have audit rows."""
         names = sorted(self._keys, key=self._keys.__getitem__)
         return (sorted(names[start : start + BATCH]) for start in range(0, len(names), BATCH))
 
     @cached_property
     def state(self) -> pa.Table:
         """The series table with its internal columns, such as the cohort and the input digests."""
-        return latest(self._read(SERIES, None, None), SERIES.key).sort_by("series_id")
+        return without_deleted(self.all_series)
+
+    @cached_property
+    def all_series(self) -> pa.Table:
+        """`state`, and the last row of each series that a rollback or `forget` deleted."""
+        with storage_errors(self._files.location):
+            return latest(self.table(SERIES).read(self.run), SERIES.key).sort_by("series_id")
+
+    @cached_property
+    def remedies(self) -> list[Remedy]:
+        return [Remedy.model_validate_json(commit.remedy) for commit in self.commits if commit.remedy]
+
+    @cached_property
+    def aliases(self) -> dict[str, str]:
+        """The present id of each renamed series, by each of its other ids."""
+        renames = [remedy for remedy in self.remedies if remedy.command == "rename"]
+        ids = {old: self._names[remedy.series_keys[0]].as_py() for remedy in renames for old in remedy.series_ids}
+        return {old: new for old, new in ids.items() if old != new}
+
+    @cached_property
+    def forgotten(self) -> dict[str, list[tuple[date, date]]]:
+        """The first and last days that `forget` erased, by present id. A whole series has `date.min` to `date.max`."""
+        spans: dict[str, list[tuple[date, date]]] = {}
+        for remedy in self.remedies:
+            if remedy.command == "forget":
+                name = self.aliases.get(remedy.series_ids[0], remedy.series_ids[0])
+                spans.setdefault(name, []).append((remedy.first_date or date.min, remedy.last_date or date.max))
+        return spans
 
     def latest(self, spec: TableSpec, series: Collection[str] | None, columns: Sequence[str] | None = None) -> pa.Table:
-        """The last row of each key in one of the store's tables, by series."""
+        """The current row of each key in one of the store's tables, by series."""
+        return without_deleted(self.last_rows(spec, series, columns))
+
+    def last_rows(
+        self, spec: TableSpec, series: Collection[str] | None, columns: Sequence[str] | None = None
+    ) -> pa.Table:
+        """The last row of each key, even if it is marked as deleted."""
         return latest(self._read(spec, series, columns), spec.key, self._ranks)
 
     def keys(self, series: Collection[str]) -> Keys:
@@ -98,6 +131,8 @@ class Snapshot:
         if spec.name not in self._tables:
             table = RunTable(self._files, spec)
             behind = [commit for commit in self.commits if commit.run > table.added]
+            if spec.sparse:
+                behind = [last for last in behind[-1:] if self._files.exists(spec.file_of(last.run, last.attempt))]
             if len(behind) > 1:
                 raise StoreError(f"{self._files.path(spec.name)} has lost run {behind[0].run_id}. Restore a backup.")
             table.names += [spec.file_of(commit.run, commit.attempt) for commit in behind]
@@ -106,13 +141,20 @@ class Snapshot:
 
     @cached_property
     def _keys(self) -> dict[str, int]:
-        return dict(zip(self.state["series_id"].to_pylist(), self.state["series_key"].to_pylist(), strict=True))
+        """A series can be renamed to the id of a deleted one, and then hides it."""
+        rows = pa.concat_tables([self.all_series, self.state]) if len(self.state) < len(self.all_series) else self.state
+        return dict(zip(rows["series_id"].to_pylist(), rows["series_key"].to_pylist(), strict=True))
+
+    @cached_property
+    def _names(self) -> pa.Array:
+        """The series' ids, by key."""
+        return self.all_series["series_id"].combine_chunks().take(self._ranks)
 
     @cached_property
     def _ranks(self) -> Keys:
         """Each series key's position when the series are sorted by name."""
-        keys = self.state["series_key"].to_numpy()
-        ranks = np.zeros(keys.max(initial=0) + 1, np.int32)
+        keys = self.all_series["series_key"].to_numpy()
+        ranks = np.zeros(keys.max(initial=-1) + 1, np.int32)
         ranks[keys] = np.arange(len(keys))
         return ranks
 
@@ -123,6 +165,19 @@ class Snapshot:
         columns: Sequence[str] | None,
         since: int | None = None,
     ) -> pa.Table:
+        """A row keeps the id under which it was written, so the id is taken from the series table."""
+        wanted = [*(columns or spec.schema.names), *{"deleted"}.intersection(spec.schema.names)]
         with storage_errors(self._files.location):
-            keys = None if series is None else self.keys(series)
-            return self.table(spec).read(self.run, keys, columns, since=since)
+            hidden = len(self._keys) < len(self.all_series)
+            keys = self.keys(series) if series is not None else self.keys(self._keys) if hidden else None
+            stored = [name for name in wanted if name != "series_id"]
+            rows = self.table(spec).read(self.run, keys, stored or spec.key, since=since)
+        if "event" in wanted:  # format 1 has no such column
+            rows = rows.set_column(rows.column_names.index("event"), "event", rows["event"].fill_null(False))
+        return rows.append_column("series_id", self._names.take(rows["series_key"])) if "series_id" in wanted else rows
+
+
+def without_deleted(rows: pa.Table) -> pa.Table:
+    if "deleted" not in rows.column_names or not pc.any(rows["deleted"]).as_py():
+        return rows
+    return rows.filter(pc.invert(rows["deleted"].fill_null(False)))

@@ -1,6 +1,5 @@
 """Opening a store, and its runs."""
 
-import json
 import os
 import re
 from datetime import UTC, date, datetime, time
@@ -13,12 +12,12 @@ from tsclean.errors import InputError
 from tsclean.store.decisions import DecisionLog
 from tsclean.store.errors import storage_errors
 from tsclean.store.files import Files
+from tsclean.store.migration import MARKER, needs_upgrade, write_marker
 from tsclean.store.records import RunRecord
-from tsclean.store.schemas import FORMAT, HISTORY, RUNS, SERIES
+from tsclean.store.schemas import HISTORY, RUNS, SERIES
 from tsclean.store.snapshot import Commit, Snapshot
 from tsclean.store.table import RunTable
 
-_MARKER = "tsclean.json"
 _MISREAD_BY_DELTA = re.compile(r"[\[|\\]|%[0-9a-fA-F]{2}")
 
 
@@ -28,7 +27,7 @@ class Store:
     def __init__(self, files: Files) -> None:
         self.files = files
         self.location = files.location
-        self.decisions = DecisionLog(files.path("decisions"), files.delta_options)
+        self.decisions = DecisionLog(files, lambda: self.snapshot().aliases, self._chained_decisions)
         self._commits: list[Commit] = []
 
     @classmethod
@@ -39,10 +38,10 @@ class Store:
             raise InputError(f"{files.location}: Delta Lake cannot work in a path with '{sign[0]}'. Choose another.")
         with storage_errors(files.location):
             names = [name for name in files.names_in("") if not name.startswith(".") and name != "lost+found"]
-            if _MARKER in names:
-                _check_format(files)
+            if MARKER in names:
+                needs_upgrade(files)
             elif create and not names:
-                files.write(_MARKER, json.dumps({"format": FORMAT}).encode() + b"\n")
+                write_marker(files)
             elif create:
                 raise InputError(f"{files.location} holds other files and is no tsclean store. Name a new folder.")
             else:
@@ -66,10 +65,13 @@ class Store:
 
     def runs(self, limit: int | None = None) -> list[RunRecord]:
         """The runs' records, newest first."""
+        return [RunRecord.model_validate_json(text) for text in self.record_texts()[::-1][:limit]]
+
+    def record_texts(self) -> list[str]:
+        """The records as they are stored, oldest first."""
         with storage_errors(self.location):
             table = RunTable(self.files, RUNS)
-            rows = table.read(table.added, columns=["record"]).sort_by([("run", "descending")])
-        return [RunRecord.model_validate_json(text) for text in rows["record"][:limit].to_pylist()]
+            return list(table.read(table.added, columns=["record"]).sort_by("run")["record"].to_pylist())
 
     def run(self, run_id: str) -> RunRecord | None:
         with storage_errors(self.location):
@@ -109,20 +111,12 @@ class Store:
     def snapshot_after(self, commits: list[Commit]) -> Snapshot:
         return Snapshot(self.files, [commit for commit in commits if commit.status == "published"])
 
+    def _chained_decisions(self) -> int:
+        return max((record.chained_decisions for record in self.runs(1)), default=0)
+
 
 def report_of(run_id: str) -> str:
     return f"reports/{run_id}/report.html"
-
-
-def _check_format(files: Files) -> None:
-    try:
-        found = int(json.loads(files.read(_MARKER))["format"])
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{files.path(_MARKER)} does not give a store format. Restore it from a backup.") from None
-    if found > FORMAT:
-        raise InputError(
-            f"{files.location} has store format {found}, and this tsclean knows only format {FORMAT}. Upgrade tsclean."
-        )
 
 
 def _until(commits: list[Commit], as_of: str | int | date) -> list[Commit]:

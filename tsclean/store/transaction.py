@@ -16,8 +16,11 @@ from uuid import uuid4
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tsclean.store.chain import with_digests
+from tsclean.store.erasure import erase, erased_by
 from tsclean.store.errors import ConflictError, StoreError
 from tsclean.store.feed import FEED, is_current, write_feed
+from tsclean.store.migration import upgrade
 from tsclean.store.records import RunRecord
 from tsclean.store.schemas import CONTENTS, RUNS, TableSpec
 from tsclean.store.snapshot import Commit, Snapshot
@@ -62,8 +65,11 @@ class RunTransaction:
 
     @contextmanager
     def writer(self, spec: TableSpec) -> Iterator[pq.ParquetWriter]:
-        with self.store.files.parquet_writer(spec.file_of(self.number, self.token), spec.schema) as writer:
+        files, name = self.store.files, spec.file_of(self.number, self.token)
+        with files.parquet_writer(name, spec.schema) as writer:
             yield writer
+        if spec.sparse and not files.parquet(name).metadata.num_rows:
+            files.remove(name)
 
     def prepare(self, record: RunRecord) -> Snapshot:
         """Write the feed as it will be, and return a view of the store as it will be."""
@@ -74,6 +80,7 @@ class RunTransaction:
 
     def commit(self, record: RunRecord, report: str) -> RunRecord:
         self.store.files.write(f"{self.folder}/report.html", report.encode(errors="replace"))
+        record = with_digests(self.store, record, erased_by(record.remedy, record.number))
         # A view as of an earlier time must not hold this run, so its time is taken at the last moment.
         record = record.model_copy(update={"finished_at": datetime.now(UTC)})
         with self.writer(RUNS) as writer:
@@ -96,6 +103,7 @@ class RunTransaction:
 
 def complete(store: Store) -> list[Commit]:
     """Finish the newest run's work after its commit, and return all commits. Safe to repeat, and concurrently."""
+    upgrade(store.files)
     commits = store.commits()
     while True:
         try:
@@ -116,10 +124,14 @@ def _complete(store: Store, commits: list[Commit]) -> None:
         table = snapshot.table(spec)
         if table.added > snapshot.run:
             raise StoreError(f"{store.files.path(RUNS.name)} has lost run {table.added}. Restore it from a backup.")
-        if snapshot.run:
+        if snapshot.run and spec.file_of(snapshot.run, snapshot.commits[-1].attempt) in table.names:
             table.add(snapshot.run, snapshot.commits[-1].attempt)
     if commits:
         newest = RunTransaction(store, commits[-1].run, commits[-1].attempt)
+        # The work folder is removed last, so while it exists the erasure may be unfinished.
+        if commits[-1].remedy and snapshot.remedies[-1].command == "forget" and store.files.names_in(newest.folder):
+            erase(store, snapshot.remedies[-1], newest.number)
+            snapshot = store.snapshot_after(commits)
         if any(commit.feed_changed for commit in snapshot.commits):
             _swap_in_feed(newest, snapshot)
         _move_if_there(store, f"{newest.folder}/report.html", report_of(commits[-1].run_id))
@@ -170,5 +182,5 @@ def _remove_partial(store: Store, name: str) -> None:
 def _as_commit(record: RunRecord) -> Commit:
     return Commit(
         record.number, record.run_id, record.attempt, record.status, record.night, record.finished_at,
-        record.feed_changed,
+        record.feed_changed, record.remedy.model_dump_json() if record.remedy else None,
     )  # fmt: skip

@@ -104,5 +104,6 @@ def _example_evidence(settings: GateSettings) -> dict[Table, pd.DataFrame]:
     """One day with a value in every column, on which to try users' expectations."""
     day: dict[str, object] = dict.fromkeys(tables.CLEANED.names, 1.0)
     day |= {"series_id": "example", "date": date(2000, 1, 1), "quality": "actual", "provisional": False}
+    day["event"] = False
     cleaned = pa.Table.from_pylist([day], tables.CLEANED)
     return gather_evidence(cleaned.select([*tables.KEY, "load"]), cleaned, tables.AUDIT.empty_table(), {}, settings)

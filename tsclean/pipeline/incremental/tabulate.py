@@ -47,7 +47,9 @@ def stretch_start(revision: Revision) -> int:
 
 def _stretch(revision: Revision, start: int) -> CleanedSeries:
     days = {name: values[start:] for name, values in revision.published.days.items()}
+    events = revision.update.readings.events
     readings = replace(revision.update.readings, start=revision.update.readings.day(start), load=days.pop("raw_load"))
+    readings = replace(readings, events=None if events is None else events[start:])
     del days["provisional"], days["raw_temperature"]
     findings = tuple(replace(each, index=each.index - start) if start else each for each in revision.findings)
     return replace(revision.result, readings=readings, findings=findings, **days)  # type: ignore[arg-type]

@@ -118,7 +118,7 @@ def _members(
             settings=texts[settings[name]],
             asked=name in asked,
         )
-        for name, (key, cohort) in assign_cohorts(places, base.state, afresh=afresh).items()
+        for name, (key, cohort) in assign_cohorts(places, base.all_series, afresh=afresh).items()
     }
 
 

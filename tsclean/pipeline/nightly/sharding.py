@@ -14,12 +14,13 @@ MAX_SHARDS = 1024
 """Airflow's default limit on the instances of a mapped task."""
 
 
-def assign_cohorts(places: Mapping[str, Place], state: pa.Table, *, afresh: bool) -> dict[str, tuple[int, int]]:
+def assign_cohorts(places: Mapping[str, Place], all_series: pa.Table, *, afresh: bool) -> dict[str, tuple[int, int]]:
     """Each series' key and cohort. A series keeps its key for ever, and its cohort until its group changes."""
-    known = state.select(["series_id", "series_key", "cohort", "group"]).to_pylist()
-    keys = {row["series_id"]: row["series_key"] for row in known}
-    remembered = {row["series_id"]: row["cohort"] for row in known if row["group"] == places[row["series_id"]].group}
-    free = max(keys.values(), default=-1) + 1
+    known = all_series.select(["series_id", "series_key", "cohort", "group", "deleted"]).to_pylist()
+    current = [row for row in known if not row["deleted"]]
+    keys = {row["series_id"]: row["series_key"] for row in [*known, *current]}
+    remembered = {row["series_id"]: row["cohort"] for row in current if row["group"] == places[row["series_id"]].group}
+    free = max((row["series_key"] for row in known), default=-1) + 1
     assignment = {}
     for cohort, names in form_cohorts(places, None if afresh else remembered).items():
         for name in names:

@@ -66,7 +66,7 @@ class Plan(BaseModel):
 
     @property
     def gate(self) -> GateSettings:
-        return GateSettings.model_validate(_from_json(self.settings["gate"]))
+        return gate_settings(self.settings)
 
     @property
     def nights(self) -> NightSettings:
@@ -151,6 +151,11 @@ class WorkDir:
             pa.ipc.new_stream(file, table.schema, options=options) as writer,
         ):
             writer.write_table(table)
+
+
+def gate_settings(recorded: Mapping[str, Any]) -> GateSettings:
+    """The `[gate]` section of a run's recorded settings."""
+    return GateSettings.model_validate(_from_json(recorded["gate"]))
 
 
 def as_json(settings: Mapping[str, Any]) -> dict[str, Any]:
