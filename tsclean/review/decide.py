@@ -120,6 +120,8 @@ def _row(day: Row, decision: Decision) -> Row:
     row = {name: day[name] for name in ("series_id", "date", "raw_load")} | {"choice": decision.choice}
     if decision.choice is Choice.WITHDRAW:
         return row
+    if decision.choice is Choice.ESTIMATE:
+        return row | {"quality": Quality.ESTIMATED}
     if decision.choice is Choice.ACCEPT:
         return row | {"value": day["load"], "quality": day["quality"], "lower": day["lower"], "upper": day["upper"]}
     value = decision.value if decision.choice is Choice.VALUE else day["raw_load"]

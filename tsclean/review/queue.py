@@ -29,6 +29,8 @@ STATUS_OF_CHOICE = {
     Choice.ACCEPT: Status.ACCEPTED,
     Choice.KEEP_RAW: Status.OVERRULED,
     Choice.VALUE: Status.OVERRULED,
+    Choice.ESTIMATE: Status.OVERRULED,
+    Choice.FACTOR: Status.OVERRULED,
     Choice.EVENT: Status.EVENT,
     Choice.WITHDRAW: Status.OPEN,
 }

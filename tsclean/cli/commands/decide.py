@@ -20,6 +20,7 @@ def decide(
     keep_raw: Annotated[bool, typer.Option("--keep-raw", help="The reading is right.")] = False,
     value: Annotated[float | None, typer.Option(metavar="X", help="Publish this value.")] = None,
     event: Annotated[bool, typer.Option("--event", help="The reading is real, but not one to learn from.")] = False,
+    estimate: Annotated[bool, typer.Option("--estimate", help="The reading is a fault: estimate the day.")] = False,
     withdraw: Annotated[bool, typer.Option("--withdraw", help="Give the day back to the model.")] = False,
     until: Annotated[str | None, typer.Option(metavar="DATE", help="Decide every day up to this one too.")] = None,
     reviewer: ReviewerOption = None,
@@ -33,10 +34,10 @@ def decide(
 
     flags = {
         Choice.ACCEPT: accept, Choice.KEEP_RAW: keep_raw, Choice.VALUE: value is not None, Choice.EVENT: event,
-        Choice.WITHDRAW: withdraw,
+        Choice.ESTIMATE: estimate, Choice.WITHDRAW: withdraw,
     }  # fmt: skip
     if sum(flags.values()) != 1:
-        raise InputError("Give exactly one of --accept, --keep-raw, --value X, --event and --withdraw.")
+        raise InputError("Give exactly one of --accept, --keep-raw, --value X, --estimate, --event and --withdraw.")
     choice = next(choice for choice, given in flags.items() if given)
     days = decide.DayRange(series, reviewing.parse_day(date), reviewing.parse_day(until or date))
     decision = decide.Decision([days], choice, reviewing.reviewer_name(reviewer), reason, value)
