@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tsclean import tables
-from tsclean.review.verify import unexplained
+from tsclean.review.verify.days import unexplained
 from tsclean.store.decisions import DECISIONS
 
 
@@ -55,8 +55,9 @@ def test_a_value_changed_in_both_history_and_feed_is_named(cli, utility):
     for path in [*(utility.location / "history").glob("*.parquet"), utility.location / "feed/cleaned.parquet"]:
         rewrite(path, nudged("north", utility.SPIKE))
     ended = cli("verify", utility.location)
-    (line,) = ended.out.splitlines()
-    assert (ended.code, line.startswith(f"north {utility.SPIKE}: published as ")) == (1, True)
+    replayed, chained = ended.out.splitlines()
+    assert (ended.code, replayed.startswith(f"north {utility.SPIKE}: published as ")) == (1, True)
+    assert chained.endswith("in history/ were altered.")
 
 
 @pytest.mark.parametrize("damage", [lambda path: path.unlink(), lambda path: path.write_bytes(path.read_bytes()[:999])])

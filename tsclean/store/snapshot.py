@@ -13,7 +13,7 @@ from tsclean import tables
 from tsclean.store.errors import StoreError, storage_errors
 from tsclean.store.files import Files
 from tsclean.store.order import Keys, in_order, latest
-from tsclean.store.records import Remedy
+from tsclean.store.records import Remedy, RunRecord
 from tsclean.store.schemas import AUDIT, HISTORY, SERIES, SERIES_SHOWN, TableSpec
 from tsclean.store.table import BATCH, RunTable
 from tsclean.vocabulary import Action
@@ -31,6 +31,14 @@ class Commit(NamedTuple):
     feed_changed: bool
     remedy: str | None = None
     """A `Remedy` as JSON."""
+
+    @classmethod
+    def of(cls, record: RunRecord) -> "Commit":
+        remedy = record.remedy.model_dump_json() if record.remedy else None
+        return cls(
+            record.number, record.run_id, record.attempt, record.status, record.night, record.finished_at,
+            record.feed_changed, remedy,
+        )  # fmt: skip
 
 
 class Snapshot:

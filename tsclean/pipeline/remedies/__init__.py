@@ -1,0 +1,1 @@
+"""`rollback`, `rename` and `forget`: runs that a person starts in order to mend a store."""
