@@ -1,4 +1,4 @@
-"""The columns of the three tables that tsclean writes. docs/tables.md describes them."""
+"""The columns of the tables that tsclean writes. docs/tables.md describes them."""
 
 from collections.abc import Collection
 
@@ -66,6 +66,26 @@ SERIES = pa.schema(
         ("open_episode", pa.string()),
     ]
 )
+
+INTERVALS = pa.schema(
+    [
+        ("series_id", pa.string()),
+        ("timestamp", pa.timestamp("us")),
+        ("load", pa.float64()),
+        ("raw_load", pa.float64()),
+        ("quality", pa.string()),
+        ("lower", pa.float64()),
+        ("upper", pa.float64()),
+    ]
+)
+
+INTERVAL_AUDIT = AUDIT.insert(2, INTERVALS.field("timestamp"))
+
+
+def in_zones(schema: pa.Schema, zones: Collection[str | None]) -> pa.Schema:
+    """The schema with stamps in the series' time zone: naive if they have none, and in UTC if they have several."""
+    zone = "UTC" if len(set(zones)) > 1 else next(iter(zones), None)
+    return schema.set(schema.get_field_index("timestamp"), pa.field("timestamp", pa.timestamp("us", zone)))
 
 
 def is_among(table: pa.Table, names: Collection[str]) -> pa.ChunkedArray:

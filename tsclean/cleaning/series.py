@@ -1,15 +1,16 @@
 """What goes into cleaning and what comes out: one series, as arrays over consecutive days."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from enum import IntEnum
 from math import nan
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tsclean.arrays import Floats, Mask
+from tsclean.arrays import Floats, Integers, Mask
 from tsclean.episode import Episode
 from tsclean.settings import CleaningSettings
 from tsclean.vocabulary import Action, Kind, Outcome, Quality
@@ -20,6 +21,81 @@ SavedModel = Mapping[str, Any]
 QUALITIES = tuple(Quality)
 CONTEXT_DAYS = 120
 """With a saved model, a day is judged well once this many earlier days come with it."""
+
+
+class SourceMark(IntEnum):
+    """What the source itself says about a reading."""
+
+    NONE = 0
+    ESTIMATED = 1
+    INVALID = 2
+
+
+class KnownTotal(NamedTuple):
+    """The load from `first` to `last` inclusive, which was read only as a whole. Its readings are NaN.
+
+    The ends are the stamps of two intervals, or for daily readings two days counted from 1970.
+    """
+
+    first: int
+    last: int
+    total: float
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """One series' readings shorter than a day, in time order. A day has all of its intervals here, or none."""
+
+    day: Integers
+    """The local day, counted from 1970."""
+    stamp: Integers
+    """The interval's start in seconds since 1970: in UTC if there is a `timezone`, and otherwise on the local clock."""
+    load: Floats
+    """The energy in each interval as it was read, with NaN for none."""
+    timezone: str | None = None
+    temperature: Floats | None = None
+    marks: NDArray[np.int8] | None = None
+    """Values of `SourceMark`."""
+    totals: tuple[KnownTotal, ...] = ()
+    from_power: bool = False
+    """Whether the source gave rates, which were multiplied by the interval's length in hours."""
+
+    def between(self, first_day: int, stop_day: int) -> Self:
+        return self.take(slice(*np.searchsorted(self.day, [first_day, stop_day])))
+
+    def take(self, rows: slice | Mask) -> Self:
+        arrays = {name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Why some intervals were changed or flagged."""
+
+    kind: Kind
+    method: str
+    reason: str
+    statistic: float = nan
+    threshold: float = nan
+    p_value: float = nan
+    episode: str | None = None
+
+
+@dataclass(frozen=True)
+class CleanedIntervals:
+    """The verdicts on `readings`, in arrays of the same length. `load` differs from a reading only with a cause."""
+
+    readings: Intervals
+    load: Floats
+    quality: NDArray[np.int8]
+    """Positions in `QUALITIES`."""
+    lower: Floats
+    upper: Floats
+    cause: NDArray[np.int32]
+    """Positions in `causes`, or -1. Each interval with a cause has one audit row."""
+    causes: tuple[Cause, ...] = ()
+    profile: Floats | None = None
+    """The load that is usual at each time, which shapes a day whose own readings are of no use."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +122,12 @@ class Readings:
     """Those found on earlier nights. They keep their explanation, and an open one goes on until it ends."""
     unit: str | None = None
     """The unit of a day's load, if the source gave one."""
+    marks: NDArray[np.int8] | None = None
+    """A `SourceMark` for each day of a daily source."""
+    totals: tuple[KnownTotal, ...] = ()
+    """Reads of a daily source that cover several days."""
+    intervals: Intervals | None = None
+    """The readings whose sums are `load`. Those outside the series' days are ignored."""
 
     def day(self, index: int) -> date:
         return self.start + timedelta(days=int(index))
@@ -112,6 +194,8 @@ class CleanedSeries:
     """Set when the saved model that was given no longer suits the series: its errors grew, or the level shifted."""
     episodes: tuple[Episode, ...] = ()
     """All of the series' episodes in date order, those of `readings.episodes` that lie before these days included."""
+    intervals: CleanedIntervals | None = None
+    """Those of the series' days, if it has any. A day's `load` is their sum, to within rounding."""
 
 
 def untouched(readings: Readings, outcome: Outcome, reason: str) -> CleanedSeries:
@@ -131,3 +215,13 @@ def untouched(readings: Readings, outcome: Outcome, reason: str) -> CleanedSerie
         readings, outcome, reason, load, quality.astype(np.int8), nothing, nothing, nothing, nothing, temperature,
         tuple(findings),
     )  # fmt: skip
+
+
+def untouched_intervals(readings: Intervals) -> CleanedIntervals:
+    """The intervals as they were read."""
+    size = len(readings.load)
+    quality = np.where(np.isnan(readings.load), QUALITIES.index(Quality.MISSING), QUALITIES.index(Quality.ACTUAL))
+    bounds = np.full((2, size), nan)
+    return CleanedIntervals(
+        readings, readings.load.copy(), quality.astype(np.int8), bounds[0], bounds[1], np.full(size, -1, np.int32)
+    )

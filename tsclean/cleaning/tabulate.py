@@ -1,16 +1,19 @@
-"""Cleaned series as the three tables that users get."""
+"""Cleaned series as the tables that users get."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from tsclean import tables
-from tsclean.arrays import Mask
-from tsclean.cleaning.series import QUALITIES, CleanedSeries
+from tsclean.arrays import Mask, same
+from tsclean.cleaning.series import QUALITIES, Cause, CleanedIntervals, CleanedSeries
 from tsclean.vocabulary import Action, Kind, Quality
+
+_MICROSECONDS = 1_000_000
 
 
 class Tables(NamedTuple):
@@ -23,6 +26,55 @@ def tabulate(results: Sequence[CleanedSeries], run_id: str) -> Tables:
     """Rows follow the order of `results`, then the date. NaN becomes null, and no day is provisional."""
     audit = [row for result in results for row in _audit_rows(result, run_id)]
     return Tables(_days(results), _table(audit, tables.AUDIT), _table(list(map(_series_row, results)), tables.SERIES))
+
+
+class IntervalTables(NamedTuple):
+    intervals: pa.Table
+    interval_audit: pa.Table
+
+
+def tabulate_intervals(results: Sequence[CleanedSeries], run_id: str, zones: Collection[str | None]) -> IntervalTables:
+    """Rows follow the order of `results`, then the time. `zones` are those of all series that share the tables."""
+    cleaned = [(result.readings.series_id, result.intervals) for result in results if result.intervals]
+    values, audit = (tables.in_zones(schema, zones) for schema in (tables.INTERVALS, tables.INTERVAL_AUDIT))
+    return IntervalTables(
+        _stacked([_interval_values(*each) for each in cleaned], values),
+        _stacked([interval_audit_columns(*each, run_id) for each in cleaned], audit),
+    )
+
+
+def interval_audit_columns(series_id: str, cleaned: CleanedIntervals, run_id: str) -> dict[str, Any]:
+    """The audit rows of one series' intervals as columns, and each interval's `position` in its day."""
+    readings, rows = cleaned.readings, np.flatnonzero(cleaned.cause >= 0)
+    raw, value, day = readings.load[rows], cleaned.load[rows], readings.day[rows]
+    changed = np.where(np.isnan(raw), Action.FILLED, Action.REPLACED)
+    constants = {"series_id": series_id, "variable": "load", "agreed_by": None, "run_id": run_id}
+    columns = {name: pa.repeat(pa.scalar(text, pa.string()), len(rows)) for name, text in constants.items()}
+    for each in fields(Cause):
+        of_causes = [getattr(cause, each.name) for cause in cleaned.causes]
+        column = pa.array(of_causes, tables.AUDIT.field(each.name).type, from_pandas=True)
+        columns[each.name] = column.take(cleaned.cause[rows])
+    return columns | {
+        "date": day.astype("datetime64[D]"),
+        "timestamp": readings.stamp[rows] * _MICROSECONDS,
+        "position": rows - np.searchsorted(readings.day, day),
+        "raw_value": raw,
+        "value": value,
+        "action": np.where(same(raw, value), Action.FLAGGED, changed),
+    }
+
+
+def _interval_values(series_id: str, cleaned: CleanedIntervals) -> dict[str, Any]:
+    return vars(cleaned) | {
+        "series_id": pa.repeat(series_id, len(cleaned.load)),
+        "timestamp": cleaned.readings.stamp * _MICROSECONDS,
+        "raw_load": cleaned.readings.load,
+        "quality": pa.array(QUALITIES, pa.string()).take(cleaned.quality),
+    }
+
+
+def _stacked(parts: Sequence[dict[str, Any]], schema: pa.Schema) -> pa.Table:
+    return pa.concat_tables([_from_columns(part, schema) for part in parts]) if parts else schema.empty_table()
 
 
 def _days(results: Sequence[CleanedSeries]) -> pa.Table:

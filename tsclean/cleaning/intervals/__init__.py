@@ -1,0 +1,1 @@
+"""Cleaning of readings shorter than a day. docs/intervals.md explains each step."""
