@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from enum import IntEnum
 from math import nan
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,33 +18,53 @@ SavedModel = Mapping[str, Any]
 """A fitted model as plain JSON data. Only `tsclean.cleaning` looks inside."""
 
 QUALITIES = tuple(Quality)
+MARK_COLUMNS = ("mark", "marked", "total", "span")
 CONTEXT_DAYS = 120
 """With a saved model, a day is judged well once this many earlier days come with it."""
 
 
-class SourceMark(IntEnum):
-    """What the source itself says about a reading."""
+@dataclass(frozen=True)
+class SourceMarks:
+    """What the source says about each of a series' days or intervals, apart from its load."""
 
-    NONE = 0
-    ESTIMATED = 1
-    INVALID = 2
+    mark: NDArray[np.object_]
+    """The source's own text, or None."""
+    marked: NDArray[np.object_]
+    """What that means: "estimated", "bad" or None."""
+    total: Floats
+    """The known sum of the `span` readings that end here, all of which are NaN. NaN elsewhere."""
+    span: Floats
 
+    @classmethod
+    def of(cls, columns: Mapping[str, NDArray[Any]]) -> Self | None:
+        """From those of the four columns that are present, or None if none is."""
+        if not (given := [columns[name] for name in MARK_COLUMNS if name in columns]):
+            return None
+        blank = np.full(len(given[0]), None)
+        mark, marked, total, span = (columns.get(name, blank) for name in MARK_COLUMNS)
+        return cls(mark.astype(object), marked.astype(object), total.astype(float), span.astype(float))
 
-class KnownTotal(NamedTuple):
-    """The load from `first` to `last` inclusive, which was read only as a whole. Its readings are NaN.
+    def __getitem__(self, rows: slice | Mask) -> Self:
+        return type(self)(*(values[rows] for values in vars(self).values()))
 
-    The ends are the stamps of two intervals, or for daily readings two days counted from 1970.
-    """
+    def placed(self, positions: Integers, length: int) -> Self:
+        """These rows at `positions` among `length` rows, of which the others say nothing."""
+        columns = [np.full(length, None).astype(values.dtype) for values in vars(self).values()]
+        for column, values in zip(columns, vars(self).values(), strict=True):
+            column[positions] = values
+        return type(self)(*columns)
 
-    first: int
-    last: int
-    total: float
+    def known_totals(self) -> list[tuple[int, int, float]]:
+        """The start, stop and total of each span that lies wholly within these rows."""
+        ends = np.flatnonzero(np.isfinite(self.total) & (self.span <= np.arange(1, len(self.span) + 1)))
+        return [(end + 1 - int(self.span[end]), end + 1, float(self.total[end])) for end in ends.tolist()]
 
 
 @dataclass(frozen=True)
-class Intervals:
+class IntervalReadings:
     """One series' readings shorter than a day, in time order. A day has all of its intervals here, or none."""
 
+    minutes: int
     day: Integers
     """The local day, counted from 1970."""
     stamp: Integers
@@ -54,18 +73,14 @@ class Intervals:
     """The energy in each interval as it was read, with NaN for none."""
     timezone: str | None = None
     temperature: Floats | None = None
-    marks: NDArray[np.int8] | None = None
-    """Values of `SourceMark`."""
-    totals: tuple[KnownTotal, ...] = ()
-    from_power: bool = False
-    """Whether the source gave rates, which were multiplied by the interval's length in hours."""
+    marks: SourceMarks | None = None
 
     def between(self, first_day: int, stop_day: int) -> Self:
-        return self.take(slice(*np.searchsorted(self.day, [first_day, stop_day])))
+        return self[slice(*np.searchsorted(self.day, [first_day, stop_day]))]
 
-    def take(self, rows: slice | Mask) -> Self:
-        arrays = {name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
-        return replace(self, **arrays)  # type: ignore[arg-type]
+    def __getitem__(self, rows: slice | Mask) -> Self:
+        columns = ("day", "stamp", "load", "temperature", "marks")
+        return replace(self, **{name: each[rows] for name in columns if (each := getattr(self, name)) is not None})
 
 
 @dataclass(frozen=True)
@@ -85,7 +100,7 @@ class Cause:
 class CleanedIntervals:
     """The verdicts on `readings`, in arrays of the same length. `load` differs from a reading only with a cause."""
 
-    readings: Intervals
+    readings: IntervalReadings
     load: Floats
     quality: NDArray[np.int8]
     """Positions in `QUALITIES`."""
@@ -122,11 +137,9 @@ class Readings:
     """Those found on earlier nights. They keep their explanation, and an open one goes on until it ends."""
     unit: str | None = None
     """The unit of a day's load, if the source gave one."""
-    marks: NDArray[np.int8] | None = None
-    """A `SourceMark` for each day of a daily source."""
-    totals: tuple[KnownTotal, ...] = ()
-    """Reads of a daily source that cover several days."""
-    intervals: Intervals | None = None
+    marks: SourceMarks | None = None
+    """Those of a daily source. With `intervals`, theirs count instead."""
+    intervals: IntervalReadings | None = None
     """The readings whose sums are `load`. Those outside the series' days are ignored."""
 
     def day(self, index: int) -> date:
@@ -195,7 +208,7 @@ class CleanedSeries:
     episodes: tuple[Episode, ...] = ()
     """All of the series' episodes in date order, those of `readings.episodes` that lie before these days included."""
     intervals: CleanedIntervals | None = None
-    """Those of the series' days, if it has any. A day's `load` is their sum, to within rounding."""
+    """Those of all days from its first with intervals on. A day's `load` is their sum, to within rounding."""
 
 
 def untouched(readings: Readings, outcome: Outcome, reason: str) -> CleanedSeries:
@@ -217,7 +230,7 @@ def untouched(readings: Readings, outcome: Outcome, reason: str) -> CleanedSerie
     )  # fmt: skip
 
 
-def untouched_intervals(readings: Intervals) -> CleanedIntervals:
+def untouched_intervals(readings: IntervalReadings) -> CleanedIntervals:
     """The intervals as they were read."""
     size = len(readings.load)
     quality = np.where(np.isnan(readings.load), QUALITIES.index(Quality.MISSING), QUALITIES.index(Quality.ACTUAL))

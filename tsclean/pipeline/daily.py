@@ -1,4 +1,4 @@
-"""Rows of a tidy daily table as arrays over consecutive days, or as a DataFrame."""
+"""The rows of the reader's tables as arrays for each series, and a table as a DataFrame."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,9 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tsclean.arrays import Floats
+from tsclean.arrays import Floats, Integers
+from tsclean.cleaning.series import MARK_COLUMNS, IntervalReadings, SourceMarks
 
 _EPOCH = date(1970, 1, 1).toordinal()
+_SHORTEST_MINUTES, _LONGEST_MINUTES = 5, 60
+_LONGEST_WEATHER_GAP = 7 * 3600
+"""Seconds. Temperature is interpolated between observations that are at most this far apart."""
 
 
 def day_number(day: date) -> int:
@@ -39,6 +43,12 @@ class DailyRows:
         values[self.days[start:stop] - first] = self.columns[column][start:stop]
         return values
 
+    def marks(self, first: int, length: int) -> SourceMarks | None:
+        """What the source says about `length` days from `first`, if anything."""
+        rows = slice(*np.searchsorted(self.days, [first, first + length]))
+        found = SourceMarks.of(self.columns)
+        return found and found[rows].placed(self.days[rows].astype(np.int64) - first, length)
+
 
 def rows_by_series(table: pa.Table | None) -> dict[str, DailyRows]:
     """Split a table in which each series' rows lie together, in date order. The arrays are views, not copies."""
@@ -50,6 +60,47 @@ def rows_by_series(table: pa.Table | None) -> dict[str, DailyRows]:
         name: DailyRows(days[span], {column: values[span] for column, values in columns.items()})
         for name, span in _spans(table).items()
     }
+
+
+def intervals_by_series(
+    load: pa.Table, temperature: pa.Table | None, stations: Mapping[str, str]
+) -> dict[str, IntervalReadings]:
+    """The reader's intervals of 5 to 60 minutes, each series' with the temperature of its station."""
+    weather = tables_by_series(temperature) if temperature else {}
+    aware = load.schema.field("timestamp").type.tz is not None
+    return {
+        name: IntervalReadings(
+            minutes,
+            rows["date"].cast(pa.int32()).to_numpy().astype(np.int64),
+            _seconds(rows, on_clock=False),
+            rows["load"].to_numpy(),
+            (rows["timezone"][0].as_py() or "UTC") if aware else None,
+            _temperature_of(rows, weather[stations[name]]) if stations.get(name) in weather else None,
+            SourceMarks.of({each: rows[each].to_numpy() for each in MARK_COLUMNS if each in rows.column_names}),
+        )
+        for name, rows in tables_by_series(load).items()
+        if _SHORTEST_MINUTES <= (minutes := rows["minutes"][0].as_py()) <= _LONGEST_MINUTES
+    }
+
+
+def _seconds(rows: pa.Table, *, on_clock: bool) -> Integers:
+    if on_clock:
+        days, minutes = (each.to_numpy().astype(np.int64) for each in (rows["date"].cast(pa.int32()), rows["minute"]))
+        return np.asarray(86400 * days + 60 * minutes)
+    return np.asarray(rows["timestamp"].cast(pa.int64()).to_numpy())
+
+
+def _temperature_of(load: pa.Table, weather: pa.Table) -> Floats | None:
+    """Interpolated to the middle of each interval. The times are those of the local clock unless both are in UTC."""
+    if not len(weather := weather.filter(pc.is_valid(weather["temperature"]))):
+        return None
+    on_clock = any(rows.schema.field("timestamp").type.tz is None for rows in (load, weather))
+    wanted, known = (_seconds(rows, on_clock=on_clock) + 30 * rows["minutes"][0].as_py() for rows in (load, weather))
+    known, first = np.unique(known, return_index=True)
+    before, after = np.searchsorted(known, wanted, "right") - 1, np.searchsorted(known, wanted)
+    edges = np.r_[known, known[-1] + _LONGEST_WEATHER_GAP, known[0] - _LONGEST_WEATHER_GAP]
+    covered = (edges[after] - edges[before] <= _LONGEST_WEATHER_GAP) & (edges[-1] < wanted) & (wanted < edges[-2])
+    return unless_empty(np.where(covered, np.interp(wanted, known, weather["temperature"].to_numpy()[first]), np.nan))
 
 
 def overlaid(earlier: Mapping[str, DailyRows], later: Mapping[str, DailyRows]) -> dict[str, DailyRows]:

@@ -56,7 +56,7 @@ def share_out(cleaned: CleanedIntervals, totals: Iterable[DayTotal]) -> CleanedI
         raw = cleaned.readings.load[rows]
         if not len(raw) or _sums_to(cleaned.load[rows], total.load):
             continue
-        as_read = untouched_intervals(cleaned.readings.take(rows))
+        as_read = untouched_intervals(cleaned.readings[rows])
         for name, values in arrays.items():
             values[rows] = getattr(as_read, name)
         if isnan(total.load) or not _sums_to(raw, total.load):
