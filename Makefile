@@ -1,4 +1,4 @@
-# Every target first builds .venv from constraints.txt. That needs Python 3.11 or newer, and no root.
+# Every target first builds .venv from constraints.txt. That needs Python 3.11 to 3.14, and no root.
 
 PYTHON ?= python3
 PORT ?= 8080
@@ -38,7 +38,7 @@ test-browser: $(READY)  ## Test the review app in Chromium
 test-cluster: $(READY)  ## Run the DAG on PostgreSQL, Redis and two Celery workers
 	$(PYTEST) -m cluster tests/airflow/test_cluster.py $(ARGS)
 
-test-wheel: $(READY)  ## Install the package afresh outside the checkout, and use it
+test-wheel: $(READY)  ## Install the package afresh, also on its oldest dependencies, and use it
 	$(PYTEST) -m wheel tests/test_packaging.py $(ARGS)
 
 test-compose:  ## Validate docker-compose.yml
@@ -56,7 +56,7 @@ constraints: | $(BIN)/uv  ## Pin what pyproject.toml asks for (ARGS=--upgrade mo
 		--universal --python-version 3.11 --no-emit-package tsclean --no-annotate --no-header --output-file constraints.txt $(ARGS)
 
 $(BIN)/uv:
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("tsclean needs Python 3.11 or newer: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 15) or sys.exit("tsclean needs Python 3.11 to 3.14: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 

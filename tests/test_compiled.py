@@ -100,6 +100,14 @@ def test_workers_that_compile_at_once_all_leave_their_code_usable(start, tmp_pat
     assert len(list(tmp_path.glob("__pycache__/*twice*.nbi"))) == 2
 
 
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("private", ["IndexDataCacheFile", "Cache._index_key"])
+def test_a_numba_without_the_private_names_costs_only_time(start, tmp_path, private):
+    removal = f"import numba.core.caching; del numba.core.caching.{private}\n"
+    (tmp_path / "kernels.py").write_text(removal + MODULE)
+    assert output_lines(start("1"))[-1] == "3"
+
+
 def test_the_hook_can_be_set_without_importing_numba():
     code = "import sys, tsclean.compiled; print('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"

@@ -1,5 +1,6 @@
 """The package as a stranger gets it: installed into a fresh environment, and used far from the checkout."""
 
+import csv
 import json
 import os
 import subprocess
@@ -42,6 +43,23 @@ def test_the_wheel_holds_every_file_of_the_package_and_nothing_else(wheel):
     assert shipped == {path.relative_to(CHECKOUT).as_posix() for path in files}
     assert "tsclean/py.typed" in shipped
     assert any(name.endswith(".html") for name in shipped)
+
+
+def test_the_demo_runs_on_the_lowest_versions_that_are_allowed(wheel, tmp_path):
+    programs = tmp_path / "environment/bin"
+    install = find_uv_bin(), "pip", "install", "--python", programs / "python"
+    run(find_uv_bin(), "venv", "--python", sys.executable, programs.parent, cwd=tmp_path)
+    run(*install, "--resolution", "lowest-direct", "-r", CHECKOUT / "pyproject.toml", cwd=tmp_path)
+    run(*install, "--no-deps", wheel, cwd=tmp_path)
+
+    assert "was published" in run(programs / "tsclean", "demo", cwd=tmp_path).stdout
+    run(programs / "tsclean", "verify", "demo/published", cwd=tmp_path)
+    run(programs / "tsclean", "export", "demo/published", "--table", "series", "--out", "series.csv", cwd=tmp_path)
+    with (tmp_path / "series.csv").open(encoding="utf-8-sig") as file:
+        assert {(row["outcome"], row["held_back"]) for row in csv.DictReader(file)} == {("cleaned", "")}
+    # An empty search path hides the system's time zone database, as on a bare image.
+    check = "import zoneinfo, tsclean.review.web.standalone; zoneinfo.ZoneInfo('Europe/Berlin')"
+    run(programs / "python", "-c", check, cwd=tmp_path, PYTHONTZPATH="")
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])

@@ -14,7 +14,7 @@ from typer.main import get_command
 from tsclean import tables, vocabulary
 from tsclean.cli import app
 from tsclean.config import Config
-from tsclean.review.web import actions, downloads, fleet, queue, runs
+from tsclean.review.web import create_app
 from tsclean.store import RunRecord
 from tsclean.store.decisions import DECISIONS
 
@@ -69,8 +69,8 @@ def data():
     yield from (f"column runs.{name}" for name in RunRecord.model_fields)
     for words in (vocabulary.Method, vocabulary.Quality, vocabulary.Action, vocabulary.Kind, vocabulary.Outcome):
         yield from (f"word {words.__name__.lower()} {word}" for word in words)
-    for module in (actions, downloads, fleet, queue, runs):
-        yield from (f"route {method} {route.path}" for route in module.router.routes for method in route.methods)
+    for route in create_app(None, lambda: None, None).routes:
+        yield from (f"route {method} {route.path}" for method in route.methods)
 
 
 def imports():

@@ -44,17 +44,18 @@ class _SharedCache:
     numba numbers a function's compiled versions in one index, without a lock. Two processes that add different
     versions together can leave the index naming the other's code. Here each version has files of its own, named by
     a digest of all that it depends on and written by atomic renames, so that any two writers write the same thing.
+
+    It uses private names of numba. If a release changes them, the kernels still work, and are compiled every time.
     """
 
     def __init__(self, function: Callable[..., object]) -> None:
-        from numba.core.caching import FunctionCache
-
         try:
+            from numba.core.caching import FunctionCache
+
             self._disk: Any = FunctionCache(function)
-        except (RuntimeError, OSError):  # numba found no folder that it can write
-            self._disk = None
-        else:
             self._stamp = self._disk._impl.locator.get_source_stamp()
+        except Exception:  # no writable folder, or another numba
+            self._disk = None
 
     @property
     def cache_path(self) -> str | None:
@@ -74,8 +75,8 @@ class _SharedCache:
     def save_overload(self, signature: object, code: Any) -> None:
         if self._disk is None:
             return
-        self._select(signature, code.codegen)
-        with suppress(OSError):
+        with suppress(Exception):
+            self._select(signature, code.codegen)
             self._disk.flush()  # saving reads the index first, and it may be the damaged file
             self._disk.save_overload(signature, code)
 
