@@ -14,6 +14,7 @@ from tsclean.cleaning import QUALITIES, Readings, clean_cohort
 from tsclean.settings import CleaningSettings
 
 START = date(2021, 1, 1)
+EXTRAS = ("regressors", "decided", "marked", "model", "faults", "temperature_decided", "episodes")
 PUBLISHED = ["hypothesis", "chen-liu", "bui-jun", "diagnostics", "lee-choi", "multivariate"]
 
 
@@ -73,7 +74,7 @@ def region(count=5, days=730, seed=0):
 
 
 def readings(load, temperature=None, name="a", start=START, **options):
-    extras = {key: options.pop(key) for key in ("regressors", "decided", "marked", "model") if key in options}
+    extras = {key: options.pop(key) for key in EXTRAS if key in options}
     settings = CleaningSettings(**{"holidays": "US"} | options)
     marked = extras.pop("marked", None)
     return Readings(name, start, np.array(load, float), temperature, settings=settings, events=marked, **extras)

@@ -59,7 +59,8 @@ def prepare(readings: Readings) -> Prepared:
     if readings.decided is not None:
         load[decided] = readings.decided[decided]
     protected = (unjudged & ~np.isinf(load)) | decided
-    load[protected & unjudged] = np.nan
+    marked = np.zeros(len(load), dtype=bool) if readings.faults is None else readings.faults & ~protected
+    load[marked | (protected & unjudged)] = np.nan
 
     saved = AutoModel.read(readings.model) if settings.method is Method.AUTO else None
     usual, positive = (saved.scale.unit, saved.positive) if saved else (None, None)
@@ -67,8 +68,11 @@ def prepare(readings: Readings) -> Prepared:
     holidays = calendar.holiday > 0
     screening = screen(load, max_gap_days=settings.max_gap_days, holidays=holidays, usual=usual, positive=positive)
     screening.kinds[protected & (screening.kinds != Kind.INACTIVE)] = None
+    screening.kinds[marked] = Kind.DECISION
 
-    weather = None if readings.temperature is None else Weather(readings.temperature, calendar)
+    weather = (
+        None if readings.temperature is None else Weather(readings.temperature, calendar, readings.temperature_decided)
+    )
     weather = weather if weather and weather.usable else None
     temperature, filled = (weather.filled(), ~weather.possible) if weather else (None, np.zeros(len(load), dtype=bool))
     series = Screened(readings, screening.load, temperature, filled, screening.positive)

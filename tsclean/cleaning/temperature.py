@@ -28,11 +28,12 @@ PERSISTENCE = np.array([0.9, -0.25, 0.1])
 
 
 class Weather:
-    """A temperature series as a seasonal normal plus departures that last some days."""
+    """A temperature series as a seasonal normal plus departures that last some days. `decided` days stay as given."""
 
-    def __init__(self, readings: Floats, calendar: Calendar) -> None:
+    def __init__(self, readings: Floats, calendar: Calendar, decided: Mask | None = None) -> None:
         self.readings, self._calendar = readings, calendar
-        self.possible = (readings >= COLDEST) & (readings <= HOTTEST)
+        self.decided = np.isfinite(readings) & (False if decided is None else decided)
+        self.possible = ((readings >= COLDEST) & (readings <= HOTTEST)) | self.decided
 
     @property
     def usable(self) -> bool:
@@ -41,7 +42,7 @@ class Weather:
 
     def filled(self, wrong: Mask | None = None) -> Floats:
         """The readings, with estimates for the missing, impossible and `wrong` ones."""
-        unknown = ~self.possible if wrong is None else ~self.possible | wrong
+        unknown = ~self.possible if wrong is None else ~self.possible | (wrong & ~self.decided)
         if not unknown.any():
             return self.readings
         estimate = self._normal + self._process.given(unknown).interpolate(self.readings - self._normal)

@@ -294,6 +294,6 @@ def _check_temperature(model: LoadModel, weather: Weather | None) -> LoadModel:
             wrong.append(span)
     if not wrong:
         return model
-    bad = covered(wrong, days) & weather.possible
+    bad = covered(wrong, days) & weather.possible & ~weather.decided
     series = replace(model.series, temperature=weather.filled(bad), temperature_filled=~weather.possible | bad)
     return _rebuilt(replace(model, series=series, bad_temperature=bad))

@@ -55,8 +55,9 @@ class _Repair:
         self.readings, self.assessment, self.kinds = start.readings, assessment, prepared.screening.kinds
         self.raw, self.protected = self.readings.load, prepared.protected
         self.inactive: Mask = self.kinds == Kind.INACTIVE
-        self.measured: Mask = (self.kinds != Kind.STUCK) & (self.kinds != Kind.FILLER)
-        """A repeat or a code says nothing about the load, so there is nothing in it to recover."""
+        self.marked: Mask = self.kinds == Kind.DECISION
+        self.measured: Mask = (self.kinds != Kind.STUCK) & (self.kinds != Kind.FILLER) & ~self.marked
+        """A repeat, a code or a reading that a person rejected holds nothing to recover."""
         self.changes = Changes(start, prepared.protected)
         self.shifts = [anomaly for anomaly in verdicts if anomaly.kind is Kind.LEVEL_SHIFT]
         self.load = prepared.series.load.copy()
@@ -89,10 +90,9 @@ class _Repair:
     def estimate_faults_and_gaps(self) -> None:
         limit, (expected, lower, upper) = self.readings.settings.max_gap_days, self.estimates
         for start, stop in spans_of(self.unsound & self.live):
-            if stop - start > limit:
+            if too_long := stop - start > limit:
                 self._leave_unestimated(start, stop)
-                continue
-            for day in range(start, stop):
+            for day in (day for day in range(start, stop) if self.marked[day] or not too_long):
                 test, kind = self.tests.get(day), self.kinds[day] or Kind.MISSING
                 if test:
                     kind, reason = test.kind, reasons.tested(test, self.raw[day], expected[day])
@@ -158,6 +158,7 @@ class _Repair:
             live[started[0] : None if len(live) - stop <= LATE_DAYS else stop] = True
         for start, stop in self._inactive_spans():
             live[start:stop] = False
+        live |= self.marked & np.isfinite(self.load).any()
         if (retired := self.readings.settings.retired_on) is not None:
             live[max(0, (retired - self.readings.start).days) :] = False
         return live

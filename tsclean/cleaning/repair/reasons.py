@@ -15,6 +15,7 @@ _SCREENED = {
     Kind.FILLER: "The reading, {raw}, is a code for no data",
     Kind.ZERO_RUN: "The meter read {raw}, next to nothing, while the series was live",
     Kind.STUCK: "The reading repeats the day before's {raw} exactly, as a stuck meter does",
+    Kind.DECISION: "A person marked the day as a fault",
 }
 
 
