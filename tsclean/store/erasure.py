@@ -56,5 +56,6 @@ def digests_after_erasing(store: Store, remedy: Remedy, run: int) -> dict[str, D
 def erase(store: Store, remedy: Remedy, run: int) -> None:
     for spec in (*CONTENTS, DECISIONS):
         RunTable(store.files, spec).erase(partial(_is_erased, remedy, run, spec), run)
-    # A report draws the readings of some series.
+    # Both are made again. A report draws the readings of some series, and the list of source files names them.
     store.files.remove("reports")
+    store.files.remove("sources.json")
