@@ -137,6 +137,8 @@ class Readings:
     """Those found on earlier nights. They keep their explanation, and an open one goes on until it ends."""
     unit: str | None = None
     """The unit of a day's load, if the source gave one."""
+    temperature_unit: Literal["C", "F", "K"] = "C"
+    """The unit in which the source's temperature was read. `temperature` has been converted from it to °C."""
     marks: SourceMarks | None = None
     """Those of a daily source. With `intervals`, theirs count instead."""
     intervals: IntervalReadings | None = None
