@@ -59,7 +59,7 @@ def share_out(cleaned: CleanedIntervals, totals: Iterable[DayTotal]) -> CleanedI
         as_read = untouched_intervals(cleaned.readings[rows])
         for name, values in arrays.items():
             values[rows] = getattr(as_read, name)
-        if isnan(total.load) or not _sums_to(raw, total.load):
+        if not _sums_to(raw, total.load):
             load = _shared_day(cleaned, rows, total)
             changed = rows.start + np.flatnonzero(~same(load, raw))
             result.load[rows] = load

@@ -1,0 +1,181 @@
+"""Which departures from the profile are faults, and how each is put right.
+
+A fault of the meter multiplies the load or adds to it, and leaves its shape. What really happened, such as an outage or
+a switched circuit, seldom does. The thresholds were chosen on the data sets of docs/intervals.md.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from math import inf, log, nan
+from typing import NamedTuple
+
+import numpy as np
+
+from tsclean.arrays import Floats, Integers
+from tsclean.cleaning.intervals import reasons
+from tsclean.cleaning.intervals.residuals import Residuals
+from tsclean.cleaning.intervals.series import AUTO, IntervalSeries
+from tsclean.cleaning.intervals.steps import Departure, Steps
+from tsclean.cleaning.policy import MAX_REAL_DEVIATION
+from tsclean.cleaning.series import Cause
+from tsclean.cleaning.spans import spans_of
+from tsclean.vocabulary import Kind
+
+THRESHOLD = 6.5
+MIN_DAYS = 7
+"""With sound readings for fewer days, nothing is tested."""
+SHAPE_CREDIT = 0.65
+"""Multiplies the threshold for a departure that keeps the load's shape, which is evidence of its own."""
+MIN_SHAPED, MAX_MISFIT, MAX_SHAPED_STEP_RATIO = 3, 0.9, 1.4
+"""It has this many readings, innovations no larger than this once it is undone, and steps that are this alike."""
+MAX_BRIEF, BRIEF_CAUTION = 3, 1.5
+"""Up to this many readings of another shape are a fault if they pass the threshold times this."""
+PEAK_QUANTILE, PEAK_CAUTION = 0.98, 1.5
+"""The same factor for a high reading at a time when the profile is above this quantile. Peaks set a grid's capacity."""
+CATCH_UP_TOLERANCE, MIN_CATCH_UP = log(1.5), 1.5
+"""A late read is this close to the load of its whole span, which is at least so many times that of its own interval."""
+MIN_SHARING, MIN_SHARING_SHARE = 2, 0.1
+"""A departure is shared if so many other series, and this share of them, depart the same way as it starts."""
+
+
+class Correction(NamedTuple):
+    misfit: float
+    load: Floats
+    error: Floats
+    amount: float
+    is_factor: bool
+
+
+class Search:
+    """One round of tests of a series. `departures` are for the cohort to compare, before `act`."""
+
+    def __init__(self, series: IntervalSeries) -> None:
+        self.series, self.steps = series, Steps(series.residual, series.grid)
+        testable = len(self.steps.rows) >= MIN_DAYS * series.grid.per_day or (series.saved and len(self.steps.rows) > 1)
+        self.threshold = (THRESHOLD / series.settings.sensitivity) if testable else inf
+        late = self._share_late_reads()
+        found = self.steps.departures(SHAPE_CREDIT * self.threshold)
+        self.departures = [each for each in found if not any(each.start <= at < each.stop for at in late)]
+        self.changed = bool(late)
+
+    @property
+    def abrupt(self) -> Integers:
+        """The intervals that an abrupt step leads into."""
+        return self.steps.rows[self.steps.abrupt(SHAPE_CREDIT * self.threshold)]
+
+    def act(self, sharing: Mapping[Departure, Sequence[str]]) -> None:
+        for departure in self.departures:
+            self._judge(departure, sharing.get(departure, ()))
+
+    def _judge(self, departure: Departure, others: Sequence[str]) -> None:
+        series, strength, up = self.series, abs(departure.statistic), departure.statistic > 0
+        rows = departure.start + np.flatnonzero(np.isfinite(series.load[departure.start : departure.stop]))
+        seen = reasons.departure(departure.stop - departure.start, up=up, is_open=departure.is_open)
+        kind = Kind.SPIKE if len(rows) == 1 else Kind.OFFSET
+        unreal = departure.size > MAX_REAL_DEVIATION and series.habits.positive and strength >= self.threshold
+
+        def note(kind: Kind, reason: str, threshold: float, *, changed: bool) -> None:
+            noted = rows if changed else rows[(series.cause[rows] < 0)]
+            series.note(noted, Cause(kind, AUTO, reason, departure.statistic, threshold, nan))
+            series.suspect[noted] = not changed and kind is not Kind.EVENT
+            self.changed |= changed
+
+        needed = self._threshold_for(departure, len(rows))
+        if others and series.settings.events == "keep" and not (unreal and up):
+            if strength >= self.threshold:
+                note(Kind.EVENT if not up else kind, reasons.shared(seen, others), self.threshold, changed=False)
+        elif (correction := self._correction(departure, len(rows))) is not None:
+            span = slice(departure.start, departure.stop)
+            series.load[span], series.margin[span] = correction.load, correction.error
+            reason = reasons.undone(seen, correction.amount, is_factor=correction.is_factor)
+            note(kind, reason, SHAPE_CREDIT * self.threshold, changed=True)
+        elif strength >= needed or unreal:
+            series.load[rows] = nan
+            note(kind, reasons.too_far(seen), self.threshold if unreal else needed, changed=True)
+        elif strength >= self.threshold:
+            note(kind, reasons.doubtful(seen), self.threshold, changed=False)
+
+    def _threshold_for(self, departure: Departure, readings: int) -> float:
+        """At which readings are replaced by estimates. One step alone may be a level shift."""
+        if readings > MAX_BRIEF or departure.is_open:
+            return inf
+        at_peak = departure.statistic > 0 and self.series.usual[departure.start] > self._peak
+        return self.threshold * (BRIEF_CAUTION if readings > 1 else 1) * (PEAK_CAUTION if at_peak else 1)
+
+    def _correction(self, departure: Departure, readings: int) -> Correction | None:
+        """The factor or constant that makes the readings ordinary, if there is one."""
+        if readings < MIN_SHAPED or departure.is_open:
+            return None
+        fitting = [each for is_factor in (True, False) if (each := self._undo(departure, is_factor=is_factor))]
+        best = min(fitting, key=lambda each: each.misfit, default=None)
+        return best if best and best.misfit <= MAX_MISFIT else None
+
+    def _undo(self, departure: Departure, *, is_factor: bool) -> Correction | None:
+        """Take a multiple of `basis` from the readings: first as the two steps suggest, then refined by GLS."""
+        habits, rows = self.series.habits, slice(departure.start, departure.stop)
+        load = self.series.load[rows]
+        basis = load if is_factor else np.ones(len(load))
+        if not basis[[0, -1]].all():
+            return None
+        ends = load[[0, -1]]
+        true_ends = habits.unscaled(habits.scaled(ends) - [departure.step_in, departure.step_out])
+        amounts = (ends - true_ends) / basis[[0, -1]]
+        sizes = np.abs(np.log(np.abs(true_ends / ends)) if is_factor and true_ends.all() else amounts)
+        amount = float(amounts.mean())
+        undone = load - amount * basis
+        if sizes.max() > MAX_SHAPED_STEP_RATIO * sizes.min() or (not habits.exports and np.nanmin(undone) <= 0):
+            return None
+        residual = self.series.residual_of(rows, undone)
+        more, error, misfit = self._residuals.fit_shape(departure.start, residual, basis / habits.slope(undone))
+        amount += more
+        undone = load - amount * basis
+        if (is_factor and amount >= 1) or (not habits.exports and np.nanmin(undone) <= 0):
+            return None
+        return Correction(misfit, undone, error * np.abs(basis), 1 / (1 - amount) if is_factor else amount, is_factor)
+
+    def _share_late_reads(self) -> list[int]:
+        """Find each reading that holds the load of the zeros or gap before it, and return their positions."""
+        series, habits, residual, late = self.series, self.series.habits, self.series.residual, []
+        for start, last in spans_of(((series.raw == 0) | np.isnan(series.raw)) & ~series.as_read):
+            if not 0 < start < last < len(residual) or not series.load[last] > 0 or self.threshold == inf:
+                continue
+            beside = np.nan_to_num(residual[[start - 1, min(last + 1, len(residual) - 1)]])
+            level = np.linspace(beside[0], beside[int(last + 1 < len(residual))], last + 1 - start)
+            expected = habits.unscaled(series.usual[start : last + 1] + level)
+            statistic = float((residual[last] - level[-1]) / self.steps.scale[last])
+            total, threshold = float(series.load[last]), SHAPE_CREDIT * self.threshold
+            known = any(first < last and start < stop for first, stop, _ in series.totals)
+            plausible = expected.sum() > max(0, MIN_CATCH_UP * expected[-1]) and not known
+            if plausible and statistic >= threshold and abs(log(total / expected.sum())) <= CATCH_UP_TOLERANCE:
+                reason = reasons.catch_up(total, last + 1 - start)
+                series.add_total(start, last + 1, total, Cause(Kind.CATCH_UP, AUTO, reason, statistic, threshold))
+                late.append(last)
+        return late
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals(self.series.residual, self.series.ar, self.series.grid)
+
+    @cached_property
+    def _peak(self) -> float:
+        return float(np.quantile(self.series.usual, PEAK_QUANTILE))
+
+
+def shared_departures(searches: Mapping[str, Search]) -> dict[str, dict[Departure, list[str]]]:
+    """For each series' departures, the other series that step the same way within an interval of their start."""
+    stepping: dict[tuple[int, bool], set[str]] = defaultdict(set)
+    for name, search in searches.items():
+        steps = search.steps
+        for at in steps.abrupt(SHAPE_CREDIT * search.threshold).tolist():
+            stepping[int(search.series.readings.stamp[steps.rows[at]]), bool(steps.size[at] > 0)].add(name)
+    fewest = max(MIN_SHARING, MIN_SHARING_SHARE * (len(searches) - 1))
+    shared: dict[str, dict[Departure, list[str]]] = {name: {} for name in searches}
+    for name, search in searches.items():
+        readings = search.series.readings
+        for each in search.departures if search.series.settings.neighbours else ():
+            stamps = int(readings.stamp[each.start]) + 60 * readings.minutes * np.arange(-1, 2)
+            others = {other for stamp in stamps.tolist() for other in stepping[stamp, each.statistic > 0]} - {name}
+            if len(others) >= fewest:
+                shared[name][each] = sorted(others)
+    return shared
