@@ -8,7 +8,8 @@ import pytest
 from tsclean.demo.fleet import generate_fleet
 from tsclean.pipeline.night import run_night
 from tsclean.review.cache import SnapshotCache
-from tsclean.review.decide import DayRange, Decision, decide
+from tsclean.review.decide import Decision, decide
+from tsclean.review.decisions.days import DayRange
 from tsclean.store import Store
 from tsclean.store.decisions import Choice
 

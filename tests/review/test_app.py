@@ -98,7 +98,8 @@ def test_every_link_stays_under_the_prefix_and_works_whatever_the_names(utility,
 def test_the_queue_ranks_by_energy_and_filters_and_pages(utility, ada, monkeypatch):
     audit = pd.read_parquet(utility.location / "feed/audit.parquet").query("variable == 'load'")
     largest = audit.loc[(audit.value - audit.raw_value.fillna(0)).abs().idxmax()]
-    everything = ada.get("queue").rows
+    everything = ada.get("queue", show="all", sort="energy").rows
+    everything = [row.partition("&queue")[0] for row in everything]
     assert f"date={largest.date}" in everything[0]
 
     dead = ada.get("queue", series="NOR", first=utility.DEAD, last=utility.DEAD + timedelta(9))
@@ -109,14 +110,14 @@ def test_the_queue_ranks_by_energy_and_filters_and_pages(utility, ada, monkeypat
     assert "No finding matches" in ada.get("queue", status="accepted").text
 
     monkeypatch.setattr(Paging, "SIZE", 4)
-    paged = [ada.get("queue", page=number).rows for number in (1, 2, 999)]
+    paged = [ada.get("queue", show="all", sort="energy", page=number).rows for number in (1, 2, 999)]
     assert [row.partition("&queue")[0] for row in paged[0] + paged[1]] == everything[:8]
     assert paged[2][-1].startswith(everything[-1])
 
 
 def test_bulk_accept_empties_the_queue_and_changes_no_value(utility, ada):
     before = pd.read_parquet(utility.location / "feed/cleaned.parquet")
-    queue = ada.get("queue")
+    queue = ada.get("queue", show="all")
     after = ada.decide(queue, "accept")
     assert "Nothing to review" in after.text
     assert "1 decision will reach the feed" in after.text
@@ -146,12 +147,9 @@ def test_an_overruled_finding_stays_in_view_and_reopens_with_its_reading(utility
     assert "no longer holds" in ada.get("day", series="north", date=utility.SPIKE).text
 
 
-def test_the_overview_leads_with_what_the_night_found(shared, second_night):
-    assert "New this night" not in shared.get("").text
+def test_the_queue_leads_with_what_the_night_found(second_night):
     ada = Browser(second_night.store)
-    overview = ada.get("")
-    assert "New this night" in overview.text
-    assert f"date={second_night.NIGHT + timedelta(1)}" in "".join(overview.rows[:2])
+    assert f"date={second_night.NIGHT + timedelta(1)}" in ada.get("queue", show="repairs").rows[0]
     rows, corrected = ada.get("queue", run=2).rows, {str(second_night.QUIET), str(second_night.SPIKE)}
     assert set(re.findall(r"date=(2023[-\d]+)", " ".join(rows))) == corrected
 
@@ -223,7 +221,7 @@ def test_the_export_says_who_approved_each_row(utility, ada, format):
 def test_a_viewer_sees_no_form_and_cannot_post(utility, ada):
     viewer = Browser(utility.store, "cy", may_decide=False)
     assert "reason" not in viewer.get("day", series="north", date=utility.SPIKE).fields
-    assert viewer.decide(ada.get("queue"), "accept").code == viewer.post("publish").code == 403
+    assert viewer.decide(ada.get("queue", show="all"), "accept").code == viewer.post("publish").code == 403
     assert not utility.decisions()
 
 

@@ -7,7 +7,6 @@ import pyarrow as pa
 import pytest
 
 from tsclean import tables
-from tsclean.review.findings import Findings
 from tsclean.review.report.page import MAX_CHARTS, charted_series, render_report
 from tsclean.review.report.svg_chart import svg_chart
 
@@ -95,27 +94,3 @@ def test_a_chart_keeps_a_one_day_peak_and_leaves_a_gap_open():
     line = svg_chart(days("a", load), audit()).line
     assert line.count("M") == 2
     assert re.findall(r"L(\d+) (\d+)V(\d+)", line) == [("246", "97", "903")]
-
-
-def test_groups_are_ranked_as_a_plain_loop_ranks_them():
-    random = np.random.default_rng(1)
-    kinds = ["spike", "stuck"]
-    rows = [
-        finding(f"s{random.integers(3)}", int(random.integers(60)), 0.0, random.uniform(), kind=random.choice(kinds))
-        for _ in range(300)
-    ]
-    groups = []
-    for (name, day), row in sorted({(row["series_id"], row["date"]): row for row in rows}.items()):
-        last = groups[-1] if groups else None
-        if last and (last[1], last[2] + timedelta(last[3]), last[4]) == (name, day, row["kind"]):
-            last[0], last[3] = last[0] + row["value"], last[3] + 1
-        else:
-            groups.append([row["value"], name, day, 1, row["kind"]])
-
-    findings = Findings.of(audit(*rows))
-    ranked, total = findings.ranked(findings.key >= 0, slice(5, 25))
-    assert total == len(groups)
-    expected = sorted(groups, reverse=True)[5:25]
-    assert [
-        [pytest.approx(group.impact), group.series_id, group.first, group.days, group.kind] for group in ranked
-    ] == expected

@@ -1,33 +1,35 @@
 """Validate a reviewer's decision and record it."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from math import isfinite
 from typing import NamedTuple
 
-import pyarrow as pa
+import pyarrow.compute as pc
 
 from tsclean.errors import InputError, TscleanError
-from tsclean.review.cache import NotFoundError, Row, StoreView
-from tsclean.store import Snapshot
+from tsclean.formatting import counted, listed, quoted
+from tsclean.review.cache import Row, StoreView
+from tsclean.review.decisions.days import DayRange, published_days, read_days, within
+from tsclean.review.decisions.plausibility import doubts
 from tsclean.store.decisions import Choice
-from tsclean.tables import is_among
 from tsclean.vocabulary import Quality
 
 MAX_REASON = 2000
 MAX_NAME = 200
 
+_ONLY_FOR_LOAD = (Choice.EVENT, Choice.ESTIMATE, Choice.FACTOR)
+_NOTHING_TO_DECIDE = {
+    Choice.WITHDRAW: "decision to withdraw",
+    Choice.EVENT: "reading to mark as a real event",
+    Choice.FACTOR: "reading to multiply",
+}
+_DayKey = tuple[str, date, str]
+
 
 class OutdatedError(TscleanError):
     """The days changed after the reviewer opened the page."""
-
-
-class DayRange(NamedTuple):
-    series_id: str
-    first: date
-    last: date
 
 
 class PageVersion(NamedTuple):
@@ -39,41 +41,79 @@ class PageVersion(NamedTuple):
 
 @dataclass(frozen=True)
 class Decision:
+    """The choice `value` takes either a `value` for one day, or `values` for the days of one series."""
+
     days: Sequence[DayRange]
     choice: Choice
     reviewer: str
     reason: str
     value: float | None = None
+    values: Mapping[date, float] | None = None
+    factor: float | None = None
+    reason_code: str = ""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A valid decision that is not recorded yet: its published `days`, and for each its row and any doubt about it."""
+
+    reviewer: str
+    reason: str
+    days: list[Row]
+    rows: list[Row]
+    doubts: list[str | None]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{_range(day)}: {doubt}" for day, doubt in zip(self.days, self.doubts, strict=True) if doubt]
+
+    @property
+    def scope(self) -> str:
+        """The series and days, in words."""
+        names, dates = {day["series_id"] for day in self.days}, [day["date"] for day in self.days]
+        who = min(names) if len(names) == 1 else counted(len(names), "series")
+        when = f"on {min(dates)}" if min(dates) == max(dates) else f"from {min(dates)} to {max(dates)}"
+        return f"{who}, {dates[0]}" if len(dates) == 1 else f"{who}, {counted(len(dates), 'day')} {when}"
+
+    def record(self, view: StoreView, *, confirmed: bool = False) -> None:
+        """For all its days or none. Doubts that no person has `confirmed` are recorded too, and raise an alert."""
+        rows = (
+            self.rows
+            if confirmed
+            else [row | {"warning": doubt} for row, doubt in zip(self.rows, self.doubts, strict=True)]
+        )
+        view.store.decisions.record(rows, reviewer=self.reviewer, reason=self.reason)
 
 
 def decide(view: StoreView, decision: Decision, seen: PageVersion | None = None) -> int:
-    """Record the decision for all its days or none, and return the number of days it covers."""
-    _check(decision)
-    published = published_days(view, decision.days)
-    active = {_key(row): row for row in _within(view.active_decisions, decision.days)}
+    """Record the decision without asking, and return the number of days it covers."""
+    proposal = propose(view, decision, seen)
+    proposal.record(view)
+    return len(proposal.rows)
+
+
+def propose(view: StoreView, decision: Decision, seen: PageVersion | None = None) -> Proposal:
+    reason = _reason(view, decision)
+    check_signature(decision.reviewer, reason)
+    _check_days(decision)
+    _check_numbers(decision)
+    days = published_days(view, decision.days)
+    active = view.active_decisions.filter(within(view.active_decisions, decision.days))
     if seen is not None:
-        _check_unchanged(view, decision, seen, published, active)
+        for row in active.filter(pc.field("run") > seen.version).slice(0, 1).to_pylist():
+            raise OutdatedError(f"{row['reviewer']} decided {_range(row)} after this page was opened. Look again.")
+        _check_unchanged(view, decision, seen.run_id, days)
     if decision.choice is Choice.WITHDRAW:
-        decided = {key for key, row in active.items() if row["choice"] != Choice.WITHDRAW}
-        published = [day for day in published if _key(day) in decided]
-    elif decision.choice is Choice.EVENT:
-        published = [day for day in published if day["raw_load"] is not None and isfinite(day["raw_load"])]
-    if not published:
-        lack = "decision to withdraw" if decision.choice is Choice.WITHDRAW else "reading to mark as a real event"
-        raise InputError(f"{_name(decision.days[0])} has no {lack}.")
-    rows = [_row(day, decision) for day in published]
-    view.store.decisions.record(rows, reviewer=decision.reviewer.strip(), reason=decision.reason.strip())
-    return len(rows)
-
-
-def published_days(view: StoreView, wanted: Sequence[DayRange]) -> list[Row]:
-    """The published rows of these days. Raises `NotFoundError` if one is not there."""
-    for days in wanted:
-        series = view.published.series_row(days.series_id)
-        if series["first_date"] is None or series["first_date"] > days.first or days.last > series["last_date"]:
-            span = f"It runs from {series['first_date']} to {series['last_date']}." if series["first_date"] else ""
-            raise NotFoundError(f"{_name(days)} is not published. {span}".strip())
-    return _read(view.published.snapshot, wanted)
+        decided = {_key(row) for row in active.to_pylist() if row["choice"] != Choice.WITHDRAW}
+        days = [day for day in days if _key(day) in decided]
+    elif decision.choice in (Choice.EVENT, Choice.FACTOR):
+        days = [day for day in days if day["reading"] is not None and isfinite(day["reading"])]
+    elif decision.values is not None:
+        days = [day for day in days if day["date"] in decision.values]
+    if not days:
+        raise InputError(f"{decision.days[0]} has no {_NOTHING_TO_DECIDE.get(decision.choice, 'value')}.")
+    rows = [_row(day, decision) for day in days]
+    return Proposal(decision.reviewer.strip(), reason, days, rows, doubts(days, rows, view.published.unit_of))
 
 
 def check_signature(reviewer: str, reason: str) -> None:
@@ -85,75 +125,84 @@ def check_signature(reviewer: str, reason: str) -> None:
             raise InputError(f"The {what} is not valid Unicode. Check the terminal's encoding.")
 
 
-def _check(decision: Decision) -> None:
+def _reason(view: StoreView, decision: Decision) -> str:
+    """The free text, or without any, what the reason code stands for."""
+    code, known = decision.reason_code, view.published.reason_codes
+    if code and code not in known:
+        hint = f"Choose from {listed(known, 20)}." if known else "Set `reason_codes` under [review], and run a night."
+        raise InputError(f"{quoted(code)} is not a reason code. {hint}")
+    return decision.reason.strip() or known.get(code) or code
+
+
+def _check_days(decision: Decision) -> None:
     if not decision.days:
         raise InputError("Choose at least one finding.")
-    check_signature(decision.reviewer, decision.reason)
     for days in decision.days:
         if days.last < days.first:
             raise InputError(f"The last day, {days.last}, comes before the first, {days.first}.")
-    if decision.choice is Choice.VALUE:
-        if decision.value is None or not isfinite(decision.value):
-            raise InputError("The value must be a finite number, such as 1250.5.")
-        if len(decision.days) > 1 or decision.days[0].first != decision.days[0].last:
-            raise InputError("A value is for one day. Decide each day by itself.")
+        if days.variable == "temperature" and decision.choice in _ONLY_FOR_LOAD:
+            raise InputError(f"The temperature of {days} can only be accepted, kept as read or given a value.")
 
 
-def _check_unchanged(
-    view: StoreView, decision: Decision, seen: PageVersion, published: list[Row], active: dict[tuple[str, date], Row]
-) -> None:
-    """Raise `OutdatedError` if a run or another reviewer has changed one of the days since the page was opened."""
-    unseen = view.decided_after(seen.version) if active else frozenset()
-    for row in active.values():
-        if row["decision_id"] in unseen:
-            raise OutdatedError(f"{row['reviewer']} decided {_day_name(row)} after this page was opened. Look again.")
-    if seen.run_id != view.published.snapshot.run_id:
-        then = {_key(day): day for day in _read(view.store.snapshot(seen.run_id), decision.days)}
-        columns = ("raw_load", "load") if decision.choice is Choice.ACCEPT else ("raw_load",)
-        for day in published:
-            if _key(day) not in then or any(then[_key(day)][column] != day[column] for column in columns):
-                raise OutdatedError(f"A run changed {_day_name(day)} after this page was opened. Look again.")
+def _check_numbers(decision: Decision) -> None:
+    if decision.choice is Choice.FACTOR and not (decision.factor and isfinite(decision.factor)):
+        raise InputError("The factor must be a finite number other than zero, such as 0.001 or 1.5.")
+    if decision.choice is not Choice.VALUE:
+        return
+    values = [decision.value] if decision.values is None else decision.values.values()
+    if any(value is None or not isfinite(value) for value in values):
+        raise InputError("The value must be a finite number, such as 1250.5.")
+    if len(decision.days) > 1 or (decision.values is None and decision.days[0].first != decision.days[0].last):
+        raise InputError("A value is for one day. For several days of a series, paste their values or use --values.")
+
+
+def _check_unchanged(view: StoreView, decision: Decision, run_id: str, days: list[Row]) -> None:
+    """Raise `OutdatedError` if a run has changed one of the days since that one."""
+    if run_id == view.published.snapshot.run_id:
+        return
+    then = {_key(day): day for day in read_days(view.store.snapshot(run_id), decision.days)}
+    columns = ("reading", "published") if decision.choice is Choice.ACCEPT else ("reading",)
+    for day in days:
+        if _key(day) not in then or any(then[_key(day)][column] != day[column] for column in columns):
+            raise OutdatedError(f"A run changed {_range(day)} after this page was opened. Look again.")
 
 
 def _row(day: Row, decision: Decision) -> Row:
     """The row of the decisions table, with the value and quality to publish."""
-    row = {name: day[name] for name in ("series_id", "date", "raw_load")} | {"choice": decision.choice}
-    if decision.choice is Choice.WITHDRAW:
+    choice, reading = decision.choice, day["reading"]
+    row = {name: day[name] for name in ("series_id", "date", "variable")}
+    row |= {"choice": choice, "raw_load": reading, "reason_code": decision.reason_code or None}
+    if choice is Choice.WITHDRAW:
         return row
-    if decision.choice is Choice.ESTIMATE:
+    if choice is Choice.ESTIMATE:
         return row | {"quality": Quality.ESTIMATED}
-    if decision.choice is Choice.ACCEPT:
+    if choice is Choice.ACCEPT and day["variable"] == "load":
         return row | {"value": day["load"], "quality": day["quality"], "lower": day["lower"], "upper": day["upper"]}
-    value = decision.value if decision.choice is Choice.VALUE else day["raw_load"]
+    value = _value(day, decision)
     if value is not None and not isfinite(value):
-        raise InputError(f"The reading of {_day_name(day)} is infinite and cannot be published. Enter a value.")
-    quality = Quality.MISSING if value is None else Quality.ACTUAL if value == day["raw_load"] else Quality.EDITED
-    return row | {"value": value, "quality": quality}
+        what = "reading, times the factor," if choice is Choice.FACTOR else "reading"
+        raise InputError(f"The {what} of {_range(day)} is infinite and cannot be published. Enter a value.")
+    if value is None and day["variable"] == "temperature":
+        raise InputError(f"{_range(day)} has no temperature to keep. Enter a value.")
+    changed = Quality.ESTIMATED if choice is Choice.ACCEPT else Quality.EDITED
+    return row | {
+        "value": value,
+        "quality": Quality.MISSING if value is None else Quality.ACTUAL if value == reading else changed,
+    }
 
 
-def _read(snapshot: Snapshot, wanted: Sequence[DayRange]) -> list[Row]:
-    start, end = min(days.first for days in wanted), max(days.last for days in wanted)
-    return _within(snapshot.cleaned(sorted({days.series_id for days in wanted}), start=start, end=end), wanted)
+def _value(day: Row, decision: Decision) -> float | None:
+    if decision.choice is Choice.VALUE:
+        return decision.value if decision.values is None else decision.values[day["date"]]
+    if decision.choice is Choice.FACTOR:
+        return float(day["reading"] * decision.factor)
+    value: float | None = day["published" if decision.choice is Choice.ACCEPT else "reading"]
+    return value
 
 
-def _within(table: pa.Table, wanted: Sequence[DayRange]) -> list[Row]:
-    spans = defaultdict(list)
-    for days in wanted:
-        spans[days.series_id].append(days)
-    rows = table.filter(is_among(table, spans))
-    keys = zip(rows["series_id"].to_pylist(), rows["date"].to_pylist(), strict=True)
-    inside = [any(days.first <= day <= days.last for days in spans[name]) for name, day in keys]
-    return list(rows.filter(pa.array(inside, pa.bool_())).to_pylist())
+def _key(row: Row) -> _DayKey:
+    return row["series_id"], row["date"], row["variable"]
 
 
-def _key(row: Row) -> tuple[str, date]:
-    return row["series_id"], row["date"]
-
-
-def _name(days: DayRange) -> str:
-    when = f"on {days.first}" if days.first == days.last else f"from {days.first} to {days.last}"
-    return f"'{days.series_id}' {when}"
-
-
-def _day_name(row: Row) -> str:
-    return _name(DayRange(row["series_id"], row["date"], row["date"]))
+def _range(row: Row) -> DayRange:
+    return DayRange(row["series_id"], row["date"], row["date"])

@@ -5,12 +5,22 @@ from datetime import date, datetime
 
 import pyarrow.compute as pc
 
-from tsclean.review.cache import Row, StoreView
-from tsclean.review.decide import DayRange, published_days
-from tsclean.review.findings import FindingGroup
-from tsclean.review.queue import STATUS_OF_CHOICE, Status
-from tsclean.store.decisions import DID, Choice, holds, latest
+from tsclean.episode import Episode
+from tsclean.review import words
+from tsclean.review.cache import NotFoundError, Row, StoreView
+from tsclean.review.decisions.days import DayRange, Variable, check_published
+from tsclean.review.queue.lines import Line
+from tsclean.review.queue.reviewed import STATUS_OF_CHOICE, Status
+from tsclean.review.queue.triage import PAIRED_KINDS
+from tsclean.store.decisions import DID, Choice, holds
 from tsclean.vocabulary import Action, Kind
+
+_WHAT = {
+    Action.REPLACED: "replaced the reading",
+    Action.FILLED: "filled the day",
+    Action.FLAGGED: "flagged the day",
+    Action.RESTORED: "published the day as read",
+}
 
 
 @dataclass(frozen=True)
@@ -22,27 +32,41 @@ class Step:
     run_id: str | None
     what: str
     why: str
-    raw_load: float | None
-    value: float | None
-    quality: str | None
+    raw_load: float | None = None
+    value: float | None = None
+    quality: str | None = None
+
+
+@dataclass(frozen=True)
+class VariableReview:
+    """What the model and people have made of a day's load, or of its temperature."""
+
+    finding: Row | None
+    """The model's audit row, also when a person has overruled it. `name` is its kind in words."""
+    line: Line | None
+    """The days of this series that share the finding."""
+    decision: Row | None
+    """The latest one, unless it was withdrawn."""
+    status: Status | None
+    waiting: bool
+    """The feed does not show the latest decision, or its withdrawal, yet."""
 
 
 @dataclass(frozen=True)
 class DayExplanation:
     day: Row
     series: Row
-    finding: Row | None
-    """The model's audit row about the load, also when a person has overruled it."""
-    temperature_finding: Row | None
-    group: FindingGroup | None
-    """The consecutive days that share the finding."""
-    decision: Row | None
-    """The latest one, unless it was withdrawn."""
-    status: Status | None
-    waiting: bool
-    """The feed does not show the latest decision, or its withdrawal, yet."""
+    load: VariableReview
+    temperature: VariableReview
+    episode: Episode | None
+    partners: list[str]
+    """The other series of a transfer or swap."""
     neighbours: list[Row]
     steps: list[Step]
+
+    @property
+    def episode_is_open(self) -> bool:
+        return self.episode is not None and self.episode.is_open(self.series["last_date"])
 
 
 def deviation(day: Row) -> float | None:
@@ -53,40 +77,49 @@ def deviation(day: Row) -> float | None:
 
 
 def explain(view: StoreView, series_id: str, when: date) -> DayExplanation:
-    (day,) = published_days(view, [DayRange(series_id, when, when)])
-    snapshot, series = view.published.snapshot, view.published.series_row(series_id)
-    own = view.of_series(series_id)
-    on_day = pc.field("date") == when
-    rows, decided = own.audit.filter(on_day).to_pylist(), own.decisions.filter(on_day)
-    group = next((group for group in own.queue.all_groups() if group.first <= when <= group.last), None)
-    last = decided.to_pylist()[-1] if len(decided) else None
-    decision = last if last and last["choice"] != Choice.WITHDRAW else None
-
-    status = Status.OPEN if group else None
-    if decision:
-        in_force = holds(latest(decided), [day["raw_load"]])[0]
-        status = STATUS_OF_CHOICE[Choice(decision["choice"])] if in_force else Status.REOPENED
-    neighbours = (
-        snapshot.cleaned(series["neighbours"], start=when, end=when).to_pylist() if series["neighbours"] else []
+    series_id = view.published.present_id(series_id)
+    check_published(view, [DayRange(series_id, when, when)])
+    series, own = view.published.series_row(series_id), view.of_series(series_id)
+    days, related, audit, decided = (
+        rows.filter(pc.field("date") == when).to_pylist()
+        for rows in (own.rows.days, own.rows.related_days, own.rows.audit, own.decisions)
     )
-    steps = [*_run_steps(view, day, rows), *map(_decision_step, decided.to_pylist())]
+    if not days:
+        raise NotFoundError(f"{DayRange(series_id, when, when)} is not published.")
+    day, load = days[0], _review(view, days[0], audit, "load")
+    neighbours = {view.published.present_id(name) for name in series["neighbours"] or ()}
+    episode = next((each for each in own.rows.episodes if load.finding and each.id == load.finding["episode"]), None)
+    paired = episode.series if episode and episode.kind in PAIRED_KINDS else ()
     return DayExplanation(
         day=day | {"deviation": deviation(day)},
         series=series,
-        finding=_last_finding(rows, "load") if group else None,
-        temperature_finding=_last_finding(rows, "temperature"),
-        group=group,
-        decision=decision,
-        status=status,
-        waiting=last is not None and last["decision_id"] in view.waiting,
-        neighbours=[row | {"deviation": deviation(row)} for row in neighbours],
-        steps=sorted(steps, key=lambda step: step.at),
+        load=load,
+        temperature=_review(view, day, audit, "temperature"),
+        episode=episode,
+        partners=[name for name in map(view.published.present_id, paired) if name != series_id],
+        neighbours=[row | {"deviation": deviation(row)} for row in related if row["series_id"] in neighbours],
+        steps=sorted([*_run_steps(view, day, audit), *map(_decision_step, decided)], key=lambda step: step.at),
     )
 
 
-def _last_finding(rows: list[Row], variable: str) -> Row | None:
-    by_model = [row for row in rows if row["variable"] == variable and row["kind"] != Kind.DECISION]
-    return by_model[-1] if by_model and by_model[-1]["action"] != Action.RESTORED else None
+def _review(view: StoreView, day: Row, audit: list[Row], variable: Variable) -> VariableReview:
+    own = view.of_series(day["series_id"])
+    position = own.queue.position(day["series_id"], day["date"], variable)
+    line = None if position is None else own.queue.line_of(position)
+    by_model = [row for row in audit if row["variable"] == variable and row["kind"] != Kind.DECISION]
+    finding = by_model[-1] if line and by_model[-1]["action"] != Action.RESTORED else None
+    if finding:
+        reference = day["expected"] if finding["action"] == Action.FLAGGED else finding["value"]
+        departure = 0 if None in (finding["raw_value"], reference) else finding["raw_value"] - reference
+        finding = finding | {"name": words.kind(finding["kind"], departure, variable)}
+    latest = own.active.filter((pc.field("date") == day["date"]) & (pc.field("variable") == variable))
+    last = next(iter(latest.to_pylist()), None)
+    decision = last if last and last["choice"] != Choice.WITHDRAW else None
+    status = Status.OPEN if line else None
+    if decision:
+        in_force = holds(latest, [day[f"raw_{variable}"]])[0]
+        status = STATUS_OF_CHOICE[Choice(decision["choice"])] if in_force else Status.REOPENED
+    return VariableReview(finding, line, decision, status, last is not None and last["decision_id"] in view.waiting)
 
 
 def _run_steps(view: StoreView, day: Row, audit: list[Row]) -> list[Step]:
@@ -104,16 +137,10 @@ def _run_steps(view: StoreView, day: Row, audit: list[Row]) -> list[Step]:
     return steps
 
 
-_WHAT = {
-    Action.REPLACED: "replaced the reading",
-    Action.FILLED: "filled the day",
-    Action.FLAGGED: "flagged the day",
-    Action.RESTORED: "published the day as read",
-}
-
-
 def _decision_step(row: Row) -> Step:
-    what = DID[Choice(row["choice"])]
-    return Step(
-        row["decided_at"], row["reviewer"], None, what, row["reason"], row["raw_load"], row["value"], row["quality"]
-    )
+    what, why = DID[Choice(row["choice"])], words.reason(row)
+    if row["variable"] == "temperature":
+        value = "" if row["value"] is None else f", {words.amount(row['value'], '°C')}"
+        return Step(row["decided_at"], row["reviewer"], None, f"{what} for the temperature{value}", why)
+    quality = None if row["choice"] == Choice.ESTIMATE else row["quality"]
+    return Step(row["decided_at"], row["reviewer"], None, what, why, row["raw_load"], row["value"], quality)

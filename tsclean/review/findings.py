@@ -1,15 +1,24 @@
 """An audit log as sorted arrays, so that a million rows can be filtered, grouped and ranked at once."""
 
-from dataclasses import dataclass
-from datetime import date, timedelta
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from tsclean import tables
 from tsclean.arrays import Floats, Integers, Mask, last_rows
+from tsclean.vocabulary import Action, Kind, Quality
+
+Codes = NDArray[np.int8]
+KINDS, ACTIONS, QUALITY_WORDS = tuple(Kind), tuple(Action), tuple(Quality)
+AUDIT_COLUMNS = ["date", "variable", "raw_value", "value", "kind", "action", "statistic", "threshold", "episode"]
+"""What `Findings.with_audit` reads, beside `series_key` and `run`."""
 
 _DAY_BITS = 22  # holds the ordinal of 9999-12-31
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -23,13 +32,6 @@ def floats(column: pa.ChunkedArray) -> Floats:
 def ordinals(column: pa.ChunkedArray) -> Integers:
     """Dates as `date.toordinal` counts them."""
     return np.asarray(column.cast(pa.int32()).to_numpy(), dtype=np.int64) + _EPOCH
-
-
-def _coded(column: pa.ChunkedArray) -> tuple[pa.Array, Integers]:
-    """The distinct texts in order, and each row's position among them."""
-    coded = pc.dictionary_encode(column).combine_chunks()
-    order = pc.sort_indices(coded.dictionary).to_numpy()
-    return coded.dictionary.take(order), np.argsort(order)[coded.indices.to_numpy()]
 
 
 def day_keys(table: pa.Table, names: pa.Array) -> Integers:
@@ -46,102 +48,154 @@ def look_up(sorted_keys: Integers, keys: Integers) -> tuple[Mask, Integers]:
     return found, places[found]
 
 
-def energy_impact(raw: Floats, value: Floats) -> Floats:
-    """How much energy a row adds or takes away. No value, or an infinite one, counts as no energy."""
-    with np.errstate(over="ignore"):
-        change: Floats = np.where(np.isfinite(value), value, 0) - np.where(np.isfinite(raw), raw, 0)
-    return np.abs(change)
+def finding_keys(series: Integers, ordinal: Integers, of_temperature: Mask | bool = False) -> Integers:
+    """One integer per series, variable and day, in that order."""
+    return np.asarray((2 * series.astype(np.int64) + of_temperature) << _DAY_BITS | ordinal)
 
 
-@dataclass(frozen=True)
-class FindingGroup:
-    """Consecutive days of one series with the same finding. `worst` is the position of the day that changed most."""
+def variable_keys(table: pa.Table, names: pa.Array) -> Integers:
+    """The `finding_keys` of a table with `series_id`, `date` and `variable`. Other series get negative ones."""
+    series = pc.index_in(table["series_id"], names).fill_null(-1).to_numpy()
+    return finding_keys(series, ordinals(table["date"]), is_temperature(table))
 
-    series_id: str
-    first: date
-    days: int
-    kind: str
-    action: str
-    impact: float
-    worst: int
-    worst_date: date
-    raw_value: float
-    value: float
 
-    @property
-    def last(self) -> date:
-        return self.first + timedelta(days=self.days - 1)
+def is_temperature(table: pa.Table) -> Mask:
+    return np.asarray(pc.equal(table["variable"], "temperature").to_numpy(), dtype=bool)
+
+
+def codes(column: pa.ChunkedArray, words: Sequence[str]) -> Codes:
+    """Each text's position among `words`. A null counts as the first."""
+    return np.asarray(pc.index_in(column, pa.array(words, pa.string())).fill_null(0).to_numpy(), dtype=np.int8)
+
+
+def is_one_of(coded: Codes, words: Sequence[str], *wanted: str) -> Mask:
+    return np.array([word in wanted for word in words]).take(coded)
+
+
+def finite_or_zero(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, 0)
 
 
 @dataclass(frozen=True)
 class Findings:
-    """The last audit row of each series and day, sorted. `series`, `kind` and `action` index the first three fields."""
+    """The model's latest audit row of each series, variable and day, sorted by `key`.
 
-    names: pa.Array
-    kinds: pa.Array
-    actions: pa.Array
-    row: Integers
+    A day that only people have changed has their row. `kind`, `action` and `quality` are positions in `KINDS`,
+    `ACTIONS` and `QUALITY_WORDS`, and `episode` is one in `episodes`, or -1.
+    """
+
+    episodes: pa.Array
     key: Integers
-    kind: Integers
-    action: Integers
+    run: NDArray[np.int32]
+    kind: Codes
+    action: Codes
+    episode: NDArray[np.int32]
     raw_value: Floats
     value: Floats
-    impact: Floats
-    strength: Floats
-    """The size of the test statistic, which ranks the days that were flagged and so have no impact."""
+    statistic: NDArray[np.float32]
+    threshold: NDArray[np.float32]
+    current: Mask
+    """False once the row was taken back, or followed by a decision."""
+    expected: NDArray[np.float32]
+    load: Floats
+    quality: Codes
+    """With `expected` and `load`, the cleaned table's column as it is published now."""
 
     @classmethod
-    def of(cls, audit: pa.Table, rows: Integers | None = None) -> Self:
-        """`rows` are those to consider, all by default: about one variable, and oldest first."""
-        (names, series), (kinds, kind), (actions, action) = (_coded(audit[c]) for c in ("series_id", "kind", "action"))
-        keys = series << _DAY_BITS | ordinals(audit["date"])
-        row = last_rows(keys) if rows is None else rows[last_rows(keys[rows])]
-        raw, value, statistic = (floats(audit[name])[row] for name in ("raw_value", "value", "statistic"))
-        impact, strength = energy_impact(raw, value), np.fmax(np.abs(statistic), 0)
-        return cls(names, kinds, actions, row, keys[row], kind[row], action[row], raw, value, impact, strength)
+    def none(cls) -> Self:
+        return cls._of(numbered(tables.AUDIT.empty_table(), pa.array([], pa.string())), pa.array([], pa.string()))
 
     @cached_property
     def series(self) -> Integers:
-        return self.key >> _DAY_BITS
+        return self.key >> _DAY_BITS + 1
 
     @cached_property
     def ordinal(self) -> Integers:
         return self.key & (1 << _DAY_BITS) - 1
 
-    def ranked(self, chosen: Mask, ranks: slice, apart: Integers | None = None) -> tuple[list[FindingGroup], int]:
-        """Group the chosen days, and return those of the given ranks with the number of all.
+    @cached_property
+    def of_temperature(self) -> Mask:
+        return np.asarray(self.key & 1 << _DAY_BITS != 0)
 
-        The largest impact comes first. A group ends where `apart` changes.
+    def with_audit(self, rows: pa.Table) -> Self:
+        """These findings after the audit rows of later runs, which have the columns `series_key` and `run`."""
+        named = pc.unique(rows["episode"]).drop_null()
+        episodes = pa.concat_arrays([self.episodes, named.filter(pc.invert(pc.is_in(named, self.episodes)))])
+        new = self._of(rows, episodes)
+        if not len(self.key):
+            return new
+        found, places = look_up(self.key, new.key)
+        gaps = np.searchsorted(self.key, new.key[~found])
+        inserted, moved = gaps + np.arange(len(gaps)), places + np.searchsorted(gaps, places, "right")
+        old = np.ones(len(self.key) + len(gaps), dtype=bool)
+        old[inserted] = False
+        by_model = new.kind[found] != KINDS.index(Kind.DECISION)
+        columns: dict[str, Any] = {}
+        for name in (field.name for field in fields(self) if field.name != "episodes"):
+            later = getattr(new, name)
+            merged = columns[name] = np.empty(len(old), later.dtype)
+            merged[old], merged[inserted] = getattr(self, name), later[~found]
+            if name == "current":
+                merged[moved] = later[found]
+            elif name not in ("expected", "load", "quality"):
+                merged[moved[by_model]] = later[found][by_model]
+        return type(self)(episodes, **columns)
+
+    def with_days(self, days: pa.Table) -> Self:
+        """These findings with the columns of some published days, which have a `series_key`."""
+        found, places = look_up(self.key, finding_keys(days["series_key"].to_numpy(), ordinals(days["date"])))
+        expected, load, quality = self.expected.copy(), self.load.copy(), self.quality.copy()
+        rows = days.select(["expected", "load", "quality"]).filter(found)
+        expected[places], load[places] = floats(rows["expected"]), floats(rows["load"])
+        quality[places] = codes(rows["quality"], QUALITY_WORDS)
+        return replace(self, expected=expected, load=load, quality=quality)
+
+    def reference(self, days: Integers) -> Floats:
+        """What these days should have read: the value that the model gave them, or else what it expected.
+
+        A kept level shift has none, since the expectation shifts with it.
         """
-        days = np.flatnonzero(chosen)
-        if not len(days):
-            return [], 0
-        breaks = np.diff(self.key[days]) != 1
-        for codes in (self.kind, self.action, *([] if apart is None else [apart])):
-            breaks |= np.diff(codes[days]) != 0
-        starts = np.flatnonzero(np.r_[True, breaks])
-        ends = np.r_[starts[1:], len(days)]
-        with np.errstate(over="ignore"):
-            impact = np.add.reduceat(self.impact[days], starts)
-        strength = np.maximum.reduceat(self.strength[days], starts)
-        # Only the groups that can reach the last rank asked for need sorting.
-        cut = max(0, len(starts) - ranks.stop)
-        contenders = np.flatnonzero(impact >= np.partition(impact, cut)[cut])
-        order = contenders[np.lexsort((-strength[contenders], -impact[contenders]))][ranks]
-        return [self._group(days[starts[group] : ends[group]], float(impact[group])) for group in order], len(starts)
+        flagged = self.action[days] == ACTIONS.index(Action.FLAGGED)
+        reference = self.value[days]
+        kept = days[flagged]
+        reference[flagged] = np.where(self.kind[kept] == KINDS.index(Kind.LEVEL_SHIFT), np.nan, self.expected[kept])
+        return reference
 
-    def _group(self, days: Integers, impact: float) -> FindingGroup:
-        worst = int(days[np.lexsort((-self.strength[days], -self.impact[days]))[0]])
-        series, first = divmod(int(self.key[days[0]]), 1 << _DAY_BITS)
-        return FindingGroup(
-            series_id=self.names[series].as_py(),
-            first=date.fromordinal(first),
-            days=len(days),
-            kind=self.kinds[self.kind[worst]].as_py(),
-            action=self.actions[self.action[worst]].as_py(),
-            impact=impact,
-            worst=worst,
-            worst_date=date.fromordinal(first + worst - int(days[0])),
-            raw_value=float(self.raw_value[worst]),
-            value=float(self.value[worst]),
+    def energy(self, days: Integers) -> Floats:
+        """The energy in doubt on these days: |read − reference|. No value, or an infinite one, counts as none."""
+        reference = self.reference(days)
+        with np.errstate(over="ignore"):
+            energy: Floats = np.abs(finite_or_zero(self.raw_value[days]) - finite_or_zero(reference))
+        unknown = np.isnan(reference) & (self.action[days] == ACTIONS.index(Action.FLAGGED))
+        energy[unknown | self.of_temperature[days]] = 0
+        return energy
+
+    @classmethod
+    def _of(cls, rows: pa.Table, episodes: pa.Array) -> Self:
+        keys = finding_keys(rows["series_key"].to_numpy(), ordinals(rows["date"]), is_temperature(rows))
+        kind, action, run = codes(rows["kind"], KINDS), codes(rows["action"], ACTIONS), rows["run"].to_numpy()
+        by_model = kind != KINDS.index(Kind.DECISION)
+        oldest_first = np.argsort(run, kind="stable")
+        row = last = oldest_first[last_rows(keys[oldest_first])]
+        if not by_model.all():
+            model_last = oldest_first[np.argsort(by_model[oldest_first], kind="stable")]
+            row = model_last[last_rows(keys[model_last])]
+        raw, value, statistic, threshold = (
+            floats(rows[name])[row] for name in ("raw_value", "value", "statistic", "threshold")
         )
+        with np.errstate(over="ignore"):
+            return cls(
+                episodes, keys[row], run[row].astype(np.int32), kind[row], action[row],
+                pc.index_in(rows["episode"], episodes).fill_null(-1).to_numpy()[row], raw, value,
+                statistic.astype(np.float32), threshold.astype(np.float32),
+                current=by_model[last] & (action[last] != ACTIONS.index(Action.RESTORED)),
+                expected=np.full(len(row), np.nan, np.float32), load=value,
+                quality=np.zeros(len(row), np.int8),
+            )  # fmt: skip
+
+
+def numbered(table: pa.Table, names: pa.Array) -> pa.Table:
+    """A public table with the store's columns: `series_key` as the position among `names`, and one `run`."""
+    keyed = table.drop_columns([name for name in ("series_key", "run") if name in table.column_names])
+    keyed = keyed.append_column("series_key", pc.index_in(table["series_id"], names).fill_null(-1))
+    return keyed.append_column("run", pa.array(np.zeros(len(table), np.int32)))

@@ -1,27 +1,58 @@
-"""A day's explanation as lines for a terminal."""
+"""A day's explanation, and the preview of a decision, as lines for a terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from tsclean.formatting import number, percent
+from tsclean.formatting import counted, listed, number
 from tsclean.review import words
-from tsclean.review.explain import DayExplanation
-from tsclean.store.decisions import describe
+from tsclean.review.decide import Proposal
+from tsclean.review.decisions.plausibility import expected_of
+from tsclean.review.explain import DayExplanation, VariableReview
+from tsclean.store.decisions import Choice, describe
+
+_MAX_PREVIEWED, _MAX_WARNINGS = 62, 5
 
 
 def explanation_lines(explanation: DayExplanation) -> Iterator[str]:
+    return _escaped(_lines(explanation))
+
+
+def preview_lines(proposal: Proposal) -> Iterator[str]:
+    """A table of what each day read, what was expected, and what the decision would publish."""
+    table = [("Series", "Date", "Read", "Expected", "Now", "New")]
+    for day, row in zip(proposal.days[:_MAX_PREVIEWED], proposal.rows, strict=False):
+        new = "the model's" if row["choice"] in (Choice.ESTIMATE, Choice.WITHDRAW) else _exact(row["value"])
+        now = number(day["reading"], 7), number(expected_of(day)), number(day["published"], 7)
+        table.append((day["series_id"], str(day["date"]), *now, new))
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for name, *cells in table:
+        yield from _escaped(["  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])])
+    if len(proposal.days) > _MAX_PREVIEWED:
+        yield f"And {counted(len(proposal.days) - _MAX_PREVIEWED, 'more day')}."
+
+
+def warning_lines(proposal: Proposal) -> Iterator[str]:
+    warnings = proposal.warnings
+    yield from _escaped(f"Warning: {warning}" for warning in warnings[:_MAX_WARNINGS])
+    if len(warnings) > _MAX_WARNINGS:
+        yield f"And {counted(len(warnings) - _MAX_WARNINGS, 'more warning')}."
+
+
+def _escaped(lines: Iterable[str]) -> Iterator[str]:
     """Line breaks in names and reasons are escaped, so that they cannot imitate a line of the output."""
-    return (line.replace("\n", r"\n") for line in _lines(explanation))
+    return (line.replace("\n", r"\n") for line in lines)
 
 
 def _lines(explanation: DayExplanation) -> Iterator[str]:
     day = explanation.day
     yield f"{day['series_id']}, {day['date']:%A} {day['date']}"
-    for name, text in (*_values(explanation), *_finding(explanation), *_review(explanation)):
+    for name, text in (*_values(explanation), *_finding(explanation), *_review(explanation.load)):
         yield f"  {name:<13}{text}"
+    if explanation.series["held_back"]:
+        yield f"  {'Held back':<13}{explanation.series['held_back']}"
     if explanation.neighbours:
         yield from ("", "Neighbours that day")
     for other in explanation.neighbours:
-        expected = f"expected {number(other['expected'])} ({percent(other['deviation'])})"
+        expected = f"expected {number(other['expected'])} ({words.off(other['deviation'])})"
         yield f"  {other['series_id']}: read {number(other['raw_load'])}, {expected}, {other['quality']}"
     yield from ("", "Every value it has had")
     for step in explanation.steps:
@@ -31,43 +62,49 @@ def _lines(explanation: DayExplanation) -> Iterator[str]:
             yield f"      {step.why}"
 
 
-def _exact(value: float | None) -> str:
+def _exact(value: float | None, unit: str | None = None) -> str:
     """Without separators, ready to be pasted into `tsclean decide`."""
-    return "none" if value is None else f"{value:.12g}"
+    return "none" if value is None else f"{value:.12g}{f' {unit}' if unit else ''}"
 
 
 def _values(explanation: DayExplanation) -> Iterator[tuple[str, str]]:
-    day = explanation.day
+    day, unit, weather = explanation.day, explanation.series["unit"], explanation.temperature
     interval = f", 95% from {number(day['lower'])} to {number(day['upper'])}" if day["lower"] is not None else ""
-    yield "Read", _exact(day["raw_load"])
-    yield "Published", f"{_exact(day['load'])} ({day['quality']}{interval}{', provisional' * day['provisional']})"
+    yield "Read", _exact(day["raw_load"], unit)
+    yield "Published", f"{_exact(day['load'], unit)} ({day['quality']}{interval}{', provisional' * day['provisional']})"
     if day["expected"] is not None:
-        yield "Expected", f"{number(day['expected'])} ± {number(day['expected_margin'], 3)}"
+        yield "Expected", f"{number(day['expected'])} ± {number(day['expected_margin'], 3)}{f' {unit}' if unit else ''}"
     if day["temperature"] is not None:
-        why = f". {explanation.temperature_finding['reason']}" if explanation.temperature_finding else ""
+        why = f". {weather.finding['reason']}" if weather.finding else ""
         yield "Temperature", f"{day['temperature']:.1f} °C{why}"
+    if weather.decision:
+        yield "", f"{describe(weather.decision)}{' (not in the feed yet)' * weather.waiting}"
 
 
 def _finding(explanation: DayExplanation) -> Iterator[tuple[str, str]]:
-    finding, group = explanation.finding, explanation.group
-    if finding is None or group is None:
+    finding, line = explanation.load.finding, explanation.load.line
+    if finding is None or line is None:
         yield "Finding", "none"
         return
-    among = f", one of {group.days} days from {group.first} to {group.last}" if group.days > 1 else ""
-    yield "Finding", f"{finding['kind']}, {finding['action']} by {finding['method']}{among}"
+    among = f", one of {len(line.positions)} days from {line.first} to {line.last}" if line.days > 1 else ""
+    yield "Finding", f"{finding['name']} ({finding['kind']}), {finding['action']} by {finding['method']}{among}"
     yield "Reason", finding["reason"]
-    if finding["statistic"] is not None:
-        threshold = "" if finding["threshold"] is None else f", threshold {number(finding['threshold'], 3)}"
-        p_value = "" if finding["p_value"] is None else f", p-value {words.probability(finding['p_value'])}"
-        yield "Statistic", f"{number(finding['statistic'], 3)}{threshold}{p_value}"
+    if sentence := words.statistic(finding):
+        yield "Statistic", sentence
+    if finding["episode"]:
+        yield "Episode", f"{finding['episode']}{', still open' * explanation.episode_is_open}"
+    if explanation.partners:
+        yield "Partners", listed(explanation.partners)
     if finding["agreed_by"]:
         yield "Agreed by", finding["agreed_by"]
 
 
-def _review(explanation: DayExplanation) -> Iterator[tuple[str, str]]:
-    if explanation.status:
-        yield "Review", f"{explanation.status}{', not in the feed yet' * explanation.waiting}"
-    if explanation.decision:
-        yield "Decision", describe(explanation.decision)
-    if explanation.series["held_back"]:
-        yield "Held back", explanation.series["held_back"]
+def _review(review: VariableReview) -> Iterator[tuple[str, str]]:
+    if review.status:
+        yield "Review", f"{review.status}{', not in the feed yet' * review.waiting}"
+    if review.decision:
+        yield "Decision", describe(review.decision)
+        if review.decision["reason_code"]:
+            yield "Reason code", review.decision["reason_code"]
+        if review.decision["warning"]:
+            yield "Questioned", review.decision["warning"]

@@ -2,7 +2,7 @@
 
 import re
 from codecs import BOM_UTF8
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import date, datetime
 from math import isfinite
 from typing import Any, BinaryIO, Literal
@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from tsclean.review.findings import day_keys, look_up
+from tsclean.review.findings import look_up, variable_keys
 from tsclean.store import Store
 from tsclean.store.decisions import holds
 
@@ -26,18 +26,20 @@ _REVIEW_COLUMNS = {
     "reviewer": "reviewer",
     "reason": "decision_reason",
     "decided_at": "decided_at",
+    "reason_code": "reason_code",
 }
 
 
 def audit_with_decisions(store: Store, series: Collection[str] | None = None) -> pa.Table:
-    """The audit log, each row beside the active decision on its day and reading, if there is one."""
+    """The audit log, each row beside the active decision on its day, variable and reading, if there is one."""
     audit, decisions = store.snapshot().audit(series), store.decisions.latest(series=series)
     names = pc.unique(decisions["series_id"])
-    decided, places = look_up(day_keys(decisions, names), day_keys(audit, names))
+    keys = variable_keys(decisions, names)
+    decisions = decisions.take(np.argsort(keys))
+    decided, places = look_up(np.sort(keys), variable_keys(audit, names))
     position = np.zeros(len(audit), dtype=np.int64)
     position[decided] = places
     decided[decided] = holds(decisions.take(places), audit["raw_value"].to_numpy()[decided])
-    decided &= pc.equal(audit["variable"], "load").to_numpy()
     beside = decisions.take(pa.array(position, mask=~decided))
     for column, heading in _REVIEW_COLUMNS.items():
         audit = audit.append_column(heading, beside[column])
@@ -46,8 +48,26 @@ def audit_with_decisions(store: Store, series: Collection[str] | None = None) ->
 
 def write_table(table: pa.Table, sink: BinaryIO, format: Literal["csv", "xlsx"]) -> None:
     """CSV puts an apostrophe before text that a spreadsheet would compute. Excel marks every text as text."""
-    flat = pa.table([_flat(column) for column in table.columns], names=table.column_names)
-    (_write_csv if format == "csv" else _write_excel)(flat, sink)
+    if format == "csv":
+        _write_csv(_flat_table(table), sink)
+    else:
+        write_workbook({"Rows": table}, sink)
+
+
+def write_workbook(sheets: Mapping[str, pa.Table], sink: BinaryIO) -> None:
+    """A sheet for each table, or several for one that is too long."""
+    from openpyxl import Workbook
+
+    book = Workbook(write_only=True)
+    for name, table in sheets.items():
+        for start in range(0, max(1, len(table)), SHEET_ROWS):
+            sheet = book.create_sheet(f"{name} from {start + 1}" if len(table) > SHEET_ROWS else name)
+            _write_sheet(sheet, _flat_table(table.slice(start, SHEET_ROWS)))
+    book.save(sink)
+
+
+def _flat_table(table: pa.Table) -> pa.Table:
+    return pa.table([_flat(column) for column in table.columns], names=table.column_names)
 
 
 def _flat(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -67,24 +87,18 @@ def _write_csv(table: pa.Table, sink: BinaryIO) -> None:
     pyarrow.csv.write_csv(pa.table(columns, names=table.column_names), sink)
 
 
-def _write_excel(table: pa.Table, sink: BinaryIO) -> None:
-    from openpyxl import Workbook
+def _write_sheet(sheet: Any, rows: pa.Table) -> None:
     from openpyxl.utils import get_column_letter
 
-    book = Workbook(write_only=True)
-    for start in range(0, max(1, len(table)), SHEET_ROWS):
-        rows = table.slice(start, SHEET_ROWS)
-        sheet = book.create_sheet(f"Rows from {start + 1}" if len(table) > SHEET_ROWS else "Rows")
-        sheet.freeze_panes = "A2"
-        sheet.auto_filter.ref = f"A1:{get_column_letter(table.num_columns)}{len(rows) + 1}"
-        for number, name in enumerate(table.column_names, start=1):
-            width = 70 if name.endswith("reason") else 20 if name.endswith(("_id", "_at")) else 14
-            sheet.column_dimensions[get_column_letter(number)].width = width
-        sheet.append(table.column_names)
-        for batch in rows.to_batches(10_000):
-            for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
-                sheet.append([_cell(sheet, value) for value in row])
-    book.save(sink)
+    sheet.freeze_panes = "A2"
+    sheet.auto_filter.ref = f"A1:{get_column_letter(rows.num_columns)}{len(rows) + 1}"
+    for number, name in enumerate(rows.column_names, start=1):
+        width = 70 if name.endswith("reason") else 20 if name.endswith(("_id", "_at")) else max(14, len(name) + 4)
+        sheet.column_dimensions[get_column_letter(number)].width = width
+    sheet.append(rows.column_names)
+    for batch in rows.to_batches(10_000):
+        for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+            sheet.append([_cell(sheet, value) for value in row])
 
 
 def _cell(sheet: Any, value: object) -> object:

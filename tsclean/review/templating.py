@@ -8,10 +8,12 @@ from markupsafe import Markup
 
 from tsclean import __version__, formatting
 from tsclean.review import words
+from tsclean.store.decisions import DID
 
 _FILTERS = (
     formatting.compact, formatting.counted, formatting.number, formatting.percent,
-    words.duration, words.kind, words.label, words.moment, words.probability, words.span,
+    words.amount, words.duration, words.kind, words.label, words.moment, words.off, words.probability, words.reason,
+    words.remedy, words.run_name, words.share, words.span, words.statistic,
 )  # fmt: skip
 
 _ENVIRONMENT = Environment(
@@ -23,7 +25,7 @@ _ENVIRONMENT = Environment(
     auto_reload=False,
 )
 _ENVIRONMENT.filters |= {function.__name__: function for function in _FILTERS}
-_ENVIRONMENT.globals["version"] = __version__
+_ENVIRONMENT.globals |= {"version": __version__, "did": DID}
 
 
 def render(template: str, /, **context: Any) -> str:

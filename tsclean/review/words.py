@@ -1,9 +1,12 @@
-"""Times, p-values and kinds of finding as text, for pages and the terminal."""
+"""The words for times, findings and statistics that the app, the reports and the terminal share."""
 
+from collections.abc import Mapping
 from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
-from tsclean.formatting import NOTHING, number
-from tsclean.vocabulary import Kind
+from tsclean.formatting import NOTHING, listed, number, percent
+from tsclean.store.records import Remedy, RunRecord
+from tsclean.vocabulary import Action, Kind, Method
 
 _KINDS: dict[str, str] = {
     Kind.MISSING: "Missing reading",
@@ -11,14 +14,52 @@ _KINDS: dict[str, str] = {
     Kind.FILLER: "Filler code",
     Kind.ZERO_RUN: "Dead meter",
     Kind.STUCK: "Stuck reading",
+    Kind.UNIT_SLIP: "Wrong unit",
+    Kind.SIGN_SLIP: "Wrong sign",
     Kind.CATCH_UP: "Catch-up read",
+    Kind.SPIKE: "Spike or dip",
+    Kind.OFFSET: "High or low days",
     Kind.EVENT: "Real event",
+    Kind.INACTIVE: "Out of use",
+    Kind.MULTIPLIER: "Wrong multiplier",
+    Kind.SWAP: "Swapped meters",
+    Kind.TRANSFER: "Load transfer",
+    Kind.DATE_SHIFT: "Wrong dates",
+    Kind.DRIFT: "Meter drift",
+    Kind.CEILING: "Saturated meter",
+    Kind.LINEAR_FILL: "Interpolated upstream",
+    Kind.COPY: "Copied readings",
+    Kind.UNEXPLAINED: "Unexplained change",
+    Kind.SOURCE_ESTIMATE: "Estimated by the source",
+    Kind.SOURCE_INVALID: "Marked invalid by the source",
+    Kind.MULTI_DAY_READ: "Multi-day read",
+    Kind.DECISION: "Reviewer’s decision",
     Kind.REVISION: "Revised reading",
 }
+_LOW_AND_HIGH: dict[str, tuple[str, str]] = {Kind.SPIKE: ("Dip", "Spike"), Kind.OFFSET: ("Low days", "High days")}
+_TESTED_AGAINST_EXPECTED = (Kind.SPIKE, Kind.OFFSET, Kind.EVENT, Kind.TEMPORARY_CHANGE)
+_RUNS = {"decisions": "Reviewers’ decisions", "rollback": "Rollback", "rename": "Rename", "forget": "Erasure"}
 
 
 def probability(p_value: float | None) -> str:
     return "below 0.0001" if p_value is not None and p_value < 1e-4 else number(p_value, 2)
+
+
+def share(part: float) -> str:
+    """A share of a whole, in which a small one is not shown as none: 0.004%."""
+    return NOTHING if part != part else "below 0.001%" if 0 < part < 1e-5 else f"{number(100 * part, 2)}%"
+
+
+def off(departure: float | None, both_ways: bool = False) -> str:
+    """How far readings are from what was expected. Beyond tenfold, a multiple reads better than a percentage."""
+    if departure is not None and 9 <= abs(departure) < float("inf") and not both_ways:
+        return f"×{number(1 + departure, 3)}"
+    return percent(departure).replace("+", "±") if both_ways else percent(departure)
+
+
+def amount(value: float | None, unit: str | None = None) -> str:
+    text = number(value)
+    return f"{text} {unit}" if unit and text != NOTHING else text
 
 
 def span(first: date, days: int = 1) -> str:
@@ -38,5 +79,52 @@ def label(word: str) -> str:
     return word.replace("_", " ").capitalize()
 
 
-def kind(word: str) -> str:
+def kind(word: str, departure: float = 0, variable: str = "load") -> str:
+    """The name of a kind of finding. `departure` is the reading less what was expected, or zero if unknown."""
+    if variable == "temperature":
+        return "Missing temperature" if word == Kind.MISSING else "Wrong temperature"
+    if word in _LOW_AND_HIGH and abs(departure) > 0:
+        return _LOW_AND_HIGH[word][departure > 0]
     return _KINDS.get(word, label(word))
+
+
+def statistic(finding: Mapping[str, Any]) -> str:
+    """An audit row's test in a sentence or two, or nothing if it had none."""
+    if finding["statistic"] is None:
+        return ""
+    size, method = number(abs(finding["statistic"]), 3), finding["method"]
+    as_t = method == Method.AUTO and not finding["episode"] and finding["kind"] in _TESTED_AGAINST_EXPECTED
+    if as_t:
+        side = "below" if finding["statistic"] < 0 else "above"
+        text = f"Allowing for the model's own error, the load is {size} standard errors {side} what was expected"
+    elif method == Method.AUTO and finding["kind"] == Kind.LEVEL_SHIFT:
+        text = f"The step is {size} times its standard error"
+    else:
+        text = f"The {method} method's test statistic is {number(finding['statistic'], 3)}"
+    if finding["threshold"] is not None:
+        outcome = "flagged" if finding["action"] == Action.FLAGGED else "changed"
+        text += f", and a day like this is {outcome} from {number(finding['threshold'], 3)}"
+    if finding["p_value"] is None:
+        return f"{text}."
+    chance = "The chance that any day of a sound year goes this far" if as_t else "The p-value"
+    return f"{text}. {chance} is {probability(finding['p_value'])}."
+
+
+def run_name(run: RunRecord) -> str:
+    return _RUNS.get(run.trigger, f"Night of {run.night}")
+
+
+def reason(decision: Mapping[str, Any]) -> str:
+    """A decision's reason code and free text."""
+    code, text = decision["reason_code"], decision["reason"]
+    return str(text) if code in (None, text) else f"{code}: {text}"
+
+
+def remedy(asked: Remedy) -> str:
+    """What a person did with `rollback`, `rename` or `forget`."""
+    if asked.command == "rollback":
+        return f"rolled the store back to run {asked.to_run}"
+    if asked.command == "rename":
+        return f"renamed {listed(asked.series_ids[1:2])} to {listed(asked.series_ids[:1])}"
+    days = f"the days from {asked.first_date} to {asked.last_date} of " if asked.first_date else ""
+    return f"erased {days}{listed(asked.series_ids[:1])}"

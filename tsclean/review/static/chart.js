@@ -80,6 +80,18 @@
 
   const axis = (more) => ({ gridcolor: colour("rule"), zeroline: false, automargin: true, fixedrange: true, exponentformat: "SI", separatethousands: true, ticklabelstandoff: 4, ...more });
 
+  function shades() {
+    const shade = (first, last, opacity) => ({ type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, x0: stamp(first - 0.5), x1: stamp(last + 0.5), line: { width: 0 }, fillcolor: colour("flag"), opacity });
+    return data.focus ? [shade(data.focus.first, data.focus.last, 0.08), shade(data.focus.day, data.focus.day, 0.16)] : [];
+  }
+
+  // Without the highest and lowest twentieth, which may be faults.
+  function trimmed(values) {
+    const known = values.filter((value) => value !== null).sort((a, b) => a - b);
+    const cut = Math.floor(known.length / 20);
+    return known.slice(cut, known.length - cut);
+  }
+
   function drawTimeline([from, to]) {
     const days = everyDay.filter((day) => day >= from && day <= to);
     const range = loadRange(days);
@@ -116,10 +128,7 @@
       traces.push({ ...dots(pick(data.date, estimates), pick(data.temperature, estimates), { color: colour("estimate"), size: size - 2 }), yaxis: "y2" });
       layout.yaxis2 = axis({ range: limits(pick(data.temperature, days), 0.1), domain: [0, 0.2], ticksuffix: " °C", nticks: 4 });
     }
-    if (data.focus) {
-      const shade = (first, last, opacity) => ({ type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, x0: stamp(first - 0.5), x1: stamp(last + 0.5), line: { width: 0 }, fillcolor: colour("flag"), opacity });
-      layout.shapes = [shade(data.focus.first, data.focus.last, 0.08), shade(data.focus.day, data.focus.day, 0.16)];
-    }
+    layout.shapes = shades();
     if (days.every((day) => data.load[day] === null && data.raw_load[day] === null)) {
       layout.yaxis.visible = false;
       layout.annotations = [{ text: "No load on these days", xref: "paper", yref: "paper", x: 0.5, y: 0.6, showarrow: false, font: { size: 14 } }];
@@ -142,6 +151,47 @@
       layout.annotations = [{ x: data.temperature[day], y: data.load[day], text: "This day", ax: 0, ay: -40, arrowhead: 6, arrowwidth: 1.3, arrowcolor: colour("ink"), bgcolor: colour("card"), font: { color: colour("ink") } }];
     }
     return Plotly.react(response, traces, layout, config);
+  }
+
+  // The readings of this series and of others, over the days around the finding.
+  function drawCurves(id, more) {
+    const element = document.getElementById(id);
+    if (!element) return;
+    const { start: first, curves, sum } = data[id];
+    const x = data.date.slice(first, first + curves[0].length);
+    const sound = (curve) => curve.filter((_, day) => !changed(first + day));
+    const [low, high] = limits([...sound(curves[0]), ...curves.slice(1).flatMap(trimmed), ...(sum ? trimmed(sum) : [])], 2);
+    const range = limits([...curves.flat(), ...(sum ?? [])].map((value) => clamp(value, [low, high])), 0.06);
+    const curve = (values, name, width) => ({ ...line(x, values.map((value) => clamp(value, range)), { color: colour(name), width }), text: values.map(shown), hoverinfo: "x+text" });
+    const traces = curves.map((values, place) => curve(values, `curve-${place}`, place ? 1.3 : 2.2)).reverse();
+    if (sum) traces.push(curve(sum, "ink", 2.2));
+    const xaxis = axis({ type: "date", range: [stamp(first - 0.5), stamp(first + x.length - 0.5)], nticks: Math.ceil(element.clientWidth / 90), tickangle: 0 });
+    return Plotly.react(element, traces, frame({ hovermode: "x", dragmode: false, xaxis, yaxis: axis({ range, ...more }), shapes: shades() }), config);
+  }
+
+  function drawIntervals() {
+    const element = document.getElementById("intervals");
+    if (!element) return;
+    const { time, load, raw_load: raw } = data.intervals;
+    const x = time.map((_, place) => place);
+    const different = x.filter((place) => raw[place] !== load[place]);
+    const [low, high] = limits(load, 1);
+    const range = limits([...load, ...raw.map((value) => clamp(value, [low, high]))], 0.08);
+    const text = x.map((place) => `<b>${time[place]}</b><br>Published ${shown(load[place])}<br>Read ${shown(raw[place])}`);
+    const traces = [
+      line(x, raw.map((value) => clamp(value, range)), { color: colour("raw"), width: 1.2, dash: "dot" }),
+      { ...line(x, load, { color: colour("load"), width: 1.8 }), text, hoverinfo: "text" },
+      dots(different, pick(raw, different).map((value) => clamp(value, range)), { color: colour("raw"), size: 6 }),
+      dots(different, pick(load, different), { color: colour("estimate"), size: 6 }),
+    ];
+    const ticks = x.filter((place) => place % Math.ceil(x.length / (element.clientWidth < 500 ? 4 : 8)) === 0);
+    return Plotly.react(element, traces, frame({ hovermode: "x", dragmode: false, xaxis: axis({ tickvals: ticks, ticktext: pick(time, ticks) }), yaxis: axis({ range }) }), config);
+  }
+
+  function drawEvidence() {
+    drawCurves("neighbours", { ticksuffix: "%" });
+    drawCurves("partners");
+    drawIntervals();
   }
 
   // A window of so many days around a day, moved to lie within the series.
@@ -169,6 +219,7 @@
     });
   });
   if (response) drawResponse().then(() => response.on("plotly_click", ({ points }) => open(points[0].customdata)));
+  drawEvidence();
 
   for (const button of document.querySelectorAll("[data-zoom]")) {
     button.addEventListener("click", () => {
@@ -180,5 +231,6 @@
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
     drawTimeline(view);
     if (response) drawResponse();
+    drawEvidence();
   });
 })();

@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException as RoutingError
 from tsclean.errors import InputError, TscleanError
 from tsclean.review.cache import NotFoundError, SnapshotCache
 from tsclean.review.decide import OutdatedError
-from tsclean.review.web import actions, downloads, fleet, queue, runs
+from tsclean.review.web import actions, downloads, fleet, queue, records, runs
 from tsclean.review.web.context import POLICY, Reviewer, page
 from tsclean.store import RunRecord, Store
 
@@ -45,7 +45,7 @@ def create_app(
             if not reviewer.may_decide:
                 raise HTTPException(403, f"{reviewer.name} may look, but not decide. That takes the right to edit.")
 
-    for routes in (runs, queue, fleet, actions, downloads):
+    for routes in (runs, queue, fleet, records, actions, downloads):
         app.include_router(routes.router, dependencies=[Depends(authorise)])
     for problem in (TscleanError, OSError, RoutingError, RequestValidationError):
         app.add_exception_handler(problem, _error_page)

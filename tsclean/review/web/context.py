@@ -10,6 +10,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 
 from tsclean.review.cache import StoreView
 from tsclean.review.templating import render
+from tsclean.review.web.pictures import sparkline
 
 POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src data:; "
@@ -46,7 +47,14 @@ class RequestContext:
     def page(self, template: str, /, **values: Any) -> HTMLResponse:
         query = self.request.query_params
         done = {"what": query.get("done"), "days": int(days) if (days := query.get("days", "")[:9]).isdecimal() else 0}
-        return page(self.request, template, view=self.view, done=done, **values)
+        return page(
+            self.request,
+            template,
+            view=self.view,
+            done=done,
+            sparkline=partial(sparkline, self.view.published),
+            **values,
+        )
 
     def redirect(self, path: str, /, **query: object) -> RedirectResponse:
         return RedirectResponse(link(self.request, path, **query), status_code=303)

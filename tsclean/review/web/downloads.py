@@ -1,10 +1,11 @@
 """Files: the app's own scripts and styles, a night's report, and the audit log as a spreadsheet."""
 
+from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Literal
+from typing import BinaryIO, Literal
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
@@ -58,12 +59,17 @@ def audit(context: Context, format: Literal["csv", "xlsx"], series: str | None =
     if series is not None:
         context.view.published.series_row(series)
     rows = audit_with_decisions(context.view.store, None if series is None else [series])
+    return attachment(f"audit.{format}", lambda file: write_table(rows, file, format))
+
+
+def attachment(name: str, write: Callable[[BinaryIO], None]) -> Response:
+    """A file to download, which is written whole before any of it is sent."""
     file = TemporaryFile()  # noqa: SIM115 - the response closes it once it is sent
-    write_table(rows, file, format)
+    write(file)
     file.seek(0)
     return StreamingResponse(
         iter(partial(file.read, 1 << 20), b""),
-        media_type=_TYPES[format],
-        headers={"Content-Disposition": f'attachment; filename="audit.{format}"'},
+        media_type=_TYPES[name.rpartition(".")[2]],
+        headers={"Content-Disposition": f'attachment; filename="{name}"'},
         background=BackgroundTask(file.close),
     )

@@ -7,17 +7,20 @@ import pyarrow.compute as pc
 from fastapi import APIRouter, Query, Response
 
 from tsclean.review.cache import NotFoundError
-from tsclean.review.queue import Filter
+from tsclean.review.queue.reviewed import Filter, Tab
 from tsclean.review.web.context import Context
 from tsclean.review.web.paging import PageNumber, Paging
+from tsclean.review.web.pictures import CALENDAR_LEVELS, quality_calendar
+from tsclean.review.web.position import OptionalDate
 
 router = APIRouter()
 _RECENT_RUNS = 8
-_LARGEST = 5
+_FIRST_LINES = 5
 
 
 @router.get("/")
-def overview(context: Context) -> Response:
+def overview(context: Context, until: OptionalDate = None) -> Response:
+    """`until` is the last day of the calendar."""
     view = context.view
     runs = view.store.runs(limit=Paging.SIZE)
     if not runs:
@@ -25,18 +28,20 @@ def overview(context: Context) -> Response:
     # Publishing decisions makes a run too, but people come here for the night.
     night = next((run for run in runs if run.trigger == "night"), runs[0])
     held = view.published.series.filter(pc.field("held_back").is_valid())
-    largest, open_count = view.queue.page(Filter(), slice(0, _LARGEST))
-    new, new_count = view.queue.page(Filter(run=night.number), slice(0, _LARGEST))
+    wanted, newest = Filter(Tab.ATTENTION), view.published.newest_day
+    calendar = quality_calendar(view.published, min(until or newest, newest)) if newest else []
     return context.page(
         "overview.html",
         run=night,
         days_ago=(datetime.now(UTC) - night.finished_at).days,
         held_back=dict(zip(held["series_id"].to_pylist(), held["held_back"].to_pylist(), strict=True))
         | (night.held_back if night.status == "refused" else {}),
-        largest=largest,
-        open_count=open_count,
-        new=new,
-        new_count=new_count,
+        alerts=night.alerts,
+        lines=view.queue.lines(wanted).top(slice(0, _FIRST_LINES)),
+        counts=view.queue.counts(wanted),
+        calendar=calendar,
+        levels=CALENDAR_LEVELS,
+        oldest_day=pc.min(view.published.series["first_date"]).as_py(),
         runs=runs[:_RECENT_RUNS],
     )
 
