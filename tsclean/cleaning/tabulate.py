@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from tsclean import tables
 from tsclean.arrays import Mask, same
-from tsclean.cleaning.series import QUALITIES, Cause, CleanedIntervals, CleanedSeries
+from tsclean.cleaning.series import QUALITIES, Cause, CleanedIntervals, CleanedSeries, untouched_intervals
 from tsclean.vocabulary import Action, Kind, Quality
 
 _MICROSECONDS = 1_000_000
@@ -35,7 +35,11 @@ class IntervalTables(NamedTuple):
 
 def tabulate_intervals(results: Sequence[CleanedSeries], run_id: str, zones: Collection[str | None]) -> IntervalTables:
     """Rows follow the order of `results`, then the time. `zones` are those of all series that share the tables."""
-    cleaned = [(result.readings.series_id, result.intervals) for result in results if result.intervals]
+    cleaned = [
+        (result.readings.series_id, result.intervals or untouched_intervals(result.readings.intervals))
+        for result in results
+        if result.readings.intervals
+    ]
     values, audit = (tables.in_zones(schema, zones) for schema in (tables.INTERVALS, tables.INTERVAL_AUDIT))
     return IntervalTables(
         _stacked([_interval_values(*each) for each in cleaned], values),

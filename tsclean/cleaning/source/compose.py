@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from tsclean.cleaning.intervals.procedure import clean_intervals
+from tsclean.cleaning.intervals.procedure import IntervalResult, clean_intervals
 from tsclean.cleaning.isolation import Cleaner
 from tsclean.cleaning.series import CleanedSeries, Readings
 from tsclean.cleaning.source.marked_days import MarkedDays
@@ -13,15 +13,16 @@ from tsclean.cleaning.source.summed_days import SummedDays
 def clean_from_source(clean_days: Cleaner, cohort: Sequence[Readings]) -> list[CleanedSeries]:
     """`clean_days` gets each series with its cleaned intervals' sums, or without the readings that are marked bad."""
     intervals = clean_intervals(cohort)
-    sources: list[SummedDays | MarkedDays | None] = [
-        SummedDays(readings, intervals[readings.series_id])
-        if readings.series_id in intervals
-        else readings.marks and MarkedDays(readings, readings.marks)
-        for readings in cohort
-    ]
+    sources = [_source_of(readings, intervals.get(readings.series_id)) for readings in cohort]
     days = [
         replace(readings, load=source.load, intervals=None) if source else readings
         for readings, source in zip(cohort, sources, strict=True)
     ]
     results = clean_days(days)
     return [source.compose(result) if source else result for source, result in zip(sources, results, strict=True)]
+
+
+def _source_of(readings: Readings, intervals: IntervalResult | None) -> SummedDays | MarkedDays | None:
+    if intervals:
+        return SummedDays(readings, intervals)
+    return MarkedDays(readings, readings.marks) if readings.marks else None
