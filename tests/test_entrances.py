@@ -28,8 +28,8 @@ READABLE = {
     "sound": (LOAD, WEATHER, []),
     "temperature beside the load": (LOAD.assign(temperature=CELSIUS), None, []),
     "fahrenheit": (LOAD, pd.DataFrame({"date": DAYS, "temp_f": CELSIUS * 1.8 + 32}), []),
-    "register": (LOAD.assign(load=NORTH.cumsum()), None, ["like a meter's register"]),
-    "filler code in an hour": (HOURLY, None, ["1 incomplete day, such as 2023-02-11"]),
+    "stray date": (pd.concat([LOAD, LOAD[:1].assign(date=pd.Timestamp("1970-01-01"))]), None, ["set aside"]),
+    "filler code in an hour": (HOURLY, None, []),
     "temperature of other dates": (LOAD, WEATHER.assign(date=DAYS - pd.Timedelta(days=400)), ["covers none"]),
     "unknown station": (LOAD, WEATHER.assign(station="hill"), ["serves them all"]),
     "blank series": (pd.concat([LOAD, SOUTH.assign(load=np.nan)]), None, ["no reading at all for 'south'"]),
@@ -120,6 +120,11 @@ def test_later_updates_of_a_stream_may_be_blank_scattered_or_ahead_of_the_temper
     stream.update(LOAD[100:101].assign(load=np.nan))
     stream.update(LOAD.iloc[[0, 101]])
     assert stream.update(LOAD[102:103], WEATHER[101:102]).cleaned["raw_load"].iloc[-1] == NORTH[102]
+
+
+def test_a_stream_warns_of_a_register_since_its_next_reading_may_come_alone():
+    with pytest.warns(UserWarning, match="like a meter's register"):
+        Stream().update(LOAD.assign(load=NORTH.cumsum())[:40])
 
 
 def test_a_stream_takes_temperature_without_a_unit_as_celsius_and_warns_if_it_cannot_be():

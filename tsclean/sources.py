@@ -104,8 +104,11 @@ class LoadSource(DatedSource):
     load_column: Names = Field(
         default=(), description="The column of load. Several names, or a pattern with *, give a series each."
     )
-    readings: Literal["power", "energy"] | None = Field(
-        default=None, description="Whether a reading shorter than a day is a rate (MW) or an amount (MWh)."
+    readings: Literal["power", "energy", "register"] | None = Field(
+        default=None, description="Whether a reading is a rate (MW), an amount (MWh) or a cumulative register's."
+    )
+    mark_column: str | None = Field(
+        default=None, description="The column that marks estimated or bad readings, or 'none' to ignore such marks."
     )
     interval_minutes: int | None = Field(
         default=None, ge=1, le=720, description="The length of a reading shorter than a day."

@@ -18,7 +18,10 @@ class Read:
 
     @staticmethod
     def _days(table):
-        return {(name, str(date)): value for name, date, value in zip(*table.to_pydict().values(), strict=True)}
+        return {
+            (name, str(date)): value
+            for name, date, value in zip(*table.select([0, 1, 2]).to_pydict().values(), strict=True)
+        }
 
 
 @pytest.fixture

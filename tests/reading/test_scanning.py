@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from tsclean.errors import InputError
-from tsclean.reading import MissingSourceError, scan, scanning, spill
+from tsclean.reading import MissingSourceError, collecting, scan, spill
 from tsclean.reading.formats import raw_table
 from tsclean.sources import LoadSource
 
@@ -38,7 +38,7 @@ def test_scattered_corrections_are_not_taken_for_monthly_data():
 
 def test_any_series_can_be_fetched_from_many_batches_on_disk(tmp_path, monkeypatch):
     monkeypatch.setattr(raw_table, "BATCH_ROWS", 100)
-    monkeypatch.setattr(scanning, "_ROWS_AT_ONCE", 150)
+    monkeypatch.setattr(collecting, "_ROWS_AT_ONCE", 150)
     monkeypatch.setattr(spill, "_BYTES_IN_MEMORY", 1)
     rng = np.random.default_rng(0)
     keys = pd.MultiIndex.from_product([[f"m{n:02}" for n in range(40)], pd.date_range("2024-01-01", periods=50).date])

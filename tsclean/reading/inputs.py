@@ -1,22 +1,26 @@
 """The one reader of load, temperature, the series table and regressors, for `clean`, `run` and `Stream`."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.errors import InputError
 from tsclean.formatting import counted, listed
+from tsclean.reading.columns.units import Scale
 from tsclean.reading.files import MissingSourceError
 from tsclean.reading.formats.dataframe import Frame
 from tsclean.reading.formats.detection import open_source
 from tsclean.reading.limits import MAX_DAYS_AT_ONCE
 from tsclean.reading.parsing.readings import SHARED
-from tsclean.reading.scanning import Daily, Scan, scan
+from tsclean.reading.remarks import Notice
+from tsclean.reading.scanning import Daily, Intervals, Scan, ScanContext
 from tsclean.reading.series_checks import SeriesChecks
 from tsclean.reading.series_table import SeriesEntry, series_entries
 from tsclean.reading.stations import match_stations
@@ -39,6 +43,12 @@ class Inputs:
     notes: tuple[str, ...]
     """A line for each source, on how it was read."""
     warnings: tuple[str, ...]
+    intervals: Mapping[str, Intervals] = field(default_factory=dict)
+    """By section, for the load and the temperature if their readings are shorter than a day."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit of a day's load, for each series whose source states one."""
+    temperature_unit: Scale = "C"
+    """The unit from which the temperature was converted."""
 
 
 class SourceReader:
@@ -46,7 +56,8 @@ class SourceReader:
 
     The rows are available until `stack` closes. `frames` holds pandas objects to read instead of a source's path, by
     the source's section. If `strict`, an unreadable series or a missing temperature source is an error. For
-    `scattered`, see `scan`.
+    `scattered`, see `scan`. `aliases` maps the old name of a series, or of its own station, to the new one.
+    `stored_spans` holds the first and last date of each series' history, against which stray dates are judged.
     """
 
     def __init__(
@@ -60,14 +71,20 @@ class SourceReader:
         frames: Mapping[str, Frame] | None = None,
         strict: bool,
         scattered: bool = False,
+        aliases: Mapping[str, str] | None = None,
+        stored_spans: Mapping[str, tuple[date, date]] | None = None,
+        remembered: Mapping[str, Any] | None = None,
     ) -> None:
-        self._stack, self._frames, self._strict, self._scattered = stack, frames or {}, strict, scattered
+        self._stack, self._frames, self._strict = stack, frames or {}, strict
         self._source_warnings: list[str] = []
         self._row_warnings: list[str] = []
         self._missing_temperature: MissingSourceError | None = None
         self._temperature_is_given = temperature is not None
         self._series_table = series and open_source(series, self._frames.get("series"))
         self.entries = series_entries(self._series_table, series) if series and self._series_table else {}
+        self.entries = _renamed(self.entries, aliases or {})
+        zones = {name: entry.timezone for name, entry in self.entries.items() if entry.timezone}
+        self._context = ScanContext(scattered, aliases or {}, zones, stored_spans or {})
         self.checks = SeriesChecks()
         sources = [source for source in (load, temperature, regressors) if source]
         with ThreadPoolExecutor() as threads:  # Arrow releases the GIL. A library call stays in its caller's thread.
@@ -75,15 +92,19 @@ class SourceReader:
         self.scans = {source.section: found for source, found in zip(sources, scans, strict=True) if found}
         if load and not temperature and (column := self.scans["load"].temperature_source):
             try:
-                self.scans["temperature"] = stack.enter_context(
-                    scan(column, self._frames.get("load"), scattered=scattered)
-                )
+                self.scans["temperature"] = self._open(column, self._frames.get("load"))
             except InputError as error:  # not fatal, because the user did not ask for this column
                 self._source_warnings.append(f"The temperature beside the load is not used. {error}")
 
     @property
     def series(self) -> list[str]:
         return self.scans["load"].series if "load" in self.scans else []
+
+    @property
+    def temperature_unit(self) -> Scale:
+        """The unit from which the temperature is converted."""
+        unit = self.scans["temperature"].collected.unit if "temperature" in self.scans else None
+        return unit.converted_from if unit else "C"
 
     @property
     def warnings(self) -> list[str]:
@@ -93,6 +114,14 @@ class SourceReader:
         found = list(dict.fromkeys([*scanned, *self._source_warnings, *self.checks.warnings(), *self._row_warnings]))
         more = len(found) - _MAX_WARNINGS
         return found[:_MAX_WARNINGS] + [f"The sources gave {counted(more, 'more warning')}."] * (more > 0)
+
+    @property
+    def notices(self) -> list[Notice]:
+        """The warnings that may need an operator, as data: one for each kind and source, about the rows read so far."""
+        missing = [Notice("missing_source", "temperature", str(self._missing_temperature))]
+        return missing * bool(self._missing_temperature) + [
+            each for found in self.scans.values() for each in found.notices
+        ]
 
     def assign_stations(
         self, stored: Mapping[str, str | None], stored_stations: Collection[str] = ()
@@ -109,6 +138,8 @@ class SourceReader:
             )
         stations = self._match_stations(names, stored, stored_stations) if names else {}
         self.checks = SeriesChecks(stored, {name: at for name, at in stations.items() if at not in stored_stations})
+        if self._context.zones and "temperature" in self.scans:
+            self.scans["temperature"].zones = _station_zones(stations, self._context.zones)
         return stations
 
     def read(
@@ -121,7 +152,7 @@ class SourceReader:
         if SHARED in regressors.problems:
             raise InputError(regressors.problems[SHARED])
         self._row_warnings += [f"Temperature was left out: {problem}" for problem in temperature.problems.values()]
-        self.checks.add(load.table, temperature.table, regressors.table)
+        self.checks.add(load.table, temperature.table, regressors.table, has_intervals=load.intervals is not None)
         return {"load": load, "temperature": temperature, "regressors": regressors}
 
     def notes(self, days: Mapping[str, Daily]) -> list[str]:
@@ -140,12 +171,15 @@ class SourceReader:
 
     def _scan(self, source: DatedSource) -> Scan | None:
         try:
-            return self._stack.enter_context(scan(source, self._frames.get(source.section), scattered=self._scattered))
+            return self._open(source, self._frames.get(source.section))
         except MissingSourceError as error:
             if self._strict or source.section != "temperature":
                 raise
             self._missing_temperature = error
             return None
+
+    def _open(self, source: DatedSource, frame: Frame | None) -> Scan:
+        return Scan(source, open_source(source, frame), self._stack, self._context)
 
     def _match_stations(
         self, names: list[str], stored: Mapping[str, str | None], stored_stations: Collection[str]
@@ -192,11 +226,14 @@ def read_inputs(sources: Sources, frames: Mapping[str, Frame] | None = None) -> 
         )
         stations = reader.assign_stations({})
         days = reader.read()
+        intervals = {section: daily.intervals for section, daily in days.items() if daily.intervals}
+        for section in intervals:  # their rows stay in the temporary file until nothing can fetch them any more
+            reader.scans[section].collected.outlive_stack()
     for section, found in reader.scans.items():
         if getattr(sources, section) and not len(days[section].table):
             raise InputError(f"{found.name} is empty: it has no rows with a date.")
     load, scanned = days["load"], reader.scans["load"]
-    if load.table["load"].null_count == len(load.table) and load.warnings:
+    if load.table["load"].null_count == len(load.table) and load.warnings and not scanned.findings.has_usable_day:
         how = "; ".join([*scanned.notes, *load.notes])
         raise InputError(f"{load.warnings[-1]} No day is complete. It was read as: {how}.")
     if reader.checks.total_days > MAX_DAYS_AT_ONCE:
@@ -206,5 +243,23 @@ def read_inputs(sources: Sources, frames: Mapping[str, Frame] | None = None) -> 
         )
     temperature, regressors = (days[each].table or None for each in ("temperature", "regressors"))
     stations = {name: stations[name] for name in sorted(stations.keys() - reader.checks.without_temperature.keys())}
-    notes, warnings = tuple(reader.notes(days)), tuple(reader.warnings)
-    return Inputs(load.table, temperature, regressors, stations, reader.entries, notes, warnings)
+    notes, warnings, unit = tuple(reader.notes(days)), tuple(reader.warnings), reader.temperature_unit
+    return Inputs(
+        load.table, temperature, regressors, stations, reader.entries, notes, warnings, intervals, load.units, unit
+    )
+
+
+def _renamed(entries: Mapping[str, SeriesEntry], aliases: Mapping[str, str]) -> dict[str, SeriesEntry]:
+    """A row under the new name outranks one under the old."""
+    ordered = sorted(entries.items(), key=lambda item: item[0] not in aliases)
+    return {
+        aliases.get(name, name): replace(entry, station=entry.station and aliases.get(entry.station, entry.station))
+        for name, entry in ordered
+    }
+
+
+def _station_zones(stations: Mapping[str, str], zones: Mapping[str, str]) -> dict[str, str]:
+    """Each station's days are those of most of its series."""
+    counts = Counter((station, zones.get(name, "")) for name, station in stations.items())
+    commonest = dict(sorted(counts, key=lambda pair: (counts[pair], pair)))
+    return {station: zone for station, zone in commonest.items() if zone}

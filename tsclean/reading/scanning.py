@@ -1,39 +1,58 @@
-"""One pass over a source, after which the days of any series can be fetched."""
+"""One pass over a source, after which the days or the intervals of any series can be fetched."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from tsclean.errors import InputError
-from tsclean.reading.columns.checks import check_same_meaning, check_series_names, check_unused_columns
-from tsclean.reading.columns.layout import Layout, find_layout
-from tsclean.reading.columns.profile import Columns
-from tsclean.reading.columns.quantities import mentions_temperature
-from tsclean.reading.columns.units import TemperatureUnit
+from tsclean.arrays import Integers
+from tsclean.formatting import listed
+from tsclean.reading.collecting import CollectedRows
+from tsclean.reading.columns import aliases
 from tsclean.reading.files import SourceFile
 from tsclean.reading.formats.dataframe import Frame
 from tsclean.reading.formats.detection import OpenedSource, open_source
-from tsclean.reading.formats.raw_table import RawTable, column_type_errors
-from tsclean.reading.limits import MAX_SERIES
-from tsclean.reading.parsing.dates import DAY
-from tsclean.reading.parsing.readings import ParsedBatch, TableParser
+from tsclean.reading.parsing.dates import DAY, NO_OFFSET, day_number
+from tsclean.reading.remarks import Notice
 from tsclean.reading.resampling.daily import DailyResampler
-from tsclean.reading.resampling.frequency import TimingEvidence, decide_timing, refuse_sparse
-from tsclean.reading.rows import Rows, sort_key
-from tsclean.reading.spill import Spill
-from tsclean.sources import DatedSource, LoadSource, TemperatureSource
+from tsclean.reading.resampling.findings import DayCount, Findings
+from tsclean.reading.resampling.frequency import decide_timing, refuse_sparse
+from tsclean.reading.resampling.grid import is_interval
+from tsclean.reading.resampling.recognition import recognise_registers
+from tsclean.reading.resampling.strays import DateRange
+from tsclean.reading.resampling.tabulation import daily_table, interval_table
+from tsclean.reading.rows import Rows
+from tsclean.sources import DatedSource, LoadSource
 
-_ROWS_AT_ONCE = 1 << 19
-"""The rows resampled at a time, which bounds the working memory."""
+
+@dataclass(frozen=True)
+class Intervals:
+    """A source's readings of 5 to 60 minutes, which wait in a temporary file until they are asked for."""
+
+    _fetch: Callable[[Collection[str] | None], pa.Table]
+
+    def read(self, names: Collection[str] | None = None) -> pa.Table:
+        """Every interval of the days in the daily table, for these series or all, sorted by series and time.
+
+        The columns are `series_id`, `date` (the local day), `period` (the position in that day, from 0), `timestamp`
+        (the start; naive if the source's stamps were, and otherwise in UTC), `minute` (since midnight on the local
+        clock), `minutes` (the length, the same throughout a series), `timezone`, and `load` or `temperature`. Load is
+        the energy in the interval, with filler codes as they were read. Marks and totals are as in `Daily`.
+        """
+        return self._fetch(names)
 
 
 @dataclass(frozen=True)
 class Daily:
     """`table` has `series_id`, `date` and a column per quantity, sorted, with a row for each day that the source names.
+
+    Load has four more columns where the source gives cause. `mark` is the source's own mark of a reading, and `marked`
+    says whether that means `estimated` or `bad`. `total` is the known sum of the last `span` rows, this one included,
+    whose load is null. A day that is summed from intervals has their worst mark, and leaves the totals to them.
 
     A series in `problems` cannot be read, and has no rows.
     """
@@ -42,17 +61,33 @@ class Daily:
     problems: Mapping[str, str]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    intervals: Intervals | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit of a day's load, for each series whose source states one."""
+
+
+@dataclass(frozen=True)
+class ScanContext:
+    """What the caller knows of a source's series."""
+
+    scattered: bool = False
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """The new name of each series that was renamed."""
+    zones: Mapping[str, str] = field(default_factory=dict)
+    """The time zone of each series that has one of its own."""
+    stored_spans: Mapping[str, tuple[date, date]] = field(default_factory=dict)
+    """The first and last date of each series that has a history."""
 
 
 @contextmanager
 def scan(source: DatedSource, frame: Frame | None = None, *, scattered: bool = False) -> Iterator["Scan"]:
     """Read a source once, or a pandas object in its place. The rows stay in a temporary file until the block ends.
 
-    `scattered` readings, such as a few corrections, are too few to infer from: dates far apart are not refused as
-    weekly or monthly data, and temperature without a stated unit is in °C.
+    `scattered` readings, such as a few corrections, are too few to infer from: dates far apart are not taken for
+    weekly or monthly reads, nothing is differenced as a register, and temperature without a stated unit is in °C.
     """
     with ExitStack() as cleanup:
-        yield Scan(source, open_source(source, frame), cleanup, scattered=scattered)
+        yield Scan(source, open_source(source, frame), cleanup, ScanContext(scattered))
 
 
 class Scan:
@@ -62,134 +97,156 @@ class Scan:
     depend on which others are fetched with it.
     """
 
-    def __init__(self, source: DatedSource, opened: OpenedSource, cleanup: ExitStack, *, scattered: bool) -> None:
-        self.name = opened.name
+    def __init__(self, source: DatedSource, opened: OpenedSource, cleanup: ExitStack, context: ScanContext) -> None:
+        self.source, self.name = source, opened.name
         self.files: list[SourceFile] = opened.files
         self.notes, self.warnings = opened.remarks.notes, opened.remarks.warnings
-        self.temperature_source: TemperatureSource | None = None
+        self.zones = context.zones
+        self.only_days: Integers | None = None
+        """The days to give, if only the files that hold them were read."""
+        self.collected = rows = CollectedRows(source, opened, cleanup, context.aliases, scattered=context.scattered)
+        self.temperature_source = rows.temperature_source
         """How to read the load table's own column of temperature, if it has one."""
         self.unnamed_rows: str | None = None
         """The error for the first reading without a series name. Also a warning, as it holds back no series."""
 
-        self._source, self._remarks, self._cleanup = source, opened.remarks, cleanup
-        self._codes: dict[str, int] = {}
-        self._problems: dict[str, str] = {}
-        self._spills: dict[str, Spill] = {}
-        self._unused: Sequence[str] = ()
-        self._row_count = 0
-        self._evidence = TimingEvidence()
-        self._unit = None
-        if isinstance(source, TemperatureSource):
-            self._unit = TemperatureUnit(source, opened.remarks, assume_celsius=scattered)
-
-        with column_type_errors(self.name):
-            layouts = self._layouts(opened.tables)
-            for columns, layout in layouts:
-                self._read(columns, layout)
-        if not scattered and source.section != "regressors":
-            refuse_sparse(self._evidence, self.name)
-        self._timing = decide_timing(self._evidence, source, self.name, self._remarks)
-        if self._unit:
-            self._unit.infer(self.name)
-        check_series_names(self._codes, source, self.name, self._remarks)
-        if "" in self._problems and any(layout.series for _, layout in layouts):
+        if not context.scattered and source.section != "regressors":
+            refuse_sparse(rows.evidence, self.name)
+        self.registers = self._registers(opened, scattered=context.scattered)
+        self.timing = decide_timing(
+            rows.evidence, source, self.name, opened.remarks,
+            registers=bool(self.registers) and self.registers >= rows.codes.keys(),
+            zoned=bool(self.zones) and (source.section != "load" or self.zones.keys() >= rows.codes.keys()),
+        )  # fmt: skip
+        if rows.unit:
+            rows.unit.infer(self.name, (each for _, each in rows.in_time_order(sorted(rows.codes))))
+        self._problems = {name: fault for name, (fault, _) in rows.log.outside.items() if name not in rows.codes}
+        self._problems |= rows.log.problems
+        if "" in self._problems and any(layout.series for layout in rows.layouts):
             self.unnamed_rows = self._problems.pop("")
-            self._remarks.warn(f"{self.unnamed_rows} Such rows were left out.")
+            opened.remarks.warn(f"{self.unnamed_rows} Such rows were left out.")
+        self._scattered = context.scattered
+        self._stored = {name: (day_number(a), day_number(b)) for name, (a, b) in context.stored_spans.items()}
+        self.findings = self._no_findings()
+        """About all the series fetched so far."""
 
     @property
     def series(self) -> list[str]:
-        return sorted(self._codes.keys() | self._problems.keys())
+        return sorted(self.collected.codes.keys() | self._problems.keys())
 
     @property
     def summed(self) -> bool:
         """Whether days are made of shorter readings, so that a null day may be one that merely lacks some."""
-        return self._timing.step < DAY
+        return self.timing.step < DAY
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether only some files were read, so that `series` and `daily` give only what may have changed."""
+        return self.only_days is not None
+
+    @property
+    def notices(self) -> list[Notice]:
+        unnamed = [Notice("unnamed_rows", self.source.section, self.unnamed_rows)] if self.unnamed_rows else []
+        return unnamed + self.findings.notices()
 
     def daily(self, series: Collection[str] | None = None, last: date | None = None) -> Daily:
         """The days of these series, or of all, up to `last`."""
         wanted = self.series if series is None else sorted(set(series))
-        last_day = None if last is None else (last - date(1970, 1, 1)).days
-        problems = {name: self._problems[name] for name in wanted if name in self._problems}
-        resampler = DailyResampler(self._source, self.name, self._timing, self._unused, wanted, last_day, problems)
-        step = max(1, _ROWS_AT_ONCE * len(self._codes) // max(1, self._row_count))
-        parts = [
-            self._days(resampler, range(len(wanted))[start : start + step])
-            for start in range(0, len(wanted) or 1, step)
-        ]
-        remarks = resampler.remarks()
-        return Daily(pa.concat_tables(parts), problems, tuple(remarks.notes), tuple(remarks.warnings))
+        findings, unit, tables = self._no_findings(), self.collected.unit, []
+        for name in self.collected.log.outside.keys() & self.collected.codes.keys() & set(wanted):
+            days_outside = self.collected.log.outside[name][1]
+            findings.days.setdefault("stray_dates", {})[name] = DayCount.of(days_outside)
+        for resampler, quantities in self._parts(wanted, last, findings):
+            days = {quantity: resampler.days(rows) for quantity, rows in quantities.items()}
+            if faulty := [n for n, name in enumerate(resampler.names) if name in findings.problems]:
+                days = {quantity: rows[~np.isin(rows.series, faulty)] for quantity, rows in days.items()}
+            if unit:
+                days = {quantity: replace(rows, value=unit.finish(rows.value)) for quantity, rows in days.items()}
+            if not days and self.source.section != "regressors":
+                days = {self.source.section: Rows.joined([])}
+            tables.append(daily_table(days, resampler.names, self.collected.marks))
+        self.findings.update(findings)
+        intervals = None
+        if findings.has_intervals:
+            intervals = Intervals(lambda names: self._intervals(wanted if names is None else names, last))
+        notes, warnings = tuple(findings.notes()), tuple(findings.warnings())
+        return Daily(self._joined(tables), findings.problems, notes, warnings, intervals, self._units(wanted))
 
-    def _days(self, resampler: DailyResampler, part: range) -> pa.Table:
-        positions = np.full(len(self._codes), -1)
-        for position in part:
-            if (code := self._codes.get(resampler.names[position])) is not None:
-                positions[code] = position
-        days = {quantity: resampler.days(spill.fetch(positions)) for quantity, spill in self._spills.items()}
-        if faulty := [position for position in part if resampler.names[position] in resampler.problems]:
-            days = {quantity: rows[~np.isin(rows.series, faulty)] for quantity, rows in days.items()}
-        if self._unit:
-            days = {quantity: replace(rows, value=self._unit.finish(rows.value)) for quantity, rows in days.items()}
-        if not days and self._source.section != "regressors":
-            days = {self._source.section: Rows.joined([])}
-        return _table(days, resampler.names[part.start : part.stop], part.start)
+    def _intervals(self, series: Collection[str], last: date | None) -> pa.Table:
+        findings, section, unit, tables = self._no_findings(), self.source.section, self.collected.unit, []
+        naive = self.collected.evidence.offsets == {NO_OFFSET} and not self.timing.in_utc
+        for resampler, quantities in self._parts(sorted(set(series)), last, findings):
+            grid = resampler.intervals(quantities.get(section, Rows.joined([])))
+            if faulty := [n for n, name in enumerate(resampler.names) if name in findings.problems]:
+                grid = grid.where(~np.isin(grid.rows.series, faulty))
+            if unit:
+                grid = grid._replace(rows=replace(grid.rows, value=unit.finish(grid.rows.value)))
+            zone = resampler.timing.zone
+            tables.append(interval_table(section, grid, resampler.names, self.collected.marks, zone, naive=naive))
+        return self._joined(tables)
 
-    def _layouts(self, tables: Sequence[RawTable]) -> list[tuple[Columns, Layout]]:
-        described = [Columns(table, self._source) for table in tables if len(table.sample)]
-        layouts = [(columns, find_layout(columns, self._source)) for columns in described]
-        check_same_meaning([(columns.table, layout) for columns, layout in layouts], self._source.section)
-        return layouts
+    def _parts(
+        self, wanted: list[str], last: date | None, findings: Findings
+    ) -> Iterator[tuple[DailyResampler, dict[str, Rows]]]:
+        """The rows of some series of one time zone at a time, with their resampler."""
+        findings.problems |= {name: self._problems[name] for name in wanted if name in self._problems}
+        stamps = self.collected.evidence.stamps
+        usual = int(stamps[len(stamps) // 2]) // DAY if len(stamps) else None
+        dates = DateRange(None if last is None else day_number(last), self._stored, usual, self.only_days)
+        zones = self.zones if self.summed or self.timing.zone else {}
+        by_zone: dict[str | None, list[str]] = {}
+        for name in wanted:
+            by_zone.setdefault(zones.get(name, self.timing.zone), []).append(name)
+        for zone, names in by_zone.items() or [(self.timing.zone, wanted)]:
+            timing = replace(self.timing, zone=zone)
+            for part, quantities in self.collected.parts(names):
+                details = self.collected.unused, part, dates, findings, self.registers, self._scattered
+                yield DailyResampler(self.source, timing, *details), quantities
 
-    def _read(self, columns: Columns, layout: Layout) -> None:
-        parser = TableParser(columns, layout, self._source, self._remarks, self._problems)
-        for parsed in parser.batches():
-            if self._unit:
-                values = self._unit.convert(parsed.rows.value, parser.labels, columns.table.name)
-                parsed = parsed._replace(rows=replace(parsed.rows, value=values))
-            self._keep(parsed)
-        self._evidence.add_table(columns.table, layout, parser.stated_sides, parser.labels)
-        self._remarks.note(layout.describe(self._source.section))
-        self._unused = layout.unused
-        if isinstance(self._source, LoadSource):
-            check_unused_columns(columns, layout, self._source, self._remarks)
-            unused = columns.holding("number", among=layout.unused)
-            if any(mentions_temperature(columns.table.label(name)) for name in unused):
-                shared = self._source.model_dump(include=set(DatedSource.model_fields))
-                self.temperature_source = TemperatureSource.model_validate(shared | {"id_column": layout.series})
+    def _joined(self, tables: list[pa.Table]) -> pa.Table:
+        table = pa.concat_tables(tables, promote_options="default")
+        return table.take(pc.sort_indices(table["series_id"])) if self.zones and len(tables) > 1 else table
 
-    def _keep(self, parsed: ParsedBatch) -> None:
-        rows = parsed.rows
-        if not len(rows):
-            return
-        codes = np.array([self._codes.get(name, -1) for name in parsed.names])
-        new = np.flatnonzero((codes < 0) & (np.bincount(rows.series, minlength=len(codes)) > 0))
-        for position in sorted(new.tolist(), key=parsed.names.__getitem__):
-            codes[position] = self._codes.setdefault(parsed.names[position], len(self._codes))
-        if len(self._codes) > MAX_SERIES:
-            raise InputError(
-                f"{self.name} has more than {MAX_SERIES:,} series, the limit. Split it, or name the right column "
-                f"with {self._source.option('id_column', 'NAME')}."
+    def _no_findings(self) -> Findings:
+        step, section = self.timing.step, self.source.section
+        has_intervals = is_interval(step) if section == "load" else section == "temperature" and step < DAY
+        return Findings(self.source, self.name, has_intervals)
+
+    def _units(self, names: Collection[str]) -> dict[str, str]:
+        if self.source.section != "load":
+            return {}
+        labels = {name: label for name in names if (label := self.collected.log.labels.get(name))}
+        as_power = self.summed and self.timing.readings == "power"
+        units = {
+            label: aliases.daily_unit(label, summed=self.summed, as_power=as_power) for label in {*labels.values()}
+        }
+        return {name: unit for name, label in labels.items() if (unit := units[label])}
+
+    def _registers(self, opened: OpenedSource, *, scattered: bool) -> frozenset[str]:
+        source, rows = self.source, self.collected
+        if not isinstance(source, LoadSource):
+            return frozenset()
+        if source.readings == "register":
+            opened.remarks.note("cumulative registers, differenced")
+            return frozenset(rows.codes)
+        rising = rows.rises.could_be_register()
+        candidates = rows.in_time_order(sorted(name for name, code in rows.codes.items() if rising[code]))
+        found = recognise_registers(candidates, rows.log.labels, len(rows.codes))
+        if source.readings or scattered:
+            if found.registers:
+                advice = "take its differences" if scattered else f"give {source.option('readings', 'register')}"
+                opened.remarks.warn(
+                    f"{listed(found.registers, 4)} only ever rises, like a meter's register. If it is one, {advice}."
+                )
+            return frozenset()
+        if found.doubtful:
+            opened.remarks.warn(
+                f"{listed(found.doubtful, 4)} rises like a meter's register, but has too few readings to tell. If it "
+                f"is one, give {source.option('readings', 'register')}."
             )
-        rows = replace(rows, series=codes[rows.series])
-        rows = rows[np.argsort(sort_key(rows.series, rows.stamp), kind="stable")]
-        self._evidence.add_rows(rows)
-        self._row_count += len(rows)
-        if parsed.quantity not in self._spills:
-            self._spills[parsed.quantity] = Spill(self._cleanup)
-        self._spills[parsed.quantity].add(rows)
-
-
-def _table(days: Mapping[str, Rows], series: Sequence[str], first_position: int) -> pa.Table:
-    """The quantities side by side, over the days that any of them has."""
-    keys = Rows.joined(list(days.values()))
-    values = {name: rows.value for name, rows in days.items()}
-    if len(days) > 1:
-        key, first = np.unique(sort_key(keys.series, keys.stamp), return_index=True)
-        keys = keys[first]
-        for name, rows in days.items():
-            values[name] = np.full(len(key), np.nan)
-            values[name][np.searchsorted(key, sort_key(rows.series, rows.stamp))] = rows.value
-    columns = {
-        "series_id": pa.array(series, pa.string()).take(keys.series - first_position),
-        "date": pa.array((keys.stamp // DAY).astype(np.int32), pa.date32()),
-    }
-    return pa.table(columns | {name: pa.array(each, pa.float64(), from_pandas=True) for name, each in values.items()})
+        if found.registers:
+            opened.remarks.warn(
+                f"{self.name}: {listed(found.registers, 4)} is read as a cumulative register, and differenced. Confirm "
+                f"or correct it with {source.option('readings', 'register|energy')}."
+            )
+        return frozenset(found.registers)

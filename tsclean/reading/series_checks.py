@@ -11,28 +11,23 @@ import pyarrow.compute as pc
 
 from tsclean.formatting import counted, listed, quoted
 from tsclean.reading.parsing.readings import SHARED
+from tsclean.reading.rows import counting
 
 _MIN_DAYS = 60
-"""A shorter series may be sparse, or only rise, by chance."""
+"""A shorter series may be sparse by chance."""
 _MAX_DAYS_PER_READING = 3
-_REGISTER_RISING_SHARE = 0.95
-"""Load rises on about half of all days, and a cumulative register on all but those of a reset."""
 
 
 class _Span(NamedTuple):
-    """A series' first and last date with a value, its number of values, and how many exceed the one before."""
+    """A series' first and last date with a value, and its number of values."""
 
     first: date
     last: date
     readings: int
-    rises: int
 
     @property
     def days(self) -> int:
         return (self.last - self.first).days + 1
-
-    def is_register(self) -> bool:
-        return self.readings > _MIN_DAYS and self.rises > _REGISTER_RISING_SHARE * (self.readings - 1)
 
     def overlaps(self, other: "_Span | None") -> bool:
         return other is not None and self.first <= other.last and other.first <= self.last
@@ -49,16 +44,15 @@ class SeriesChecks:
     """The series whose station covers none of their dates, with the spans of both."""
     _blank: set[str] = field(default_factory=set)
     _sparse: dict[str, _Span] = field(default_factory=dict)
-    _registers: set[str] = field(default_factory=set)
     _regressor_matches: dict[str, bool] = field(default_factory=dict)
 
-    def add(self, load: pa.Table, temperature: pa.Table, regressors: pa.Table) -> None:
-        spans = _spans(load, "load")
+    def add(self, load: pa.Table, temperature: pa.Table, regressors: pa.Table, *, has_intervals: bool) -> None:
+        """If the load `has_intervals`, a day without a value may have most of its readings."""
+        spans = _spans(load, "load", every_row=has_intervals)
         self._blank.update(name for name, span in spans.items() if span is None and name not in self.stored)
         filled = {name: span for name, span in spans.items() if span}
         new = {name: span for name, span in filled.items() if name not in self.stored}
         self.total_days += sum(span.days for span in filled.values())
-        self._registers.update(name for name, span in filled.items() if span.is_register())
         weather = _spans(temperature, "temperature") if new else {}
         for name, span in new.items():
             if span.days > max(_MIN_DAYS, _MAX_DAYS_PER_READING * span.readings):
@@ -78,10 +72,6 @@ class SeriesChecks:
             "Is a date mistyped, or is the series not daily?"
             for name, span in sorted(self._sparse.items())[:3]
         ]
-        if rising := sorted(self._registers):
-            found.append(
-                f"{listed(rising, 4)} only ever rises, like a meter's register. If it is one, take its differences."
-            )
         if names := sorted(self.without_temperature):
             load, weather = self.without_temperature[names[0]]
             found.append(
@@ -95,18 +85,19 @@ class SeriesChecks:
         ]
 
 
-def _spans(table: pa.Table, quantity: str) -> dict[str, _Span | None]:
+def _spans(table: pa.Table, quantity: str, *, every_row: bool = False) -> dict[str, _Span | None]:
     """The span of each series in the table, or None if all its values are null."""
     if not len(table):
         return {}
     runs = pc.run_end_encode(table["series_id"].combine_chunks())
-    values = table[quantity].to_numpy()
-    rows = np.flatnonzero(~np.isnan(values))
-    values, dates = values[rows], table["date"].to_numpy()[rows]
-    rising, ends = values[1:] > values[:-1], np.searchsorted(rows, runs.run_ends.to_numpy()).tolist()
+    read = np.full(len(table), True) if every_row else ~np.isnan(table[quantity].to_numpy())
+    if "span" in table.column_names:  # a total stands for all its days
+        spans_to = table["span"].fill_null(0).to_numpy().astype(np.int64)
+        read[np.arange(len(table)).repeat(spans_to) - counting(spans_to)] = True
+    rows = np.flatnonzero(read)
+    dates, ends = table["date"].to_numpy()[rows], np.searchsorted(rows, runs.run_ends.to_numpy()).tolist()
     spans: dict[str, _Span | None] = dict.fromkeys(runs.values.to_pylist())
     for name, start, end in zip(spans, [0, *ends], ends, strict=False):
         if start < end:
-            rises = int(np.count_nonzero(rising[start : end - 1]))
-            spans[name] = _Span(dates[start].item(), dates[end - 1].item(), end - start, rises)
+            spans[name] = _Span(dates[start].item(), dates[end - 1].item(), end - start)
     return spans

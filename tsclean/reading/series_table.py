@@ -1,4 +1,4 @@
-"""The series table: each series' weather station, group of neighbours and settings of its own."""
+"""The series table: each series' weather station, group of neighbours, time zone and settings of its own."""
 
 import re
 import unicodedata
@@ -18,12 +18,13 @@ from tsclean.reading.parsing.dates import NO_STAMP, day_text, parse_stamps
 from tsclean.reading.parsing.numbers import is_blank
 from tsclean.reading.remarks import Remarks
 from tsclean.settings import CleaningSettings
-from tsclean.sources import SeriesSource
+from tsclean.sources import DatedSource, SeriesSource
 
 _FIELDS = {aliases.key(name): name for name in CleaningSettings.model_fields} | {
     **dict.fromkeys(aliases.STATION, "station"),
     **dict.fromkeys(["group", "neighbourgroup", "neighborgroup"], "group"),
     **dict.fromkeys(["holidayregion", "holidaysregion"], "holidays"),
+    **dict.fromkeys(["timezone", "tz", "tzname"], "timezone"),
     "neighbors": "neighbours",
 }
 
@@ -33,6 +34,7 @@ class SeriesEntry:
     station: str | None = None
     group: str | None = None
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    timezone: str | None = None
 
     def settings(self, base: CleaningSettings) -> CleaningSettings:
         return base.model_copy(update=self.overrides) if self.overrides else base
@@ -85,7 +87,7 @@ def _roles(columns: Columns, source: SeriesSource, remarks: Remarks) -> dict[str
         else:
             others.append(name)
     if len(roles) == 1:
-        known = ", ".join(["station", "group", *CleaningSettings.model_fields])
+        known = ", ".join(["station", "group", "timezone", *CleaningSettings.model_fields])
         raise InputError(f"{columns.table.name} sets nothing. A series table has some of the columns {known}.")
     remarks.note(f"{', '.join(list(roles)[1:])} for each {quoted(usual[0])}")
     if others:
@@ -108,6 +110,11 @@ def _is_given(role: str, text: str) -> bool:
 
 def _entry(given: dict[str, Any], where: str) -> SeriesEntry:
     station, group = given.pop("station", None), given.pop("group", None)
+    zone = (
+        DatedSource.parse({"path": "-", "timezone": given.pop("timezone")}, where).timezone
+        if "timezone" in given
+        else None
+    )
     for role in given.keys() & {"method", "level_shifts", "events", "second_opinions"}:
         given[role] = given[role].lower()
     for role in given.keys() & {"order", "second_opinions"}:
@@ -115,4 +122,4 @@ def _entry(given: dict[str, Any], where: str) -> SeriesEntry:
     if "sensitivity" in given:  # it is never above 2, so a comma is a decimal mark
         given["sensitivity"] = given["sensitivity"].replace(",", ".")
     checked = CleaningSettings.parse(given, where) if given else None
-    return SeriesEntry(station, group, {role: getattr(checked, role) for role in given})
+    return SeriesEntry(station, group, {role: getattr(checked, role) for role in given}, zone)

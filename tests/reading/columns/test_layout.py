@@ -3,7 +3,7 @@
 import pytest
 
 from tsclean.errors import InputError
-from tsclean.reading import inputs, scanning
+from tsclean.reading import collecting, inputs
 
 TWO = {("a", "2024-01-30"): 1, ("a", "2024-01-31"): 2, ("b", "2024-01-30"): 3, ("b", "2024-01-31"): 4}
 
@@ -103,7 +103,7 @@ def test_the_notes_say_how_it_was_read(read):
         "decimal commas",
         "day-first",
         "load from 'Verbrauch'",
-        "not used: 'Status'",
+        "marks from 'Status'",
     ):
         assert part in notes
 
@@ -135,7 +135,7 @@ def test_a_column_of_units_is_heeded(read):
         (["date,a,b", "2024-01-29,1,5*", "2024-01-30,2,6*", "2024-01-31,2,7"], "not 'b'"),
         (
             ["date,variable,value", "2024-01-30,load,500", "2024-01-30,temperature,5"],
-            "'temperature' is read as a series",
+            "'temperature' is no load, and was left out",
         ),
     ],
 )
@@ -151,7 +151,7 @@ def test_a_register_is_reported(read):
     assert "register" in read(lines).warnings
 
 
-@pytest.mark.parametrize(("module", "limit"), [(scanning, "MAX_SERIES"), (inputs, "MAX_DAYS_AT_ONCE")])
+@pytest.mark.parametrize(("module", "limit"), [(collecting, "MAX_SERIES"), (inputs, "MAX_DAYS_AT_ONCE")])
 def test_limits_refuse(read, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 1)
     with pytest.raises(InputError, match="the limit"):

@@ -80,7 +80,8 @@ def test_names_in_another_code_page_are_not_garbled(read, name, encoding):
 def test_a_guessed_code_page_is_reported_only_where_it_matters(read):
     assert "--encoding" in read(PLAIN.encode("cp1252")).warnings
     headers_only = read("Дата;Нагрузка\n30.01.2024;5,5\n31.01.2024;6\n".encode("cp1251"))
-    assert (headers_only.values, headers_only.warnings) == ([5.5, 6], "")
+    assert headers_only.values == [5.5, 6]
+    assert "is garbled" in headers_only.warnings
 
 
 @pytest.mark.parametrize(

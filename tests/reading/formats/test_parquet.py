@@ -120,7 +120,7 @@ def test_markers_empty_files_and_drifting_schemas(read, file, tmp_path):
 @pytest.mark.parametrize(
     "columns",
     [
-        {"series_id": ["x"], "date": DATES[1:2], "voltage": [2.5]},
+        {"series_id": ["x"], "date": DATES[1:2], "flow_north": [2.5]},
         {"series_id": ["x"], "date": DATES[1:2], "load_mwh": [2.5]},
         {"date": DATES[1:2], "load_kwh": [2.5]},
     ],
@@ -149,10 +149,11 @@ def test_a_delta_table_is_not_read_as_plain_files(read, file, tmp_path):
 
 @pytest.mark.parametrize("day", [date(202, 1, 1), date(9999, 12, 31)])
 @pytest.mark.parametrize("flavor", [None, "spark"])
-def test_an_absurd_date_is_refused(read, tmp_path, day, flavor):
+def test_an_absurd_date_is_set_aside(read, tmp_path, day, flavor):
     stamps = [datetime(each.year, each.month, each.day) for each in (*DATES, day)]
-    with pytest.raises(InputError, match=f"row 4: the date {day} is outside"):
-        read(write(tmp_path / "a", {"date": stamps, "load": [1, 2, 3, 4]}, flavor=flavor))
+    found = read(write(tmp_path / "a", {"date": stamps, "load": [1, 2, 3, 4]}, flavor=flavor))
+    assert found.values == [1, 2, 3]
+    assert f"set aside the readings of 1 day, such as {day}" in found.warnings
 
 
 @pytest.mark.parametrize("ids", [[[1]] * 3, pa.array([b"\xff\xfe"] * 3, pa.binary(2))])

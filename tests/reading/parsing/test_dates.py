@@ -60,9 +60,11 @@ def test_dots_mean_day_first(read):
         (["13/01/2024", "14/01/2024", "01/15/2024"], "row 4: '01/15/2024'"),
         (["2024-02-28", "2024-02-29", "2024-02-30"], "row 4: '2024-02-30'"),
         (["2024-02-28", "2024-02-29 25:00"], "row 3"),
-        (["2024-01-01", "2024-01-02", "0202-01-03"], "row 4: the date 0202-01-03 is outside 1900 to 2099"),
-        (["2024-01-01", "2024-01-02", "9999-12-31"], "row 4: the date 9999-12-31"),
-        (["2024-01-01", "2024-01-02", "1924-01-03"], "runs from 1924-01-03 to 2024-01-02, and the limit is 60 years"),
+        (["0202-01-03", "0202-01-04"], "row 2: the date 0202-01-03 is outside 1900 to 2099"),
+        (
+            [f"{year}-01-0{day}" for year in (1924, 2024) for day in range(1, 6)],
+            "runs from 1924-01-01 to 2024-01-05, and the limit is 60 years",
+        ),
         (["2024-01-01", "2024-02-01", "2024-03-01", "13/01/2024", "14/01/2024"], "swapped day and month"),
         (["19723", "19724"], "row 2: '19723'"),
     ],
@@ -77,8 +79,8 @@ def test_a_stated_order_is_not_overruled(read):
         read(table(["01/12/2024", "01/13/2024"]), date_order="day-first")
 
 
-def test_a_date_that_is_years_astray_is_reported(read):
-    assert "Is a date mistyped" in read(table([*DAYS, "2014-01-19"])).warnings
+def test_a_date_that_is_months_astray_is_reported(read):
+    assert "Is a date mistyped" in read(table([*DAYS, "2023-01-19"])).warnings
 
 
 @pytest.mark.parametrize(

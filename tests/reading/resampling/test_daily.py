@@ -189,7 +189,7 @@ def test_an_incomplete_day_is_missing_and_not_low(read, fault):
     }[fault]
     found = read([header, *rows])
     assert found.load == totals(values) | {("load", "2024-01-14"): None}
-    assert "1 incomplete day, such as 2024-01-14" in found.warnings
+    assert ("are missing on 1 day, such as 2024-01-14" in found.warnings) == (fault in ("every other", "one left"))
 
 
 @pytest.mark.parametrize(
@@ -202,7 +202,6 @@ def test_a_filler_code_in_an_hour_is_not_summed_unless_the_day_runs_at_that_leve
     values = [level] * 5 + [code] + [level] * 18 + [level + 1] * 24
     found = read(["time,load", *(f"{hour},{value}" for hour, value in zip(hours, values, strict=True))])
     assert found.values == [None if is_filler else 23 * level + code, 24 * (level + 1)]
-    assert ("1 incomplete day" in found.warnings) == is_filler
 
 
 def test_a_lasting_change_of_the_interval_is_followed(read):

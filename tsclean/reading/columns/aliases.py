@@ -27,12 +27,18 @@ SERIES = _set("""
     seriesid series seriesname uniqueid id meter meterid meterno meternumber metername meteringpoint mpan mprn nmi
     feeder feederid substation zone zoneid region regionid area site siteid account accountid customer customerid
     building buildingid node ba respondent ldz itemid zahler zahlpunkt""")
+CHANNEL = _set("""
+    channel channelid channelname register registerid registername readtype readingtype direction flowdirection suffix
+    nmisuffix obis obiscode measurement consumptionsurplusgeneration tariff tarif tarief kanal richting""")
+"""Names of a column that tells apart the series of one meter."""
 STATION = _set("station stationid stationname weatherstation icao wmo")
 LOAD = _set("""
-    load demand consumption usage energy power value reading volume sendout flow quantity totalload totaldemand
-    systemload actualload actualdemand dailyload dailydemand dailyusage dailyconsumption energyconsumption
+    load demand consumption usage energy power value readvalue reading volume sendout flow quantity totalload
+    totaldemand systemload actualload actualdemand dailyload dailydemand dailyusage dailyconsumption energyconsumption
     gasdemand gasconsumption last netzlast verbrauch wert consommation consumo demanda carga verbruik forbruk""")
-LOAD_WORDS = LOAD - _set("value last")
+LOAD_WORDS = LOAD - _set("value readvalue last")
+READING_WORDS = _set("reading readings read reads")
+"""Some call a register's state so, and others the amount of an interval."""
 TEMPERATURE = _set("""
     temperature temp tavg tmean tmpf tmpc t2m tempf tempc meantemp meantemperature avgtemp averagetemperature tempavg
     tempmean airtemp airtemperature drybulb temperature2m temperature2mmean temperatur temperatura temperatuur tmk""")
@@ -55,7 +61,19 @@ START_WORDS = _set("start starting begin beginning from von anfang beginn debut"
 END_WORDS = _set("end ending he to until bis ende fin hourending")
 
 _POWER = _set("w kw mw gw kva mva")
-_ENERGY = _set("wh kwh mwh gwh twh kvah mj gj tj therm therms dth mmbtu ccf mcf mmcf m3 mcm mscm")
+_ENERGY = _set("wh kwh mwh gwh twh kvah mj gj tj therm therms dth mmbtu ccf btu ft3 mcf mmcf m3 mcm mscm")
+_SPELLINGS = {
+    unit.casefold(): unit for unit in _set("W kW MW GW kVA MVA Wh kWh MWh GWh TWh kVAh MJ GJ TJ Dth MMBtu Btu Mcf MMcf")
+} | {"m3": "m³", "ft3": "ft³", "therms": "therm"}
+_OTHER_UNITS = _set("varh kvarh mvarh var kvar mvar kv volt volts voltage ampere amps pf hz")
+_REGISTER = re.compile(
+    r"register|[ck]umul|meterstand|zahlerstand|zaehlerstand|matarstall|odometer|totali[sz]er|^index$"
+)
+_TARIFF = re.compile(
+    r"(?i)(?<![^\W_])(day|night|(off|on|mid)?[- _]?peak|shoulder|dag|nacht|tag|jour|nuit|[hn]t|h[pc]|t[1-4]|piek|dal"
+    r"|normaal|(high|low|hoog|laag)( ?(tariff|tarief|rate))?|(tariff|tarief|rate) ?[1-4])(?![^\W_])"
+)
+_SERIAL = re.compile(r"serial|serie?n?n(umme)?r|zahlern(umme)?r|^(ean|ptid|esiid|mpan|mprn|nmi)(code)?$")
 _DEGREES = _set("c f k degc degf deg degrees celsius fahrenheit kelvin")
 _QUALIFIERS = _POWER | _ENERGY | _DEGREES | _set("utc gmt cet cest eet est")
 
@@ -101,6 +119,31 @@ def is_temperature(name: str) -> bool:
     return key(name) in TEMPERATURE or (not key(name) and len(name) > 1 and temperature_unit(name) is not None)
 
 
+def names_temperature(name: str) -> bool:
+    """Whether a series is called `temperature` or the like. Quick, as it is asked of every series."""
+    return "temp" in name.casefold() and (key(name) in TEMPERATURE or "temperat" in spelling(name))
+
+
+def is_other_quantity(label: str) -> bool:
+    """Whether a header or a unit says that the readings are temperature, voltage or reactive energy."""
+    return load_unit(label) is None and (mentions(label, _OTHER_UNITS) or temperature_unit(label) is not None)
+
+
+def is_identifier(name: str) -> bool:
+    """True for `Meter Serial Number` or `Account No`, and false for `NO`, which is Norway."""
+    return (is_code(name) and len(words(name)) > 1) or _SERIAL.search(key(name)) is not None
+
+
+@lru_cache(maxsize=1 << 10)
+def mentions_register(label: str) -> bool:
+    return any(_REGISTER.search(word) for word in words(label))
+
+
+def without_tariff(name: str) -> str:
+    """`Import` for `Import Night`."""
+    return " ".join(re.sub(r"\(\s*\)", "", _TARIFF.sub(" ", name)).split()).strip("_- ")
+
+
 def is_usual(name: str) -> bool:
     return is_load(name) or is_temperature(name) or key(name) in DATE | TIME | SERIES | STATION
 
@@ -117,6 +160,18 @@ def readings_kind(name: str) -> Literal["power", "energy"] | None:
     if unit is None or re.search(r"/\s*d(ay)?\b", name, re.IGNORECASE):
         return None
     return "power" if unit in _POWER or re.search(r"/\s*h(r|our)?\b", name, re.IGNORECASE) else "energy"
+
+
+def daily_unit(label: str, *, summed: bool, as_power: bool) -> str | None:
+    """The unit of a day's load: MWh for readings in MW that are summed as power, and MW for daily ones."""
+    if (unit := load_unit(label)) is None:
+        return None
+    spelled, is_rate = _SPELLINGS.get(unit, unit), readings_kind(label) == "power"
+    if not summed:
+        return f"{spelled}/h" if is_rate and unit not in _POWER else spelled
+    if is_rate != as_power or readings_kind(label) is None:
+        return None
+    return f"{spelled}h" if unit in _POWER else spelled
 
 
 def temperature_unit(name: str) -> str | None:

@@ -10,13 +10,15 @@ import numpy as np
 from tsclean.errors import InputError
 from tsclean.formatting import listed
 from tsclean.reading.columns import aliases
+from tsclean.reading.columns.marks import mark_columns
 from tsclean.reading.columns.profile import Columns
 from tsclean.reading.columns.quantities import quantity_columns
+from tsclean.reading.columns.series_columns import channel_column, series_column, tariffs_take_turns
 from tsclean.reading.formats.raw_table import as_text
 from tsclean.reading.parsing.dates import DAY, NO_STAMP, looks_like_date
 from tsclean.sources import DatedSource, LoadSource
 
-Across = Literal["series", "times", "dates", "regressors", "extremes"]
+Across = Literal["series", "times", "dates", "regressors", "extremes", "tariffs"]
 _TIME_HEADER = re.compile(r"(?i)(?:h|he|hh|hr|hour|hour ending|sp|p|period|interval)?[ _]?(\d\d?\d?|\d\d?:\d\d.*)")
 _INTERVALS_IN_A_DAY, _INTERVALS_IN_A_LONG_DAY = {24, 48, 96, 288}, {25, 50, 100}
 _MOST_TIMES = 1441
@@ -37,6 +39,14 @@ class Layout:
     side: Literal["start", "end"] | None
     """The end of the interval that the headers say the stamps give."""
     unused: tuple[str, ...]
+    marks: tuple[str | None, ...] = ()
+    """The column of the source's marks for each column of values, if any has one."""
+    channel: str | None = None
+    """A column that completes the name of the series."""
+    joins_tariffs: bool = False
+    """Whether series that differ only in their tariff take turns, and are one."""
+    length: str | None = None
+    """The column of each reading's seconds."""
 
     @property
     def stamped(self) -> list[str]:
@@ -44,25 +54,32 @@ class Layout:
 
     @property
     def keys(self) -> list[str]:
-        return [*self.stamped, *filter(None, [self.series, self.revision, self.unit])]
+        return [
+            *self.stamped,
+            *filter(None, [self.series, self.channel, self.revision, self.unit, self.length, *self.marks]),
+        ]
 
     def describe(self, quantity: str) -> str:
         parts = [f"{quantity} from {listed(self.values, 4)}"]
         if len(self.values) > 1 and self.across != "regressors":
-            parts[0] += " (their mean)" if self.across == "extremes" else f" ({self.across} across)"
+            joined = {"extremes": "their mean", "tariffs": "their sum"}
+            parts[0] += f" ({joined.get(self.across, f'{self.across} across')})"
         named = {
             "dates": self.date,
             "times": [self.time],
-            "series": [self.series],
+            "series": list(filter(None, [self.series, self.channel])),
             "revisions": [self.revision],
             "units": [self.unit],
+            "marks": list(dict.fromkeys(filter(None, self.marks))),
         }
         parts += [f"{role} from {listed(columns)}" for role, columns in named.items() if any(columns)]
-        return ", ".join(parts)
+        return ", ".join(parts + ["tariffs joined"] * self.joins_tariffs)
 
 
 def find_layout(columns: Columns, source: DatedSource) -> Layout:
     """Assign the date, time, series and value columns in turn, each from the columns not yet assigned."""
+    if columns.table.is_standard:
+        return _standard_layout(columns, source)
     revision, series, time = (
         columns.named(name) if name else None for name in (source.revision_column, source.id_column, source.time_column)
     )
@@ -78,8 +95,14 @@ def find_layout(columns: Columns, source: DatedSource) -> Layout:
         spread = _timed_headers(columns, free) if may_spread and time is None else []
     free = _without(free, [time, *spread])
 
-    series = series or _series_column(columns, free, [*date, *filter(None, [time])], source)
+    stamped = [*date, *filter(None, [time])]
+    series = series or series_column(columns, free, stamped, source)
     free = _without(free, [series])
+    channel, joins_tariffs = None, False
+    if series and stamped and isinstance(source, LoadSource) and not revision:
+        channel = channel_column(columns, free, [*stamped, series])
+        joins_tariffs = tariffs_take_turns(columns, channel or series, [*stamped, *[series] * bool(channel)])
+        free = _without(free, [channel])
     time_is_guessed = time and not source.time_column and aliases.key(time) not in aliases.PERIOD
     if time and time_is_guessed and _is_one_a_day(columns, date, time, series):
         free, time = [*free, time], None
@@ -89,9 +112,12 @@ def find_layout(columns: Columns, source: DatedSource) -> Layout:
     if not spread:
         values, across = quantity_columns(columns, free, source, has_series=series is not None)
     side = _side([*date, *filter(None, [time])])
-    unit = _unit_column(columns, _without(free, values)) if across != "regressors" else None
+    free = _without(free, values)
+    unit = _unit_column(columns, free, values) if across != "regressors" else None
+    marks = _mark_columns(columns, free, values, source)
+    unused = tuple(_without(free, [unit, *marks]))
     return Layout(
-        date, time, series, revision, unit, tuple(values), across, side, tuple(_without(free, [*values, unit]))
+        date, time, series, revision, unit, tuple(values), across, side, unused, marks, channel, joins_tariffs
     )
 
 
@@ -201,48 +227,33 @@ def _timed_headers(columns: Columns, free: Sequence[str]) -> list[str]:
     return [name for _, name in numbered] if spare or count in _INTERVALS_IN_A_DAY else []
 
 
-def _series_column(columns: Columns, free: Sequence[str], stamped: Sequence[str], source: DatedSource) -> str | None:
-    """A column with a usual name, or else one that tells apart the rows of a date."""
-    usable = [name for name in free if _could_name_series(columns, name, stamped)]
-    for usual in ({"seriesid"}, *([aliases.STATION] if source.section == "temperature" else []), aliases.SERIES):
-        if found := [name for name in usable if aliases.key(name) in usual]:
-            break
-    else:
-        coded = [name for name in usable if columns.kinds[name] == "text" or aliases.is_code(name)]
-        found = [name for name in coded if _tells_rows_apart(columns, name, stamped)]
-    # A region that is the same in every row does not compete with the meters in it.
-    found = [name for name in found if columns.count_distinct(name) > 1] or found[:1]
-    return columns.one_of(found, "the name of the series", "id_column") if found else None
-
-
-def _could_name_series(columns: Columns, name: str, stamped: Sequence[str]) -> bool:
-    key, kind = aliases.key(name), columns.kinds[name]
-    if key == "seriesid":
-        return True
-    if kind == "text":
-        return not aliases.is_metadata(name) and key not in aliases.CALENDAR
-    if kind != "number" or not (key in aliases.SERIES or key in aliases.STATION or aliases.is_code(name)):
-        return False
-    # A column of numbers called `meter`, `Feeder [MW]` or `id` may as well hold readings, or count the rows.
-    if aliases.load_unit(columns.table.label(name)) or len(columns.holding("number", "blank")) == 1:
-        return False
-    one_date = not stamped or columns.count_distinct(*stamped) == 1
-    return one_date or columns.count_distinct(name) == 1 or (
-        not columns.is_index(name)
-        and (_tells_rows_apart(columns, name, stamped) or 5 * columns.count_distinct(name) <= len(columns.table.sample))
-    )  # fmt: skip
-
-
-def _tells_rows_apart(columns: Columns, name: str, stamped: Sequence[str]) -> bool:
-    """Whether the column splits the dates into at least 20% more groups. A remark on a few corrected days does not."""
-    dates = columns.count_distinct(*stamped) if stamped else 1
-    return columns.count_distinct(*stamped, name) >= 1.2 * dates
-
-
-def _unit_column(columns: Columns, free: Sequence[str]) -> str | None:
-    for name in columns.holding("text", among=free):
+def _unit_column(columns: Columns, free: Sequence[str], values: Sequence[str]) -> str | None:
+    """Of several, the first to the right of the values."""
+    first = columns.names.index(values[0])
+    for name in sorted(columns.holding("text", among=free), key=lambda name: columns.names.index(name) < first):
         if aliases.key(name) in aliases.UNIT:
             written = [f"[{text}]" for text in as_text(columns.table.sample[name]).unique().drop_null().to_pylist()]
             if any(aliases.load_unit(unit) or aliases.temperature_unit(unit) for unit in written):
                 return name
     return None
+
+
+def _mark_columns(
+    columns: Columns, free: Sequence[str], values: Sequence[str], source: DatedSource
+) -> tuple[str | None, ...]:
+    if not isinstance(source, LoadSource) or (source.mark_column or "").casefold() == "none":
+        return ()
+    if source.mark_column:
+        return (columns.named(source.mark_column),) * len(values)
+    return mark_columns(columns, free, values)
+
+
+def _standard_layout(columns: Columns, source: DatedSource) -> Layout:
+    """That of a format which says itself what each of its fields is."""
+    series, start, length, value, unit, mark, *revision = columns.names
+    if source.section != "load":
+        raise InputError(f"{columns.table.name} holds a meter's readings, and no {source.section}.")
+    marks = _mark_columns(columns, [mark], [value], source)
+    return Layout(
+        (start,), None, series, next(iter(revision), None), unit, (value,), "series", "start", (), marks, length=length
+    )

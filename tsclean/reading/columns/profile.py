@@ -12,22 +12,26 @@ import pyarrow.compute as pc
 
 from tsclean.arrays import Floats
 from tsclean.errors import InputError
+from tsclean.filler_codes import FILLER_CODES
 from tsclean.formatting import listed, quoted
 from tsclean.reading.columns import aliases
 from tsclean.reading.formats.header import kind_of
 from tsclean.reading.formats.raw_table import RawTable, as_text, is_number, is_text, plain
 from tsclean.reading.parsing.dates import Stamps, is_dated, parse_stamps
 from tsclean.reading.parsing.numbers import parse_numbers
+from tsclean.reading.remarks import AmbiguityError
 from tsclean.sources import Source
 
 _SAMPLE_CELLS = 30
 _SAMPLE_STAMPS = 5000
+_SHORTEST_SERIAL = 10_000_000
 
 
 class Columns:
     def __init__(self, table: RawTable, source: Source) -> None:
         self.table, self.source = table, source
         self.names: list[str] = table.schema.names
+        self._counts: dict[tuple[str, ...], int] = {}
 
     @cached_property
     def kinds(self) -> dict[str, str]:
@@ -67,20 +71,40 @@ class Columns:
         return candidates[0]
 
     def undecided(self, candidates: Sequence[str], meaning: str, option: str, more: str = "") -> InputError:
-        return InputError(
+        return AmbiguityError(
             f"{self.table.name}: {meaning} could be in {listed(candidates, 30)}. "
-            f"Choose with {self.source.option(option, 'NAME')}.{more}"
+            f"Choose with {self.source.option(option, 'NAME')}.{more}",
+            option,
+            candidates,
         )
 
     def count_distinct(self, *columns: str) -> int:
-        return len(self.table.sample.select(columns).unify_dictionaries().group_by(columns).aggregate([]))
+        if columns not in self._counts:
+            chosen = self.table.sample.select(columns).unify_dictionaries()
+            self._counts[columns] = len(chosen.group_by(columns).aggregate([]))
+        return self._counts[columns]
 
     def first_stamps(self, name: str) -> Stamps:
         return parse_stamps(plain(self.table.sample[name][:_SAMPLE_STAMPS]))
 
-    def numbers(self, name: str) -> Floats:
-        values, _ = parse_numbers(self.table.sample[name], "point")
+    def numbers(self, name: str, *, any_mark: bool = False) -> Floats:
+        """With a decimal point. If `any_mark`, a cell that needs a decimal comma is read with one."""
+        values, unreadable = parse_numbers(self.table.sample[name], "point")
+        if any_mark and unreadable.any():
+            return np.where(unreadable, parse_numbers(self.table.sample[name], "comma")[0], values)
         return values
+
+    def is_serial(self, name: str) -> bool:
+        """Whole numbers that identify something: they are called so, or are long and hardly ever change."""
+        if self.kinds[name] != "number" or aliases.load_unit(self.table.label(name)):
+            return False
+        first = self.table.sample[name][:_SAMPLE_CELLS].to_pylist()
+        if not aliases.is_identifier(name) and (len(first) < _SAMPLE_CELLS or len(set(first)) > 1):
+            return False
+        values = self.numbers(name)
+        values = np.unique(values[np.isfinite(values)])
+        is_long = len(values) in (1, 2) and values.min() >= _SHORTEST_SERIAL and not np.isin(values, FILLER_CODES).any()
+        return not (values % 1).any() and (aliases.is_identifier(name) or bool(is_long))
 
     def has_numbers(self, name: str) -> bool:
         """Whether it holds numbers, perhaps among many cells such as `12.5*`."""

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from typing import Literal
 
+import numpy as np
+
 from tsclean.errors import InputError
 from tsclean.formatting import listed
 from tsclean.reading.columns import aliases
+from tsclean.reading.columns.marks import holds_marks
 from tsclean.reading.columns.profile import Columns
 from tsclean.sources import DatedSource, LoadSource, RegressorSource, TemperatureSource
 
-Chosen = tuple[list[str], Literal["series", "regressors", "extremes"]]
+Chosen = tuple[list[str], Literal["series", "regressors", "extremes", "tariffs"]]
 
 
 def quantity_columns(columns: Columns, free: Sequence[str], source: DatedSource, *, has_series: bool) -> Chosen:
@@ -31,6 +34,8 @@ def quantity_columns(columns: Columns, free: Sequence[str], source: DatedSource,
             f"{columns.table.name} has no column of {source.section} among {listed(columns.names, 30)}. "
             f"Name it with {source.option(option, 'NAME')}."
         )
+    if not asked and isinstance(source, LoadSource) and _take_turns(columns, chosen):
+        return chosen, "tariffs"
     if len(chosen) > 1 and has_series:
         raise columns.undecided(chosen, meaning, option)
     if len(chosen) > 1 and not asked and not _are_separate_series(chosen, source.section):
@@ -42,10 +47,27 @@ def _loads(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> lis
     # Forecasting libraries call the date `ds` and the value `y`.
     named = [name for name in free if aliases.is_load(name) or (name == "y" and "ds" in columns.names)]
     if usual := [name for name in named if columns.kinds[name] != "other"]:
+        usual = [name for name in usual if not aliases.is_other_quantity(columns.table.label(name))] or usual
         filled = [name for name in usual if name in numeric and columns.kinds[name] == "number"]
         return filled or usual
-    rest = [name for name in numeric if not mentions_temperature(columns.table.label(name))]
-    return [name for name in rest if not aliases.is_metadata(name)]
+    rest = [name for name in numeric if could_be_load(columns, name)]
+    # Beside the amounts used, a register only repeats them.
+    return [name for name in rest if not aliases.mentions_register(name)] or rest
+
+
+def could_be_load(columns: Columns, name: str) -> bool:
+    """False for temperature, reactive energy, prices, marks and serial numbers."""
+    label = columns.table.label(name)
+    if mentions_temperature(label) or aliases.is_other_quantity(label) or aliases.is_metadata(name):
+        return False
+    return not holds_marks(columns, name) and not columns.is_serial(name)
+
+
+def _take_turns(columns: Columns, chosen: Sequence[str]) -> bool:
+    """Whether the columns are the tariffs of one meter, of which each row has only one."""
+    if len(chosen) < 2 or len({aliases.without_tariff(name) for name in chosen}) > 1:
+        return False
+    return bool((np.sum([~np.isnan(columns.numbers(name, any_mark=True)) for name in chosen], axis=0) <= 1).all())
 
 
 def _temperatures(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> list[str]:
@@ -75,6 +97,7 @@ def mentions_temperature(label: str) -> bool:
     return (
         aliases.is_temperature(label)
         or aliases.mentions(label, aliases.TEMPERATURE_WORDS)
+        or "temperat" in aliases.spelling(label)
         or aliases.temperature_unit(label) is not None
     )
 

@@ -24,6 +24,8 @@ class FileChunk(NamedTuple):
     file: str
     first_row: int
     table: pa.Table
+    path: str = ""
+    """The file's path below the source."""
 
 
 class Batch:
@@ -56,6 +58,8 @@ class RawTable:
     units: Mapping[str, str] = field(default_factory=dict)
     """What a second header row says under each name."""
     guessed_encoding: bool = False
+    is_standard: bool = False
+    """Whether the columns are series, start, seconds, value, unit, mark and perhaps revision, as NEM12 gives them."""
 
     @classmethod
     def holding(cls, name: str, table: pa.Table, first_row: int = 1, **details: Any) -> "RawTable":

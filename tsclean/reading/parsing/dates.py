@@ -67,6 +67,15 @@ def day_text(seconds: int | np.integer) -> str:
     return str(np.datetime64(int(seconds) // DAY, "D"))
 
 
+def as_date(day: int) -> date:
+    """The date that is this many days after 1970, or else the nearest that Python has."""
+    return date.fromordinal(min(max(day + _EPOCH, 1), date.max.toordinal()))
+
+
+def day_number(day: date) -> int:
+    return day.toordinal() - _EPOCH
+
+
 def stamp_text(seconds: int | np.integer) -> str:
     return str(np.datetime64(int(seconds) // MINUTE, "m")).replace("T", " ").removesuffix(" 00:00")
 

@@ -10,17 +10,31 @@ import pyarrow.compute as pc
 from tsclean.arrays import Floats, Integers
 from tsclean.errors import InputError
 from tsclean.formatting import listed, quoted
+from tsclean.reading.columns import aliases
 from tsclean.reading.columns.layout import DETECT_HINT, Layout, time_in_header
 from tsclean.reading.columns.profile import Columns
-from tsclean.reading.formats.raw_table import Batch, RawTable, as_text, distinct
+from tsclean.reading.formats.raw_table import Batch, FileChunk, RawTable, as_text, distinct
 from tsclean.reading.parsing.date_order import date_order
-from tsclean.reading.parsing.dates import DAY, NO_OFFSET, NO_STAMP, Order, Stamps, parse_stamps, parse_times
+from tsclean.reading.parsing.dates import (
+    DAY,
+    HOUR,
+    NO_OFFSET,
+    NO_STAMP,
+    Order,
+    Stamps,
+    is_dated,
+    parse_stamps,
+    parse_times,
+)
 from tsclean.reading.parsing.numbers import is_blank, parse_numbers
 from tsclean.reading.remarks import Remarks
-from tsclean.reading.rows import NO_PERIOD
+from tsclean.reading.rows import NO_PERIOD, run_starts
 from tsclean.sources import DatedSource
 
 _MOST_PERIODS = 300
+_SAMPLE_ROWS = 20_000
+_REPEATED_HOUR = re.compile(r"(?i)(?<=\d) ?(\*|x|dst)$")
+"""How some system operators label the second of two hours with one number."""
 _NO_DAY = re.compile(r"(?i)\d{4}([-/ ]?[mqw]?\d\d?)?|(\d\d?|q\d|[^\W\d]+)[-/. ]+\d{4}|[^\W\d]+[- ]\d\d")
 """A year, a quarter, a month or a week."""
 
@@ -43,9 +57,41 @@ class TimestampParser:
         self._has_dated_revisions = layout.revision is not None and columns.kinds[layout.revision] == "date"
         if layout.revision is not None and self._has_dated_revisions:
             self._revision_order = date_order(table, layout.revision, source, Remarks(), self._order)
+        self._midnight_ends_day = False
+        if layout.date and layout.across != "times" and not self._has_periods:
+            self._midnight_ends_day = self._dates_midnight_by_its_day(columns)
+
+    @property
+    def conventions(self) -> dict[str, object]:
+        return {"date_order": self._order, "periods": self._has_periods, "midnight_ends_day": self._midnight_ends_day}
 
     def stamps(self, batch: Batch, width: int) -> tuple[Stamps, Integers | None]:
         """The stamps, and the periods within their days if the table numbers them."""
+        stamps, periods = self._as_written(batch, width)
+        if self._midnight_ends_day:
+            self.shown.add("end")
+            at_midnight = (stamps.seconds % DAY == 0) & (stamps.seconds != NO_STAMP)
+            stamps = stamps._replace(seconds=stamps.seconds + DAY * at_midnight)
+        return stamps, periods
+
+    def _dates_midnight_by_its_day(self, columns: Columns) -> bool:
+        """Whether 00:00 is written for 24:00: beside a start time of the same date, or after 23:30 of that date."""
+        layout, sample = self._layout, columns.table.sample[:_SAMPLE_ROWS]
+        if is_dated(sample[layout.date[0]].type) and layout.time is None:
+            return False
+        seconds = self._as_written(Batch([FileChunk("", 1, sample)]), 1)[0].seconds
+        if self.shown or not ((seconds := seconds[seconds != NO_STAMP]) % DAY).any():
+            return False
+        if layout.time and layout.side == "end" and not aliases.mentions(layout.date[0], aliases.END_WORDS):
+            clocks = columns.holding("clock", among=layout.unused)
+            if any(aliases.mentions(name, aliases.START_WORDS) for name in clocks):
+                return True
+        seconds = seconds[run_starts(seconds)]
+        midnights = np.flatnonzero(seconds % DAY == 0)
+        before = seconds[midnights - 1] - seconds[midnights]
+        return len(midnights) > 0 and midnights[0] > 0 and bool(((before >= DAY - HOUR) & (before < DAY)).all())
+
+    def _as_written(self, batch: Batch, width: int) -> tuple[Stamps, Integers | None]:
         layout, count = self._layout, len(batch.table)
         if layout.across == "dates":
             return _spread(parse_stamps(pa.array(layout.values), self._order), np.arange(width).repeat(count)), None
@@ -97,7 +143,7 @@ class TimestampParser:
         self, days: Stamps, texts: list[str], rows: Integers, *, are_periods: bool
     ) -> tuple[Stamps, Integers | None]:
         midnight, undated = days.seconds // DAY * DAY, days.seconds == NO_STAMP
-        texts = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]
+        texts = [re.sub(r"^(\d+)\.0$", r"\1", _REPEATED_HOUR.sub("", text)) for text in texts]
         if are_periods:
             periods = np.array([int(text) if re.fullmatch(r"\d{1,3}", text) else NO_PERIOD for text in texts])[rows]
             return Stamps(np.where(undated | (periods == NO_PERIOD), NO_STAMP, midnight)), periods

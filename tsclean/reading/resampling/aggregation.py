@@ -1,4 +1,4 @@
-"""One value for a day from its shorter readings, which arrive sorted, with `starts` marking where each day begins."""
+"""One value for a day from its shorter readings, which arrive sorted."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,10 @@ import numpy as np
 from tsclean.arrays import Floats, Integers, Mask
 from tsclean.filler_codes import interval_fillers
 from tsclean.reading.parsing.dates import DAY, HOUR
-from tsclean.reading.resampling.timezones import LocalisedRows, Timing, day_lengths
-from tsclean.reading.rows import run_ends, run_starts, sort_key
+from tsclean.reading.resampling.slots import Slots
+from tsclean.reading.resampling.timezones import LocalisedRows, Timing
+from tsclean.reading.rows import gap_range, run_ends, run_starts, sort_key
 
-_DAYS_OF_A_NEW_STEP = 7
-"""A longer interval that lasts this many days is a reconfigured meter. For fewer days, it is missing readings."""
 _LONGEST_WEATHER_GAP = 6 * HOUR
 _WEATHER_RANGE = (-90, 340)
 """In any unit, a temperature outside it is a code such as -99 or 999.9."""
@@ -22,30 +21,36 @@ class DayValues(NamedTuple):
     """NaN for an incomplete day."""
     partial: Mask
     """The days that have some readings, but too few."""
-    steps: Integers
+    covered: Floats
+    """The share of each day that its readings cover."""
 
 
-def sums(placed: LocalisedRows, starts: Integers, timing: Timing) -> DayValues:
-    """Daily totals. A day is complete when its readings are evenly spaced and fill its 23, 24 or 25 hours."""
-    value = np.where(interval_fillers(placed.rows.value, starts), np.nan, placed.rows.value)
-    count = np.add.reduceat(~np.isnan(value), starts, dtype=np.int64)
-    shortest, longest = _gaps(placed.instant, starts)
-    steps = np.where(longest > 0, shortest, timing.step)
-    whole = (count * steps == _lengths(placed, starts, timing)) & (shortest == longest)
-    lasting = _run_lengths(sort_key(placed.rows.series[starts], steps)) >= _DAYS_OF_A_NEW_STEP
-    whole &= (steps <= timing.step) | (lasting & (not timing.step_is_stated))
+def sums(slots: Slots, timing: Timing) -> DayValues:
+    """Daily totals. A day is complete when its readings, and the totals that lie within it, fill its 23 to 25 hours."""
+    days, rows, day, _ = slots
+    starts = run_starts(day)
+    value = np.where(interval_fillers(rows.value, starts) & (rows.spans == 0), np.nan, rows.value)
+    seconds = np.where(np.isnan(value), 0, np.maximum(rows.spans, days.step[day]))
+    within = np.minimum(seconds, rows.stamp + days.step[day] - days.start[day])
+    covered = np.bincount(day, within, len(days.step)) / days.length
+    whole = (covered == 1) & (np.bincount(day, seconds, len(days.step)) == days.length)
+    totals = np.zeros(len(whole))
     with np.errstate(over="ignore", invalid="ignore"):
-        totals = np.where(whole, np.add.reduceat(value, starts), np.nan)
-    has_readings = np.logical_or.reduceat(~np.isnan(placed.rows.value), starts)
-    return DayValues(totals, np.isnan(totals) & has_readings, steps)
+        totals[day[starts]] = np.add.reduceat(np.where(np.isnan(value), 0, value), starts)
+        totals *= days.step / HOUR if timing.readings == "power" else 1
+    has_readings = np.bincount(day, ~np.isnan(rows.value), len(whole)) > 0
+    return DayValues(np.where(whole, totals, np.nan), ~whole & has_readings, covered)
+
+
+def is_weather(values: Floats) -> Mask:
+    return (_WEATHER_RANGE[0] < values) & (values < _WEATHER_RANGE[1])
 
 
 def means(placed: LocalisedRows, starts: Integers, timing: Timing, *, of_weather: bool) -> DayValues:
     """Daily means of hourly means, because weather is observed at irregular times. A day may lack a few hours."""
     rows, instant, local = placed
-    days = DayValues(np.full(len(starts), np.nan), np.zeros(len(starts), dtype=bool), np.full(len(starts), timing.step))
-    lowest, highest = _WEATHER_RANGE if of_weather else (-np.inf, np.inf)
-    known = np.flatnonzero((lowest < rows.value) & (rows.value < highest))
+    days = DayValues(np.full(len(starts), np.nan), np.zeros(len(starts), dtype=bool), np.zeros(len(starts)))
+    known = np.flatnonzero(is_weather(rows.value) if of_weather else np.isfinite(rows.value))
     if not len(known):
         return days
     hours = run_starts(sort_key(rows.series, instant - local % HOUR)[known])
@@ -53,31 +58,12 @@ def means(placed: LocalisedRows, starts: Integers, timing: Timing, *, of_weather
     day, time = np.searchsorted(starts, known[hours], "right") - 1, local[known[hours]] % DAY
     firsts = run_starts(day)
     overnight = DAY + time[firsts] - time[run_ends(firsts, len(day))]
-    covered = np.maximum(_gaps(time, firsts)[1], overnight) <= max(_LONGEST_WEATHER_GAP, timing.step + HOUR)
+    covered = np.maximum(gap_range(time, firsts)[1], overnight) <= max(_LONGEST_WEATHER_GAP, timing.step + HOUR)
     days.values[day[firsts]] = np.where(covered, _run_means(hourly, firsts), np.nan)
     days.partial[day[firsts]] = ~covered
+    days.covered[day[firsts]] = np.diff(firsts, append=len(day)) * HOUR / DAY
     return days
-
-
-def _lengths(placed: LocalisedRows, starts: Integers, timing: Timing) -> Integers:
-    """The seconds in each day, from the time zone or else from the stamps' UTC offsets."""
-    if timing.zone is not None:
-        return day_lengths(placed.local[starts] // DAY, timing.zone)
-    offset = placed.local - placed.instant
-    return np.asarray(DAY + offset[starts] - offset[run_ends(starts, len(offset))])
-
-
-def _gaps(times: Integers, starts: Integers) -> tuple[Integers, Integers]:
-    """The shortest and the longest gap within each run. The longest is 0 in a run of one."""
-    gaps = np.diff(times, prepend=times[:1])
-    gaps[starts] = 0
-    return np.minimum.reduceat(np.where(gaps > 0, gaps, DAY), starts), np.maximum.reduceat(gaps, starts)
 
 
 def _run_means(values: Floats, starts: Integers) -> Floats:
     return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
-
-
-def _run_lengths(key: Integers) -> Integers:
-    sizes = np.diff(run_starts(key), append=len(key))
-    return np.repeat(sizes, sizes)

@@ -30,7 +30,10 @@ def deduplicate(rows: Rows, time: Integers) -> Deduplicated:
     duplicates = order[repeated]
     # NaN sorts last, and of 0.0 and -0.0 the same one must win whatever the order of the rows.
     values = rows.value[duplicates]
-    order[repeated] = duplicates[np.lexsort((np.signbit(values), values, -revision[duplicates], key[duplicates]))]
+    ties = [each[duplicates] for each in (rows.mark,) if each is not None]
+    order[repeated] = duplicates[
+        np.lexsort((*ties, np.signbit(values), values, -revision[duplicates], key[duplicates]))
+    ]
     winner = np.repeat(order[starts], sizes)
     differs = (rows.value[order] != rows.value[winner]) & ~np.isnan(rows.value[order])
     clashes = np.flatnonzero(differs & (revision[order] == revision[winner]))

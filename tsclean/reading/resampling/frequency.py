@@ -16,6 +16,7 @@ from tsclean.reading.columns.layout import DETECT_HINT, Layout
 from tsclean.reading.formats.raw_table import RawTable
 from tsclean.reading.parsing.dates import DAY, HOUR, MINUTE, NO_OFFSET, stamp_text
 from tsclean.reading.remarks import Remarks
+from tsclean.reading.resampling.strays import stray_days
 from tsclean.reading.resampling.timezones import Side, Timing, to_local
 from tsclean.reading.rows import Rows
 from tsclean.sources import DatedSource, LoadSource
@@ -30,6 +31,8 @@ class TimingEvidence:
     """The gaps, offsets, periods and headers of a source, collected batch by batch to decide its `Timing`."""
 
     gaps: Counter[int] = field(default_factory=Counter)
+    filled_gaps: Counter[int] = field(default_factory=Counter)
+    """The gaps between the rows that have a number."""
     stamps: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     offsets: set[int] = field(default_factory=set)
     periods: Counter[int] = field(default_factory=Counter)
@@ -59,11 +62,9 @@ class TimingEvidence:
 
     def add_rows(self, rows: Rows) -> None:
         """Record rows that are sorted by series and stamp."""
-        gaps = np.diff(rows.stamp)[np.diff(rows.series) == 0]
-        gaps = gaps[gaps > 0]
-        unit = np.where(gaps < _NEARLY_A_MINUTE, 1, np.where(gaps < _NEARLY_A_DAY, MINUTE, DAY))
-        gaps = (gaps + unit // 2) // unit * unit
-        self.gaps.update(_counts(gaps))
+        gaps, filled = _gaps(rows), ~np.isnan(rows.value)
+        self.gaps.update(gaps)
+        self.filled_gaps.update(gaps if filled.all() or min(gaps, default=DAY) >= DAY else _gaps(rows[filled]))
         self._unmerged.append(pd.unique(rows.stamp))
         if sum(map(len, self._unmerged)) > len(self.stamps):  # merging at each doubling keeps the cost linear
             self.merge()
@@ -71,12 +72,27 @@ class TimingEvidence:
         if rows.period is not None:
             self.periods.update(_counts(rows.period[rows.period >= 0]))
 
+    def rough_times(self, rows: Rows) -> Integers:
+        """Times that put a series' rows in order before the source's timing is known."""
+        period = DAY // max(self.periods, default=1) if rows.period is not None and any(self.periods) else 0
+        return rows.stamp - np.where(rows.offsets == NO_OFFSET, 0, rows.offsets) + rows.periods * period
+
     def merge(self) -> Integers:
         self.stamps, self._unmerged = np.sort(pd.unique(np.concatenate([self.stamps, *self._unmerged]))), []
         return self.stamps
 
 
-def decide_timing(evidence: TimingEvidence, source: DatedSource, name: str, remarks: Remarks) -> Timing:
+def _gaps(rows: Rows) -> dict[int, int]:
+    gaps = np.diff(rows.stamp)[np.diff(rows.series) == 0] if rows.length is None else rows.length
+    gaps = gaps[gaps > 0]
+    unit = np.where(gaps < _NEARLY_A_MINUTE, 1, np.where(gaps < _NEARLY_A_DAY, MINUTE, DAY))
+    return _counts((gaps + unit // 2) // unit * unit)
+
+
+def decide_timing(
+    evidence: TimingEvidence, source: DatedSource, name: str, remarks: Remarks, *, registers: bool, zoned: bool
+) -> Timing:
+    """`registers` says that every series is a cumulative register, and `zoned` that each has a zone of its own."""
     if not len(evidence.merge()):
         return Timing(DAY)
     zone = source.timezone or (min(evidence.zones) if len(evidence.zones) == 1 else None)
@@ -84,22 +100,23 @@ def decide_timing(evidence: TimingEvidence, source: DatedSource, name: str, rema
         raise InputError(f"{name}: the readings are less than a minute apart. Sum or average them to minutes first.")
     step = _step(evidence, source)
     if step >= DAY:
-        return _daily(evidence, source, zone, name, remarks)
+        return replace(_daily(evidence, source, zone, name, remarks), side_is_stated=source.stamps is not None)
     if evidence.periods:
         timing = Timing(
             step, zone, "start", 1 if source.stamps == "end" else min(1, *evidence.periods), evidence.in_utc
         )
     else:
-        timing = Timing(step, zone, source.stamps or _side(evidence, step, source, name), in_utc=evidence.in_utc)
+        side = source.stamps or ("start" if registers else _side(evidence, step, source, name))
+        timing = Timing(step, zone, side, in_utc=evidence.in_utc)
     described = "numbered periods" if evidence.periods else f"stamps that {timing.side} the interval"
     remarks.note(f"readings of {step // MINUTE} minutes, {described}" + (f", days in {zone}" if zone else ""))
-    if zone is None and (evidence.in_utc or evidence.offsets == {0}):
+    if zone is None and not zoned and (evidence.in_utc or evidence.offsets == {0}):
         option = source.option("timezone", "ZONE")
         remarks.warn(f"{name}: the stamps are in UTC, so the days are UTC days. For local days, give {option}.")
     if not isinstance(source, LoadSource):
         remarks.note("daily means")
         return timing
-    readings = _readings(evidence, step, source, name, remarks)
+    readings = "energy" if registers else _readings(evidence, step, source, name, remarks)
     return replace(timing, readings=readings, step_is_stated=source.interval_minutes is not None)
 
 
@@ -115,7 +132,7 @@ def _readings(
 ) -> Literal["power", "energy"] | None:
     """Whether the readings are power or energy. Hourly readings may leave it open, as both give the same total."""
     stated = next(iter(evidence.readings)) if len(evidence.readings) == 1 else None
-    readings = source.readings or stated
+    readings = "energy" if source.readings == "register" else source.readings or stated
     if readings is None and step != HOUR:
         raise unknown_readings(name, step, source)
     if stated not in (None, readings):
@@ -130,7 +147,16 @@ def _step(evidence: TimingEvidence, source: DatedSource) -> int:
     if evidence.periods:
         usual = max(period for period, count in evidence.periods.items() if 4 * count >= max(evidence.periods.values()))
         return next((minutes for most, minutes in _PERIOD_MINUTES if usual <= most), 1) * MINUTE
-    return evidence.usual_gap
+    # Hourly readings may stand among rows for each quarter hour, which are blank or hold another channel.
+    gap, count = max(sorted(evidence.filled_gaps.items()), key=lambda each: each[1], default=(DAY, 0))
+    is_sparser = evidence.usual_gap < gap <= HOUR and count > 10 * evidence.filled_gaps[evidence.usual_gap]
+    return gap if is_sparser else _nearest_step(evidence.usual_gap, evidence.gaps)
+
+
+def _nearest_step(gap: int, gaps: Counter[int]) -> int:
+    """Among the gaps of a clock that wanders, the commonest may be a minute off the step."""
+    near = [step for step in (gap - MINUTE, gap + MINUTE) if step >= 10 * MINUTE and HOUR % step == 0 and gaps[step]]
+    return near[0] if near and DAY % gap else gap
 
 
 def refuse_sparse(evidence: TimingEvidence, name: str) -> None:
@@ -146,7 +172,9 @@ def _side(evidence: TimingEvidence, step: int, source: DatedSource, name: str) -
     """Stamps that start their intervals run from 00:00 to 23:30, and those that end them from 00:30 to 00:00."""
     if len(evidence.sides) == 1:
         return min(evidence.sides)
-    first, last = ((int(stamp) + MINUTE // 2) // MINUTE * MINUTE % DAY for stamp in evidence.stamps[[0, -1]])
+    days, day = np.unique(evidence.stamps // DAY, return_inverse=True)
+    stamps = evidence.stamps[~stray_days(days)[day]]
+    first, last = ((int(stamp) + MINUTE // 2) // MINUTE * MINUTE % DAY for stamp in stamps[[0, -1]])
     like_starts, like_ends = (first == 0) + (last == DAY - step), (first == step) + (last == 0)
     # Whole UTC days, shown one hour east of it, run from 01:00 to 00:00 too.
     shifted = step in evidence.offsets
@@ -155,7 +183,7 @@ def _side(evidence: TimingEvidence, step: int, source: DatedSource, name: str) -
     if (like_ends <= like_starts and len(evidence.sides) < 2) or evidence.offsets == {0} or source.section != "load":
         return "start"
     raise InputError(
-        f"{name}: the stamps run from {stamp_text(evidence.stamps[0])} to {stamp_text(evidence.stamps[-1])}, so they "
+        f"{name}: the stamps run from {stamp_text(stamps[0])} to {stamp_text(stamps[-1])}, so they "
         f"may start or end their intervals. Settle it with {source.option('stamps', 'start|end')}."
     )
 

@@ -1,5 +1,6 @@
 """Convert between UTC and local time, as seconds since 1970, and find each reading's day across clock changes."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -26,6 +27,7 @@ class Timing:
     in_utc: bool = False
     """Stamps without an offset are in UTC, not in `zone`."""
     step_is_stated: bool = False
+    side_is_stated: bool = False
     readings: Literal["power", "energy"] | None = None
 
 
@@ -56,7 +58,10 @@ class LocalisedRows(NamedTuple):
     """The same moment on the local clock."""
 
     def where(self, kept: Mask) -> "LocalisedRows":
-        return self if kept.all() else LocalisedRows(self.rows[kept], self.instant[kept], self.local[kept])
+        return self if kept.all() else self.take(kept)
+
+    def take(self, chosen: Mask | Integers | slice) -> "LocalisedRows":
+        return LocalisedRows(self.rows[chosen], self.instant[chosen], self.local[chosen])
 
 
 def place(rows: Rows, timing: Timing) -> LocalisedRows:
@@ -92,7 +97,9 @@ def _whole_days(rows: Rows, timing: Timing) -> LocalisedRows:
 
 def _stamped(rows: Rows, timing: Timing) -> LocalisedRows:
     back = int(timing.side == "end")  # a second before its end, a reading is still in its own day
-    written = (rows.stamp + MINUTE // 2) // MINUTE * MINUTE
+    # Rates that are seconds apart are weighted by time. Amounts that close are copies of one reading.
+    exact = timing.readings == "power" and timing.step >= 5 * MINUTE
+    written = rows.stamp if exact else (rows.stamp + MINUTE // 2) // MINUTE * MINUTE
     instant = written - np.where(rows.offsets == NO_OFFSET, 0, rows.offsets) - back
     if timing.zone is None:
         return LocalisedRows(rows, instant, written - back)
@@ -143,7 +150,33 @@ def _localised(rows: Rows, zone: str, back: int) -> tuple[Integers, Floats]:
     if back:
         by_old_time = occurrences(back)
         both = np.where((misfits(by_old_time) <= misfits(both))[rows.series], by_old_time, both)
+    rows, both = _relabelled(rows, both, zone, back)
     return _assign_repeated_hour(rows, both[0], both[1])
+
+
+def _relabelled(rows: Rows, both: Integers, zone: str, back: int) -> tuple[Rows, Integers]:
+    """Correct the stamps that name a time just after a clock change by the old clock, as many US utilities do.
+
+    In spring, such a stamp is a skipped time, and the time an hour later has no reading. In autumn, a time that occurs
+    twice has one reading, and the time an hour later has two. `both` holds the earlier and later instant of each row.
+    """
+    read = ~np.isnan(rows.value)
+    skipped, doubled = np.flatnonzero((both[0] == NO_STAMP) & read), np.flatnonzero((both[0] != both[1]) & read)
+    if not len(skipped) and not len(doubled):
+        return rows, both
+    key, stamp, both = sort_key(rows.series, rows.stamp), rows.stamp.copy(), both.copy()
+    later = np.flatnonzero(read & np.isin(key, key[np.append(skipped, doubled)] + HOUR))
+    moved = skipped[~np.isin(key[skipped] + HOUR, key[later]) & (rows.value[skipped] != 0)]
+    instants = to_instants(stamp[moved] + HOUR - back, zone)
+    both[:, moved] = instants
+    counts, later = Counter(key[doubled].tolist()), later[np.lexsort((rows.value[later], key[later]))]
+    origins = dict(zip(key[doubled].tolist(), doubled, strict=True))
+    for group in np.split(later, run_starts(key[later])[1:]) if len(later) else ():
+        if len(group) == 2 * counts[earlier := int(key[group[0]]) - HOUR]:
+            half = group[len(group) // 2 :]
+            if rows.revision is None or len(set(rows.revision[group])) == 1:
+                stamp[half], both[:, half] = stamp[half] - HOUR, both[:, [origins[earlier]]]
+    return replace(rows, stamp=stamp), both
 
 
 def _assign_repeated_hour(rows: Rows, earlier: Integers, later: Integers) -> tuple[Integers, Floats]:
