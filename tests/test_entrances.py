@@ -29,7 +29,7 @@ READABLE = {
     "temperature beside the load": (LOAD.assign(temperature=CELSIUS), None, []),
     "fahrenheit": (LOAD, pd.DataFrame({"date": DAYS, "temp_f": CELSIUS * 1.8 + 32}), []),
     "stray date": (pd.concat([LOAD, LOAD[:1].assign(date=pd.Timestamp("1970-01-01"))]), None, ["set aside"]),
-    "filler code in an hour": (HOURLY, None, []),
+    "filler code in an hour": (HOURLY, WEATHER, []),
     "temperature of other dates": (LOAD, WEATHER.assign(date=DAYS - pd.Timedelta(days=400)), ["covers none"]),
     "unknown station": (LOAD, WEATHER.assign(station="hill"), ["serves them all"]),
     "blank series": (pd.concat([LOAD, SOUTH.assign(load=np.nan)]), None, ["no reading at all for 'south'"]),

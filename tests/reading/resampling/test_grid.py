@@ -20,9 +20,7 @@ def test_every_interval_of_short_and_long_days_is_there(read, zone, first, style
     stamps = {"local": naive(values), "ending": naive(values, "30min"), "utc": values.index.tz_convert("UTC")}
     header, *rows = table(stamps.get(style, values.index), values, "timestamp,MW")
     del rows[20]
-    if style == "offsets" and "Santiago" in zone:
-        pytest.skip("Offsets alone cannot show a change at midnight.")
-    grid = intervals(read([header, *rows], timezone=None if style == "offsets" else zone))
+    grid = intervals(read([header, *rows], timezone=None if style == "offsets" and "Santiago" not in zone else zone))
     wall = naive(values)
     assert list(grid["timestamp"]) == list(wall if style in ("local", "ending") else values.index)
     assert list(grid["date"]) == list(wall.date)
@@ -30,7 +28,7 @@ def test_every_interval_of_short_and_long_days_is_there(read, zone, first, style
     assert list(grid["period"]) == list(values.groupby(wall.date).cumcount())
     assert set(grid["minutes"]) == {30}
     expected = np.where(np.arange(len(values)) == 20, np.nan, values / 2)
-    once = ~wall.duplicated(keep=False) | (style in ("utc", "offsets"))  # naive stamps do not order the repeated hour
+    once = ~stamps.get(style, values.index).duplicated(keep=False)  # naive stamps do not order the repeated hour
     np.testing.assert_array_equal(grid["load"][once], expected[once])
     assert sorted(grid["load"][~once]) == sorted(expected[~once])
 
@@ -94,7 +92,7 @@ def test_power_off_the_grid_is_weighted_by_time(read, side):
     extra = pd.Series([50.0, 70.0, 90.0], pd.to_datetime([f"2024-01-14 07:{at}" for at in ("15:12", "17:25", "58:59")]))
     both = pd.concat([values, extra]).sort_index()
     seconds = both.index.to_series().diff(1 if side == "end" else -1).abs().dt.total_seconds().fillna(300)
-    energy = (both * seconds / 3600).groupby((both.index - pd.Timedelta(seconds=side == "end")).date).sum()
+    energy = (both * seconds / 3600).groupby((both.index - pd.Timedelta(seconds=int(side == "end"))).date).sum()
     assert read(table(both.index, both, "timestamp,MW"), stamps=side).values == pytest.approx(list(energy), rel=1e-12)
 
 
