@@ -7,7 +7,20 @@ from typing import Annotated
 import typer
 
 from tsclean import __version__
-from tsclean.cli.commands import clean, decide, demo, detect, evaluate, explain, export, remedies, review, run, verify
+from tsclean.cli.commands import (
+    clean,
+    decide,
+    demo,
+    detect,
+    evaluate,
+    explain,
+    export,
+    remedies,
+    report,
+    review,
+    run,
+    verify,
+)
 from tsclean.cli.terminal import say
 from tsclean.compiled import announce_compilation
 from tsclean.errors import TscleanError
@@ -15,7 +28,7 @@ from tsclean.errors import TscleanError
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
     demo.demo, clean.clean, evaluate.evaluate, detect.detect,
-    run.run, review.review, explain.explain, decide.decide, export.export, verify.verify,
+    run.run, review.review, explain.explain, decide.decide, export.export, report.report, verify.verify,
     remedies.rollback, remedies.rename, remedies.forget,
 ):  # fmt: skip
     app.command()(_command)
