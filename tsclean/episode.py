@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
+from typing import Literal
 
 from pydantic import TypeAdapter
 
@@ -40,10 +41,13 @@ class Episode:
     """All the series of the cohort that it touches, sorted."""
     parameters: dict[str, float] = field(default_factory=dict)
     """What the explanation estimated, such as `factor`: the reading over the true load."""
+    variable: Literal["load", "temperature"] = "load"
 
     @property
     def id(self) -> str:
         """The `episode` of its audit rows. That of a bad delivery or event is the same in every cohort."""
+        if self.variable == "temperature":
+            return f"{self.kind}/{self.first}/temperature"
         return f"{self.kind}/{self.first}" + ("" if self.kind in _FLEET_WIDE else f"/{self.series[0]}")
 
     def is_open(self, latest_day: date) -> bool:
