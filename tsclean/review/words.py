@@ -102,8 +102,8 @@ def statistic(finding: Mapping[str, Any]) -> str:
     else:
         text = f"The {method} method's test statistic is {number(finding['statistic'], 3)}"
     if finding["threshold"] is not None:
-        outcome = "flagged" if finding["action"] == Action.FLAGGED else "changed"
-        text += f", and a day like this is {outcome} from {number(finding['threshold'], 3)}"
+        outcome = "flagging" if finding["action"] == Action.FLAGGED else "changing"
+        text += f". The threshold for {outcome} it is {number(finding['threshold'], 3)}"
     if finding["p_value"] is None:
         return f"{text}."
     chance = "The chance that any day of a sound year goes this far" if as_t else "The p-value"

@@ -12,6 +12,7 @@ from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
 from starlette.background import BackgroundTask
 
 from tsclean.review.cache import NotFoundError
+from tsclean.review.report.run import run_report
 from tsclean.review.spreadsheets import audit_with_decisions, write_table
 from tsclean.review.web.context import Context
 
@@ -47,8 +48,7 @@ def _static_files() -> dict[str, Path]:
 
 @router.get("/report")
 def report(context: Context, run: str) -> Response:
-    store = context.view.store
-    html = store.report(run) if store.run(run) else None
+    html = run_report(context.view.store, run)
     if html is None:
         raise NotFoundError(f"The store has no report of run '{run}'.")
     return HTMLResponse(html, headers={"Content-Security-Policy": _REPORT_POLICY})
@@ -57,7 +57,7 @@ def report(context: Context, run: str) -> Response:
 @router.get("/audit.{format}")
 def audit(context: Context, format: Literal["csv", "xlsx"], series: str | None = None) -> Response:
     if series is not None:
-        context.view.published.series_row(series)
+        series = context.view.published.series_row(context.view.published.present_id(series))["series_id"]
     rows = audit_with_decisions(context.view.store, None if series is None else [series])
     return attachment(f"audit.{format}", lambda file: write_table(rows, file, format))
 

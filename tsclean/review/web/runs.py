@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Response
 
 from tsclean.review.cache import NotFoundError
 from tsclean.review.queue.reviewed import Filter, Tab
+from tsclean.review.report.run import has_report
 from tsclean.review.web.context import Context
 from tsclean.review.web.paging import PageNumber, Paging
 from tsclean.review.web.pictures import CALENDAR_LEVELS, quality_calendar
@@ -57,5 +58,4 @@ def one_run(context: Context, run_id: Annotated[str, Query(alias="id")]) -> Resp
     run = context.view.store.run(run_id)
     if run is None:
         raise NotFoundError(f"The store has no run '{run_id}'.")
-    has_report = context.view.store.report(run_id) is not None
-    return context.page("run.html", run=run, has_report=has_report)
+    return context.page("run.html", run=run, has_report=has_report(context.view.store, run_id))
