@@ -3,10 +3,11 @@
 import os
 import re
 import tomllib
+from datetime import date
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_serializer
 
 from tsclean.errors import InputError
 from tsclean.settings import CleaningSettings, Section
@@ -28,6 +29,22 @@ class GateSettings(Section):
     expectations: tuple[dict[str, Any], ...] = Field(
         default=(), description="Great Expectations expectations of your own."
     )
+    max_total_deviation: float = Field(
+        default=0.25, gt=0, description="A day's total further than this share from the expected one raises an alert."
+    )
+    max_finding_share: float = Field(
+        default=0.25, ge=0, le=1, description="A day with a fault in more of the series raises an alert."
+    )
+    refuse_repaired_nights: bool = Field(
+        default=False, description="Refuse a night that fails a check of the whole night, and do not only alert."
+    )
+    accepted_days: tuple[date, ...] = Field(
+        default=(), description="Days that a person has looked at. The checks of the whole night pass them."
+    )
+
+    @field_serializer("accepted_days")
+    def _days_as_text(self, days: tuple[date, ...]) -> list[str]:
+        return [day.isoformat() for day in days]
 
 
 class NightSettings(Section):
@@ -44,6 +61,7 @@ class NightSettings(Section):
         default=None, ge=0, description="Worker processes: by default one per core, and with 0 none."
     )
     timeout_seconds: float = Field(default=600, gt=0, description="A worker is stopped after so long on one cohort.")
+    overdue_hours: float = Field(default=30, gt=0, description="With no night for so long, `status` raises an alert.")
 
 
 class FeedSettings(Section):
@@ -56,6 +74,17 @@ class FeedSettings(Section):
     intervals: bool = Field(default=False, description="Also publish the cleaned readings shorter than a day.")
 
 
+_Text = Annotated[str, Field(min_length=1)]
+
+
+class ReviewSettings(Section):
+    """What the review app offers: the `[review]` section."""
+
+    reason_codes: tuple[_Text, ...] | dict[_Text, str] = Field(
+        default=(), description="The codes that a decision may carry: a list, or a table of codes and their meanings."
+    )
+
+
 class Config(Sources):
     """A nightly job: its sources, its store and its settings."""
 
@@ -63,17 +92,24 @@ class Config(Sources):
     cleaning: CleaningSettings = CleaningSettings()
     gate: GateSettings = GateSettings()
     night: NightSettings = NightSettings()
+    review: ReviewSettings = ReviewSettings()
     # `feed` has always been the path of the feed's file, so the attribute has another name than the section.
     feed_settings: FeedSettings = Field(default=FeedSettings(), alias="feed")
 
     @property
     def feed(self) -> str:
-        """The file that forecasters read."""
-        return f"{self.store.rstrip('/')}/feed/cleaned.parquet"
+        """What forecasters read."""
+        return feed_path(self.store, self.feed_settings.layout)
 
     @property
     def source_paths(self) -> dict[str, str]:
         return {name: source.path for name in Sources.model_fields if (source := getattr(self, name))}
+
+
+def feed_path(store: str, layout: str) -> str:
+    """The single feed's file. A partitioned feed is a folder, or on S3 a JSON file that lists the partitions."""
+    partitioned = "feeds/latest.json" if store.startswith("s3://") else "feed/cleaned"
+    return f"{store.rstrip('/')}/{'feed/cleaned.parquet' if layout == 'single' else partitioned}"
 
 
 def load_config(path: str | os.PathLike[str]) -> Config:
