@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tsclean.cleaning import Tables
+from tsclean.cleaning.tabulate import IntervalTables, tabulate_intervals
 from tsclean.errors import InputError
 from tsclean.formatting import counted, listed, quoted
 from tsclean.pipeline.batch import clean_inputs
@@ -31,11 +33,12 @@ _SERIES_IN_A_SUMMARY = 5
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CleaningResult:
-    """The three tables of a cleaning, as data frames. Printing it gives a summary."""
+    """The tables of a cleaning, as data frames. Printing it gives a summary."""
 
     _tables: Tables
     notes: tuple[str, ...] = field(default=())
     """How each input was read."""
+    _intervals: Sequence[IntervalTables] = ()
 
     @cached_property
     def cleaned(self) -> pd.DataFrame:
@@ -51,6 +54,20 @@ class CleaningResult:
     def series(self) -> pd.DataFrame:
         """A row for each series: its outcome, its model and its counts."""
         return as_frame(self._tables.series)
+
+    @cached_property
+    def intervals(self) -> pd.DataFrame:
+        """A row for each series and reading of 5 to 60 minutes. A daily source has none."""
+        return as_frame(pa.concat_tables(each.intervals for each in self._interval_parts).sort_by("series_id"))
+
+    @cached_property
+    def interval_audit(self) -> pd.DataFrame:
+        """A row for each interval that was changed or flagged, with the reason."""
+        return as_frame(pa.concat_tables(each.interval_audit for each in self._interval_parts).sort_by("series_id"))
+
+    @property
+    def _interval_parts(self) -> Sequence[IntervalTables]:
+        return self._intervals or [tabulate_intervals([], "", ())]
 
     def plot(self, *series_ids: str) -> "Figure":
         """Draw the readings and the cleaned load of these series, or of the few with the most changed days."""
@@ -81,7 +98,7 @@ def clean(
     workers: int | None = None,
     **options: Any,
 ) -> CleaningResult:
-    """Find and repair the faults in daily load. The inputs are left as they are.
+    """Find and repair the faults in daily or shorter readings of load. The inputs are left as they are.
 
     Each input is a Series with dates as its index, a table in any layout that `tsclean clean` reads, or a path. The
     options are the command's flags: `holidays="US"`, `method="chen-liu"`, `timezone="Europe/Berlin"`. For another
@@ -104,7 +121,9 @@ def clean(
     inputs = read_inputs(sources, frames)
     for warning in inputs.warnings:
         warnings.warn(warning, stacklevel=2)
-    return CleaningResult(clean_inputs(inputs, settings, workers=workers), inputs.notes)
+    intervals: list[IntervalTables] = []
+    tables = clean_inputs(inputs, settings, workers=workers, take_intervals=intervals.append)
+    return CleaningResult(tables, inputs.notes, intervals)
 
 
 def summary_lines(series: pa.Table) -> list[str]:

@@ -8,8 +8,10 @@ import pyarrow as pa
 
 from tsclean.arrays import Floats
 from tsclean.cleaning import CleanedSeries, Readings, Tables, tabulate
+from tsclean.cleaning.series import IntervalReadings
+from tsclean.cleaning.tabulate import IntervalTables, tabulate_intervals
 from tsclean.pipeline.cohorts import Place, form_cohorts
-from tsclean.pipeline.daily import DailyRows, day_of, rows_by_series, unless_empty
+from tsclean.pipeline.daily import DailyRows, day_of, intervals_by_series, rows_by_series, unless_empty
 from tsclean.pipeline.workers import Workers
 from tsclean.reading import SHARED, Inputs, SeriesEntry
 from tsclean.settings import CleaningSettings
@@ -19,6 +21,8 @@ Progress = Callable[[int, int], None]
 
 # Far beyond the slowest method on a full cohort, so that only a worker that hangs is stopped.
 _TIMEOUT_SECONDS = 3600
+_COHORTS_AHEAD = 4
+"""For each worker, so that one slow cohort leaves none idle. Cohorts with intervals are too large for that."""
 
 
 def clean_inputs(
@@ -28,10 +32,12 @@ def clean_inputs(
     run_id: str = "clean",
     workers: int | None = None,
     progress: Progress | None = None,
+    take_intervals: Callable[[IntervalTables], None] | None = None,
 ) -> Tables:
     """Clean every series from its first row to its last. The tables are sorted by series and date.
 
-    By default there is a worker process per core, and none for a single cohort.
+    By default there is a worker process per core, and none for a single cohort. Intervals are read a cohort at a
+    time, and `take_intervals` gets each cohort's cleaned ones, so that they need never be in memory together.
     """
     load = rows_by_series(inputs.load)
     regressors = rows_by_series(inputs.regressors)
@@ -39,7 +45,7 @@ def clean_inputs(
     own = {name: settings_of(inputs.entries.get(name), settings) for name in load}
     cohorts = form_cohorts({name: place_of(inputs.entries.get(name), own[name]) for name in load})
 
-    def readings(name: str) -> Readings:
+    def readings(name: str, intervals: IntervalReadings | None) -> Readings:
         first, last = map(int, load[name].days[[0, -1]])
         span = first, last - first + 1
         station = temperature.get(inputs.stations[name]) if name in inputs.stations else None
@@ -50,12 +56,23 @@ def clean_inputs(
             unless_empty(station.on("temperature", *span)) if station else None,
             regressors_of(name, regressors, *span),
             own[name],
+            unit=inputs.units.get(name),
+            temperature_unit=inputs.temperature_unit,
+            marks=None if intervals else load[name].marks(*span),
+            intervals=intervals,
         )
+
+    def cohort(names: Sequence[str]) -> list[Readings]:
+        intervals = _read_intervals(inputs, names)
+        return [readings(name, intervals.get(name)) for name in names]
 
     parts, done = [], 0
     with Workers(0 if workers is None and len(cohorts) < 2 else workers, _TIMEOUT_SECONDS) as pool:
-        for results in _clean_in_order(pool, (list(map(readings, names)) for names in cohorts.values())):
+        ahead = pool.count * (1 if "load" in inputs.intervals else _COHORTS_AHEAD)
+        for results in _clean_in_order(pool, map(cohort, cohorts.values()), ahead):
             parts.append(tabulate(results, run_id))
+            if take_intervals:
+                take_intervals(tabulate_intervals(results, run_id, _zones(inputs, results)))
             done += len(results)
             if progress:
                 progress(done, len(load))
@@ -79,12 +96,26 @@ def regressors_of(name: str, regressors: Mapping[str, DailyRows], first: int, le
     return {column: values for column, values in found.items() if unless_empty(values) is not None}
 
 
-def _clean_in_order(pool: Workers, cohorts: Iterable[Sequence[Readings]]) -> Iterator[list[CleanedSeries]]:
-    """Results in order, with just enough cohorts under way to keep every worker busy."""
+def _read_intervals(inputs: Inputs, names: Sequence[str]) -> dict[str, IntervalReadings]:
+    if "load" not in inputs.intervals:
+        return {}
+    stations = {inputs.stations[name] for name in names if name in inputs.stations}
+    weather = inputs.intervals["temperature"].read(stations) if "temperature" in inputs.intervals else None
+    return intervals_by_series(inputs.intervals["load"].read(names), weather, inputs.stations)
+
+
+def _zones(inputs: Inputs, results: Sequence[CleanedSeries]) -> set[str | None]:
+    """The same for every cohort: where series have zones of their own, the stamps are in UTC."""
+    zones = {result.readings.intervals.timezone for result in results if result.readings.intervals}
+    return {"UTC"} if any(zones) and any(entry.timezone for entry in inputs.entries.values()) else zones
+
+
+def _clean_in_order(pool: Workers, cohorts: Iterable[Sequence[Readings]], ahead: int) -> Iterator[list[CleanedSeries]]:
+    """Results in order, with up to `ahead` later cohorts under way."""
     waiting: deque[Future[list[CleanedSeries]]] = deque()
     for cohort in cohorts:
         waiting.append(pool.submit(cohort))
-        if len(waiting) > 4 * pool.count:
+        if len(waiting) > ahead:
             yield waiting.popleft().result()
-    for future in waiting:
-        yield future.result()
+    while waiting:
+        yield waiting.popleft().result()

@@ -37,6 +37,10 @@ CATCH_UP_TOLERANCE, MIN_CATCH_UP = log(1.5), 1.5
 """A late read is this close to the load of its whole span, which is at least so many times that of its own interval."""
 MIN_SHARING, MIN_SHARING_SHARE = 2, 0.1
 """A departure is shared if so many other series, and this share of them, depart the same way as it starts."""
+MIN_SHARED_SIZE = 0.3
+"""Their steps are at least this share of its own."""
+CONSTANT_CAUTION = 1.5
+HUGE, HUGE_CAUTION, MIS_POW = 99, 2, 0
 
 
 class Correction(NamedTuple):
@@ -98,6 +102,8 @@ class Search:
 
     def _threshold_for(self, departure: Departure, readings: int) -> float:
         """At which readings are replaced by estimates. One step alone may be a level shift."""
+        if readings > MAX_BRIEF and not departure.is_open and departure.size > HUGE:
+            return HUGE_CAUTION * self.threshold
         if readings > MAX_BRIEF or departure.is_open:
             return inf
         at_peak = departure.statistic > 0 and self.series.usual[departure.start] > self._peak
@@ -107,9 +113,10 @@ class Search:
         """The factor or constant that makes the readings ordinary, if there is one."""
         if readings < MIN_SHAPED or departure.is_open:
             return None
-        fitting = [each for is_factor in (True, False) if (each := self._undo(departure, is_factor=is_factor))]
+        forms = (True, False) if abs(departure.statistic) >= CONSTANT_CAUTION * self.threshold else (True,)
+        fitting = [each for is_factor in forms if (each := self._undo(departure, is_factor=is_factor))]
         best = min(fitting, key=lambda each: each.misfit, default=None)
-        return best if best and best.misfit <= MAX_MISFIT else None
+        return best if best and best.misfit <= MAX_MISFIT * max(1, abs(departure.statistic) / self.threshold) ** MIS_POW else None
 
     def _undo(self, departure: Departure, *, is_factor: bool) -> Correction | None:
         """Take a multiple of `basis` from the readings: first as the two steps suggest, then refined by GLS."""
@@ -164,18 +171,20 @@ class Search:
 
 def shared_departures(searches: Mapping[str, Search]) -> dict[str, dict[Departure, list[str]]]:
     """For each series' departures, the other series that step the same way within an interval of their start."""
-    stepping: dict[tuple[int, bool], set[str]] = defaultdict(set)
+    stepping: dict[int, dict[str, float]] = defaultdict(dict)
     for name, search in searches.items():
         steps = search.steps
         for at in steps.abrupt(SHAPE_CREDIT * search.threshold).tolist():
-            stepping[int(search.series.readings.stamp[steps.rows[at]]), bool(steps.size[at] > 0)].add(name)
+            stepping[int(search.series.readings.stamp[steps.rows[at]])][name] = float(steps.size[at])
     fewest = max(MIN_SHARING, MIN_SHARING_SHARE * (len(searches) - 1))
     shared: dict[str, dict[Departure, list[str]]] = {name: {} for name in searches}
     for name, search in searches.items():
         readings = search.series.readings
         for each in search.departures if search.series.settings.neighbours else ():
             stamps = int(readings.stamp[each.start]) + 60 * readings.minutes * np.arange(-1, 2)
-            others = {other for stamp in stamps.tolist() for other in stepping[stamp, each.statistic > 0]} - {name}
+            steps_then = (step for stamp in stamps.tolist() for step in stepping[stamp].items())
+            least = MIN_SHARED_SIZE * min(each.size, 1)
+            others = {other for other, size in steps_then if size * np.sign(each.statistic) >= least} - {name}
             if len(others) >= fewest:
                 shared[name][each] = sorted(others)
     return shared
