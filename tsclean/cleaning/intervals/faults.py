@@ -7,14 +7,14 @@ a switched circuit, seldom does. The thresholds were chosen on the data sets of 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from math import inf, log, nan
+from math import inf, log, nan, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from tsclean.arrays import Floats, Integers
 from tsclean.cleaning.intervals import reasons
-from tsclean.cleaning.intervals.residuals import Residuals
+from tsclean.cleaning.intervals.residuals import Residuals, fit_autoregression
 from tsclean.cleaning.intervals.series import AUTO, IntervalSeries
 from tsclean.cleaning.intervals.steps import Departure, Steps
 from tsclean.cleaning.policy import MAX_REAL_DEVIATION
@@ -22,15 +22,19 @@ from tsclean.cleaning.series import Cause
 from tsclean.cleaning.spans import spans_of
 from tsclean.vocabulary import Kind
 
-THRESHOLD = 6.5
+THRESHOLD = 6.0
 MIN_DAYS = 7
 """With sound readings for fewer days, nothing is tested."""
-SHAPE_CREDIT = 0.65
-"""Multiplies the threshold for a departure that keeps the load's shape, which is evidence of its own."""
-MIN_SHAPED, MAX_MISFIT, MAX_SHAPED_STEP_RATIO = 3, 0.9, 1.4
-"""It has this many readings, innovations no larger than this once it is undone, and steps that are this alike."""
+MIN_SHAPED, MAX_SHAPED_STEP_RATIO = 3, 1.4
+"""A departure that keeps the load's shape has at least this many readings, and two steps that are this alike."""
+MAX_MISFIT = 1.1
+"""Once it is undone, its innovations are no larger than this, times the root of its statistic over the threshold."""
+CONSTANT_CAUTION = 1.5
+"""Multiplies the threshold for a constant, because a machine that is switched on adds one too."""
 MAX_BRIEF, BRIEF_CAUTION = 3, 1.5
 """Up to this many readings of another shape are a fault if they pass the threshold times this."""
+MIN_LASTING_SIZE, LASTING_CAUTION = log(1.6), 2.0
+"""More of them are one if both steps are this large, and pass the threshold times this."""
 PEAK_QUANTILE, PEAK_CAUTION = 0.98, 1.5
 """The same factor for a high reading at a time when the profile is above this quantile. Peaks set a grid's capacity."""
 CATCH_UP_TOLERANCE, MIN_CATCH_UP = log(1.5), 1.5
@@ -39,8 +43,6 @@ MIN_SHARING, MIN_SHARING_SHARE = 2, 0.1
 """A departure is shared if so many other series, and this share of them, depart the same way as it starts."""
 MIN_SHARED_SIZE = 0.3
 """Their steps are at least this share of its own."""
-CONSTANT_CAUTION = 1.5
-HUGE, HUGE_CAUTION, MIS_POW = 99, 2, 0
 
 
 class Correction(NamedTuple):
@@ -59,14 +61,14 @@ class Search:
         testable = len(self.steps.rows) >= MIN_DAYS * series.grid.per_day or (series.saved and len(self.steps.rows) > 1)
         self.threshold = (THRESHOLD / series.settings.sensitivity) if testable else inf
         late = self._share_late_reads()
-        found = self.steps.departures(SHAPE_CREDIT * self.threshold)
+        found = self.steps.departures(self.threshold)
         self.departures = [each for each in found if not any(each.start <= at < each.stop for at in late)]
         self.changed = bool(late)
 
     @property
     def abrupt(self) -> Integers:
         """The intervals that an abrupt step leads into."""
-        return self.steps.rows[self.steps.abrupt(SHAPE_CREDIT * self.threshold)]
+        return self.steps.rows[self.steps.abrupt(self.threshold)]
 
     def act(self, sharing: Mapping[Departure, Sequence[str]]) -> None:
         for departure in self.departures:
@@ -77,7 +79,7 @@ class Search:
         rows = departure.start + np.flatnonzero(np.isfinite(series.load[departure.start : departure.stop]))
         seen = reasons.departure(departure.stop - departure.start, up=up, is_open=departure.is_open)
         kind = Kind.SPIKE if len(rows) == 1 else Kind.OFFSET
-        unreal = departure.size > MAX_REAL_DEVIATION and series.habits.positive and strength >= self.threshold
+        unreal = departure.size > MAX_REAL_DEVIATION and series.habits.positive
 
         def note(kind: Kind, reason: str, threshold: float, *, changed: bool) -> None:
             noted = rows if changed else rows[(series.cause[rows] < 0)]
@@ -87,27 +89,25 @@ class Search:
 
         needed = self._threshold_for(departure, len(rows))
         if others and series.settings.events == "keep" and not (unreal and up):
-            if strength >= self.threshold:
-                note(Kind.EVENT if not up else kind, reasons.shared(seen, others), self.threshold, changed=False)
+            note(Kind.EVENT if not up else kind, reasons.shared(seen, others), self.threshold, changed=False)
         elif (correction := self._correction(departure, len(rows))) is not None:
             span = slice(departure.start, departure.stop)
             series.load[span], series.margin[span] = correction.load, correction.error
             reason = reasons.undone(seen, correction.amount, is_factor=correction.is_factor)
-            note(kind, reason, SHAPE_CREDIT * self.threshold, changed=True)
+            note(kind, reason, self.threshold, changed=True)
         elif strength >= needed or unreal:
             series.load[rows] = nan
             note(kind, reasons.too_far(seen), self.threshold if unreal else needed, changed=True)
-        elif strength >= self.threshold:
+        else:
             note(kind, reasons.doubtful(seen), self.threshold, changed=False)
 
     def _threshold_for(self, departure: Departure, readings: int) -> float:
         """At which readings are replaced by estimates. One step alone may be a level shift."""
-        if readings > MAX_BRIEF and not departure.is_open and departure.size > HUGE:
-            return HUGE_CAUTION * self.threshold
-        if readings > MAX_BRIEF or departure.is_open:
+        if departure.is_open or (readings > MAX_BRIEF and departure.size < MIN_LASTING_SIZE):
             return inf
         at_peak = departure.statistic > 0 and self.series.usual[departure.start] > self._peak
-        return self.threshold * (BRIEF_CAUTION if readings > 1 else 1) * (PEAK_CAUTION if at_peak else 1)
+        caution = 1 if readings == 1 else BRIEF_CAUTION if readings <= MAX_BRIEF else LASTING_CAUTION
+        return self.threshold * caution * (PEAK_CAUTION if at_peak else 1)
 
     def _correction(self, departure: Departure, readings: int) -> Correction | None:
         """The factor or constant that makes the readings ordinary, if there is one."""
@@ -116,7 +116,7 @@ class Search:
         forms = (True, False) if abs(departure.statistic) >= CONSTANT_CAUTION * self.threshold else (True,)
         fitting = [each for is_factor in forms if (each := self._undo(departure, is_factor=is_factor))]
         best = min(fitting, key=lambda each: each.misfit, default=None)
-        return best if best and best.misfit <= MAX_MISFIT * max(1, abs(departure.statistic) / self.threshold) ** MIS_POW else None
+        return best if best and best.misfit <= MAX_MISFIT * sqrt(abs(departure.statistic) / self.threshold) else None
 
     def _undo(self, departure: Departure, *, is_factor: bool) -> Correction | None:
         """Take a multiple of `basis` from the readings: first as the two steps suggest, then refined by GLS."""
@@ -151,7 +151,7 @@ class Search:
             level = np.linspace(beside[0], beside[int(last + 1 < len(residual))], last + 1 - start)
             expected = habits.unscaled(series.usual[start : last + 1] + level)
             statistic = float((residual[last] - level[-1]) / self.steps.scale[last])
-            total, threshold = float(series.load[last]), SHAPE_CREDIT * self.threshold
+            total, threshold = float(series.load[last]), self.threshold
             known = any(first < last and start < stop for first, stop, _ in series.totals)
             plausible = expected.sum() > max(0, MIN_CATCH_UP * expected[-1]) and not known
             if plausible and statistic >= threshold and abs(log(total / expected.sum())) <= CATCH_UP_TOLERANCE:
@@ -162,7 +162,12 @@ class Search:
 
     @cached_property
     def _residuals(self) -> Residuals:
-        return Residuals(self.series.residual, self.series.ar, self.series.grid)
+        """Without the departures, whose steps would inflate the scale that they are measured by."""
+        series, residual = self.series, self.series.residual
+        for each in self.departures:
+            residual[each.start : each.stop] = nan
+        ar = series.saved.own_ar if series.saved else fit_autoregression(residual, series.grid)
+        return Residuals(residual, ar, series.grid)
 
     @cached_property
     def _peak(self) -> float:
@@ -174,7 +179,7 @@ def shared_departures(searches: Mapping[str, Search]) -> dict[str, dict[Departur
     stepping: dict[int, dict[str, float]] = defaultdict(dict)
     for name, search in searches.items():
         steps = search.steps
-        for at in steps.abrupt(SHAPE_CREDIT * search.threshold).tolist():
+        for at in steps.abrupt(search.threshold).tolist():
             stepping[int(search.series.readings.stamp[steps.rows[at]])][name] = float(steps.size[at])
     fewest = max(MIN_SHARING, MIN_SHARING_SHARE * (len(searches) - 1))
     shared: dict[str, dict[Departure, list[str]]] = {name: {} for name in searches}

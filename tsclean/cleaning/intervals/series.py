@@ -1,7 +1,5 @@
 """One series' intervals while they are cleaned: which readings are sound, and why the others are not."""
 
-from functools import cached_property
-
 import numpy as np
 
 from tsclean.arrays import Floats, Integers, Mask
@@ -9,7 +7,6 @@ from tsclean.cleaning.intervals import reasons, screens
 from tsclean.cleaning.intervals.grid import Grid
 from tsclean.cleaning.intervals.model import IntervalModel
 from tsclean.cleaning.intervals.profile import Drivers, Profile
-from tsclean.cleaning.intervals.residuals import fit_autoregression
 from tsclean.cleaning.repair.changes import SCREEN
 from tsclean.cleaning.series import Cause, IntervalReadings
 from tsclean.cleaning.spans import spans_of
@@ -60,10 +57,6 @@ class IntervalSeries:
 
     def residual_of(self, rows: slice, load: Floats) -> Floats:
         return self.habits.scaled(load) - self._left_out[rows]
-
-    @cached_property
-    def ar(self) -> Floats:
-        return self.saved.own_ar if self.saved else fit_autoregression(self.residual, self.grid)
 
     def note(self, rows: slice | Mask | Integers, cause: Cause) -> None:
         self.cause[rows] = len(self.causes)

@@ -16,7 +16,7 @@ MAX_DAYS = 2
 """A longer departure is left to the tests of days."""
 MODEL_ERROR = 0.015
 """Added in quadrature to a step's relative uncertainty: load varies this much, however well it is predicted."""
-MAX_STEP_RATIO = 3.0
+MAX_STEP_RATIO = 6.0
 """The larger of a departure's two steps is at most this many times the smaller."""
 MIN_DEPTH, MIN_INNER_DEPTH = 0.4, 0.2
 """As shares of the smaller step: how far the median reading of a departure is from those of the days around it, and
