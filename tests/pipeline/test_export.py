@@ -43,7 +43,7 @@ def test_every_past_night_comes_back_exactly_until_its_retention_ends(job, cli, 
             return job.store.runs()[-3].finished_at + timedelta(days=1825)
 
     monkeypatch.setattr(compaction, "datetime", YearsLater)
-    monkeypatch.setattr("tsclean.store.table.GRACE_HOURS", 0)
+    monkeypatch.setattr("tsclean.store.table.run_table.GRACE_HOURS", 0)
     job.run(N + 5)
     first, second, third, *_ = nights
     with pytest.raises(InputError, match=f"beyond the store's retention.*{second}"):

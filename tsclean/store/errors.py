@@ -1,19 +1,22 @@
 """Errors that stop a run from publishing, and the removal of credentials from their messages."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from tsclean.errors import TscleanError
+from tsclean.remote.s3 import known_secrets
 from tsclean.store.records import RunRecord
 
-_SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 # Delta Lake's errors come from its compiled module, and S3's from a library that may not be installed.
 _STORAGE_LIBRARIES = {"_internal", "deltalake", "botocore", "aiobotocore", "aiohttp"}
 
 
 class StoreError(TscleanError):
     """The store cannot be read or written. The last published run is intact."""
+
+
+class DamagedFileError(StoreError):
+    """A file of a table is missing, or cannot be decoded."""
 
 
 class ConflictError(StoreError):
@@ -33,8 +36,8 @@ class GateRefusedError(TscleanError):
 
 def without_secrets(text: str) -> str:
     """Mask AWS credentials in `text`. An object store's error quotes the rejected request, which contains them."""
-    for name in _SECRETS:
-        if len(secret := os.environ.get(name, "")) >= 4:
+    for secret, name in known_secrets().items():
+        if len(secret) >= 4:
             text = text.replace(secret, f"<{name}>")
     return text
 

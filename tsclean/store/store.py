@@ -18,7 +18,9 @@ from tsclean.store.schemas import HISTORY, RUNS, SERIES
 from tsclean.store.snapshot import Commit, Snapshot
 from tsclean.store.table import RunTable
 
-_MISREAD_BY_DELTA = re.compile(r"[\[|\\]|%[0-9a-fA-F]{2}")
+_MISREAD_BY_DELTA = re.compile(r"[\[|\\\x00-\x1f]|%[0-9a-fA-F]{2}")
+# Delta Lake reads a location on S3 as a URL, and would write its log somewhere else than the store's other files.
+_MISREAD_ON_S3 = re.compile(r"[#?]|(?<!:)//|/\.\.?(?=/|$)")
 
 
 class Store:
@@ -34,13 +36,15 @@ class Store:
     def open(cls, location: str | os.PathLike[str], *, create: bool = False) -> Self:
         """With `create`, a folder that is absent or empty becomes a store."""
         files = Files(location)
-        if sign := _MISREAD_BY_DELTA.search(files.location):
+        sign = _MISREAD_BY_DELTA.search(files.location)
+        if sign := sign or (None if files.is_local else _MISREAD_ON_S3.search(files.location)):
             raise InputError(f"{files.location}: Delta Lake cannot work in a path with '{sign[0]}'. Choose another.")
         with storage_errors(files.location):
             names = [name for name in files.names_in("") if not name.startswith(".") and name != "lost+found"]
             if MARKER in names:
                 needs_upgrade(files)
             elif create and not names:
+                files.require_atomic_commits()
                 write_marker(files)
             elif create:
                 raise InputError(f"{files.location} holds other files and is no tsclean store. Name a new folder.")
@@ -57,33 +61,38 @@ class Store:
         """A `Commit` for every run, oldest first."""
         with storage_errors(self.location):
             table = RunTable(self.files, RUNS)
-            commits = self._commits
+            commits = self._commits[: table.added]
             if len(commits) != table.added:
-                rows = table.read(table.added, columns=Commit._fields).sort_by("run")
-                commits = self._commits = [Commit(**row) for row in rows.to_pylist()]
+                rows = table.read(table.added, columns=Commit._fields, first_run=len(commits) + 1).sort_by("run")
+                commits = self._commits = commits + [Commit(**row) for row in rows.to_pylist()]
         return list(commits)
 
     def runs(self, limit: int | None = None) -> list[RunRecord]:
         """The runs' records, newest first."""
-        return [RunRecord.model_validate_json(text) for text in self.record_texts()[::-1][:limit]]
+        texts = self.record_texts(1 if limit is None or limit < 0 else self.head() - limit + 1)
+        return [RunRecord.model_validate_json(text) for text in texts[::-1][:limit]]
 
-    def record_texts(self) -> list[str]:
-        """The records as they are stored, oldest first."""
+    def record_texts(self, first: int = 1) -> list[str]:
+        """The records from run number `first` on, as they are stored, oldest first."""
         with storage_errors(self.location):
             table = RunTable(self.files, RUNS)
-            return list(table.read(table.added, columns=["record"]).sort_by("run")["record"].to_pylist())
+            rows = table.read(table.added, columns=["record"], first_run=first)
+            return list(rows.sort_by("run")["record"].to_pylist())
 
     def run(self, run_id: str) -> RunRecord | None:
+        if not (number := re.match(r"[0-9]{1,9}(?=-)", run_id)):
+            return None
         with storage_errors(self.location):
-            table = RunTable(self.files, RUNS)
-            rows = table.read(table.added, columns=["run_id", "record"]).filter(pc.field("run_id") == run_id)
+            rows = RunTable(self.files, RUNS).read(int(number[0]), None, ["run_id", "record"], first_run=int(number[0]))
+        rows = rows.filter(pc.field("run_id") == run_id)
         return RunRecord.model_validate_json(rows["record"][0].as_py()) if len(rows) else None
 
     def report(self, run_id: str) -> bytes | None:
-        """A run's `report.html`, unless it is older than the retention."""
+        """A run's `report.html`, unless it is older than the retention, lost or cut short."""
         with storage_errors(self.location):
             known = run_id in self.files.names_in("reports") and self.files.exists(report_of(run_id))
-            return self.files.read(report_of(run_id)) if known else None
+            page = self.files.read(report_of(run_id)) if known else b""
+        return page if page.rstrip().endswith(b"</html>") else None
 
     def open_feed(self, table: Literal["cleaned", "audit"]) -> pq.ParquetFile:
         return self.files.parquet(f"feed/{table}.parquet")

@@ -22,10 +22,12 @@ from tsclean.store.errors import ConflictError, StoreError
 from tsclean.store.feed import FEED, is_current, write_feed
 from tsclean.store.migration import upgrade
 from tsclean.store.records import RunRecord
-from tsclean.store.schemas import CONTENTS, RUNS, TableSpec
+from tsclean.store.schemas import CONTENTS, DECISIONS, HISTORY, MODELS, RUNS, TableSpec
 from tsclean.store.snapshot import Commit, Snapshot
 from tsclean.store.store import Store, report_of
 from tsclean.store.table import GRACE_HOURS, RunTable
+from tsclean.store.table.delta_log import sync_log
+from tsclean.store.table.repair import waiting_file
 
 _WORK = re.compile(r"(\d+)-(\d+)[a-f][0-9a-f]+")
 
@@ -86,8 +88,14 @@ class RunTransaction:
         with self.writer(RUNS) as writer:
             row = _as_commit(record)._asdict() | {"record": record.model_dump_json()}
             writer.write_table(pa.Table.from_pylist([row], RUNS.schema))
+        sync_log(self.store.files, DECISIONS)  # the run must not outlast a decision that it applied
         RunTable(self.store.files, RUNS).add(self.number, self.token)
-        return self.committed() or record
+        if committed := self.committed():
+            return committed
+        raise StoreError(
+            f"{self.store.files.path(RUNS.name)} does not show the commit that it accepted, so nothing was published. "
+            "Check that the storage lists a file as soon as it is written."
+        )
 
     def give_up(self) -> None:
         """Clean up after a failure, unless the commit may have been sent. In that case the next run cleans up."""
@@ -104,6 +112,7 @@ class RunTransaction:
 def complete(store: Store) -> list[Commit]:
     """Finish the newest run's work after its commit, and return all commits. Safe to repeat, and concurrently."""
     upgrade(store.files)
+    _commit_lost_run(store)
     commits = store.commits()
     while True:
         try:
@@ -118,14 +127,29 @@ def complete(store: Store) -> list[Commit]:
         commits = store.commits()
 
 
+def _commit_lost_run(store: Store) -> None:
+    """Commit a run again whose rows the tables have. Storage that ignores a sync can lose the earlier write."""
+    runs = RunTable(store.files, RUNS)
+    waiting = waiting_file(store.files, RUNS, runs.added)
+    if waiting and waiting[0] == runs.added + 1 and HISTORY.file_of(*waiting) in RunTable(store.files, HISTORY).names:
+        runs.add(*waiting)
+
+
 def _complete(store: Store, commits: list[Commit]) -> None:
+    for spec in (RUNS, *CONTENTS, DECISIONS):  # a writer may have been killed between its commit and its sync
+        sync_log(store.files, spec)
+    if not RunTable(store.files, MODELS).is_whole():
+        store.files.remove(MODELS.name)
     snapshot = store.snapshot_after(commits)
     for spec in CONTENTS:
         table = snapshot.table(spec)
         if table.added > snapshot.run:
             raise StoreError(f"{store.files.path(RUNS.name)} has lost run {table.added}. Restore it from a backup.")
         if snapshot.run and spec.file_of(snapshot.run, snapshot.commits[-1].attempt) in table.names:
-            table.add(snapshot.run, snapshot.commits[-1].attempt)
+            if spec is MODELS and not table.is_whole():
+                store.files.remove(MODELS.name)
+            else:
+                table.add(snapshot.run, snapshot.commits[-1].attempt)
     if commits:
         newest = RunTransaction(store, commits[-1].run, commits[-1].attempt)
         # The work folder is removed last, so while it exists the erasure may be unfinished.

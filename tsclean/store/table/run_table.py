@@ -9,7 +9,7 @@ conflict detection, checkpoints and vacuum are Delta's own.
 A file's name tells a reader whether it can be skipped:
 
     run-N-*      the rows of run N
-    merged-N-*   the rows that were current after run N, written by compaction
+    merged-N-*   of some files up to run N, the rows that none of the others superseded, written by compaction
     past-N-*     rows that had been superseded by run N, which only a view of an earlier run needs
 """
 
@@ -19,48 +19,59 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from datetime import date
 from hashlib import sha256
 from uuid import uuid4
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from deltalake import CommitProperties, DeltaTable, Schema, Transaction
-from deltalake.exceptions import CommitFailedError, DeltaError, TableNotFoundError
+from deltalake import Transaction
+from deltalake.exceptions import DeltaError
 from deltalake.transaction import AddAction, RemoveAction
 
-from tsclean.arrays import Integers, Mask
-from tsclean.store.errors import StoreError
+from tsclean.arrays import Mask
+from tsclean.store.errors import DamagedFileError, StoreError
 from tsclean.store.files import Files
 from tsclean.store.order import Keys, in_order
-from tsclean.store.schemas import TableSpec
+from tsclean.store.schemas import MODELS, TableSpec
+from tsclean.store.table import delta_log
+from tsclean.store.table.repair import ADDED, log_of
+from tsclean.store.table.row_groups import UNKNOWN, Footer, Selection, append, day_number, read_footer, read_groups
 
-ROW_GROUP = 32_768
-"""Small enough that one series is read in milliseconds, large enough that a fleet's footer stays small."""
 BATCH = 500
 """Series read at a time when a whole table is scanned."""
 
 GRACE_HOURS = 7 * 24
 """How long a file stays on disk after its removal from the table, so that slow readers can finish."""
 
-# Delta's application transactions: the last run added, and the first run that can still be seen as it was.
-_ADDED, _HORIZON = "tsclean-run", "tsclean-horizon"
-_ERASED = "tsclean-erased"
-_NO_STATISTICS = 2**31
+LARGE_FILE_ROWS = 250_000
+"""Compaction rewrites a larger file only when the newer files hold as many rows, so its cost follows what is new."""
+
+# Delta's application transactions: the first run that can still be seen as it was, and the last that erased rows.
+_HORIZON, _ERASED = "tsclean-horizon", "tsclean-erased"
 _NAME = re.compile(r"(run|merged|past)-(\d+)-")
 _S3_READ_THREADS = 8
 
 
 class RunTable:
-    """One table, as it was when this object was made."""
+    """One table, as it was when this object was made.
+
+    Models can be fitted again, so what cannot be read of their table counts as absent, and is no error.
+    """
 
     def __init__(self, files: Files, spec: TableSpec) -> None:
         self._files = files
         self.spec = spec
-        self._footers: dict[str, tuple[pq.FileMetaData, Integers]] = {}
-        self.delta = self._open()
-        self.added = self._app_version(_ADDED)
-        paths = pa.table(self.delta.get_add_actions())["path"].to_pylist() if self.delta else []
+        self._footers: dict[str, Footer] = {}
+        try:
+            self.delta = delta_log.open_table(files, spec)
+            paths = pa.table(self.delta.get_add_actions())["path"].to_pylist() if self.delta else []
+        except DeltaError:
+            if spec is not MODELS:
+                raise
+            self.delta, paths = None, []
+        self.added = self._app_version(ADDED)
         self.names = sorted(f"{spec.name}/{path}" for path in paths)
 
     @property
@@ -68,49 +79,60 @@ class RunTable:
         return self._app_version(_HORIZON)
 
     def read(
-        self, upto: int, keys: Keys | None = None, columns: Sequence[str] | None = None, *, since: int | None = None
+        self,
+        upto: int,
+        keys: Keys | None = None,
+        columns: Sequence[str] | None = None,
+        *,
+        since: int | None = None,
+        start: date | None = None,
+        end: date | None = None,
+        first_run: int = 0,
     ) -> pa.Table:
-        """Unsorted rows of runs up to `upto`, among them all that were current then, or at any run from `since` on."""
-        wanted = list(dict.fromkeys([*(columns or self.spec.schema.names), *self.spec.key, "run"]))
-        schema = pa.schema([self.spec.schema.field(name) for name in wanted])
-        names = [name for name in self.names if _needed(name, upto if since is None else since, upto)]
-        ordered = None if keys is None else np.sort(keys)
-        with ThreadPoolExecutor(1 if self._files.is_local else _S3_READ_THREADS) as threads:
-            parts = list(threads.map(lambda name: self._read_file(name, upto, ordered, schema), names))
-        return pa.concat_tables([part for part in parts if part is not None] or [schema.empty_table()])
+        """Unsorted rows of runs up to `upto`, among them all that were current then, or at any run from `since` on.
+
+        Only days from `start` to `end` and runs from `first_run` on are read, and the others cost next to nothing.
+        """
+        bounds = {"run": (first_run, upto)}
+        if (start or end) and "date" in self.spec.schema.names:
+            bounds["date"] = day_number(start or date.min), day_number(end or date.max)
+        wanted = dict.fromkeys([*(columns or self.spec.schema.names), *self.spec.key, *bounds])
+        names = [name for name in self.names if _needed(name, first_run, upto if since is None else since, upto)]
+        selection = Selection(None if keys is None else np.sort(keys), bounds)
+        return self._read_files(names, selection, pa.schema([self.spec.schema.field(name) for name in wanted]))
 
     def key_batches(self) -> list[Keys | None]:
         """All series keys in the table's files, in ascending batches. A table without series keys is one batch."""
         if "series_key" not in self.spec.key:
             return [None]
-        highest = [key for name in self.names for key in self._footer(name)[1][:, 1] if key != _NO_STATISTICS]
+        highest = [key for name in self.names for key in self._footer(name).ranges["series_key"][:, 1] if key < UNKNOWN]
         return [
             np.arange(start, start + BATCH, dtype=np.int32) for start in range(0, max(highest, default=-1) + 1, BATCH)
         ]
+
+    def is_whole(self) -> bool:
+        """Whether the log, if there is one, and the footer of each file can be read."""
+        try:
+            for name in self.names:
+                self._footer(name)
+        except DamagedFileError:
+            return False
+        return self.delta is not None or not self._files.names_in(log_of(self.spec))
 
     def add(self, run: int, attempt: str) -> bool:
         """Add the file of a run, unless the table has a run of that number. Of many callers, one gets True."""
         if self.added >= run:
             return False
         name = self.spec.file_of(run, attempt)
-        won = self._commit([self._addition(name, True)], Transaction(_ADDED, run))
+        won = self._commit([self._addition(name, True)], Transaction(ADDED, run))
         if not won and RunTable(self._files, self.spec).added <= self.added:
             raise StoreError(f"{self._files.path(name)} lost its commit to another writer. Try again.")
         return won
 
     def add_missing_columns(self) -> None:
         """Give the Delta table the columns that a later format added. Its files stay as they are."""
-        if self.delta is None:
-            return
-        known = {field.name for field in self.delta.schema().fields}
-        if missing := [field for field in Schema.from_arrow(self.spec.schema).fields if field.name not in known]:
-            try:
-                self.delta.alter.add_columns(missing, commit_properties=CommitProperties(max_commit_retries=0))
-            except DeltaError:
-                again = RunTable(self._files, self.spec)
-                if again.delta is None or again.delta.version() == self.delta.version():
-                    raise
-                again.add_missing_columns()
+        if self.delta:
+            delta_log.add_missing_columns(self._files, self.spec, self.delta)
 
     def replace_all(self, rows: pa.Table) -> None:
         """Make `rows` the content of a table that has no numbered run yet. Of many callers, one does."""
@@ -119,7 +141,7 @@ class RunTable:
         with self.writer(name) as writer:
             append(writer, rows)
         self._commit(
-            [*(_removal(old, False) for old in self.names), self._addition(name, False)], Transaction(_ADDED, last)
+            [*(_removal(old, False) for old in self.names), self._addition(name, False)], Transaction(ADDED, last)
         )
 
     def erase(self, is_erased: Callable[[pa.Table], Mask], run: int) -> None:
@@ -128,9 +150,15 @@ class RunTable:
         if self.delta and self._app_version(_ERASED) < run:
             changes_data = not self.spec.append_only
             actions: list[AddAction | RemoveAction] = []
-            for name in self.names:
-                if kept := self._copy_without(name, is_erased, run):
-                    actions += [_removal(name, changes_data), self._addition(kept, changes_data)]
+            try:
+                for name in self.names:
+                    if kept := self._copy_without(name, is_erased, run):
+                        actions += [_removal(name, changes_data), self._addition(kept, changes_data)]
+            except DamagedFileError:
+                if self.spec is not MODELS:
+                    raise
+                self._files.remove(MODELS.name)
+                return
             if actions and not self._commit(actions, Transaction(_ERASED, run)):
                 RunTable(self._files, self.spec).erase(is_erased, run)
                 return
@@ -140,13 +168,14 @@ class RunTable:
                 self._files.remove(name)
         if now.delta and self.spec.append_only:
             # Format 1 let Delta write this table, whose log then holds each file's smallest and largest values.
-            now.delta.create_checkpoint()
-            for name in self._files.names_in(log := f"{self.spec.name}/_delta_log"):
+            delta_log.checkpoint(self._files, self.spec)
+            for name in self._files.names_in(log := log_of(self.spec)):
                 if name[:20].isdigit() and int(name[:20]) < now.delta.version():
                     self._files.remove(f"{log}/{name}")
 
     def compact(self, expired: int) -> None:
-        """Merge the files, and drop the rows that had been superseded by run `expired`. Readers see no difference."""
+        """Merge the newer files, and drop the past files up to run `expired`. Readers see no difference."""
+        merged = self._worth_merging()
         token = f"{self.added:06}-{uuid4().hex[:12]}.parquet"
         written = {kind: f"{self.spec.name}/{kind}-{token}" for kind in ("merged", "past")}
         if self.spec.superseded != "retire":
@@ -154,20 +183,20 @@ class RunTable:
         with ExitStack() as stack:
             writers = {kind: stack.enter_context(self.writer(name)) for kind, name in written.items()}
             for keys in self.key_batches():
-                rows, is_last = in_order(self.read(self.added, keys), self.spec.key)
+                rows = self._read_files(merged, Selection(keys, {"run": (0, self.added)}), self.spec.schema)
+                rows, is_last = in_order(rows, self.spec.key)
                 if "past" in writers:
                     append(writers["past"], rows.filter(~is_last))
                 append(writers["merged"], rows if self.spec.superseded == "stay" else rows.filter(is_last))
         past = {name: run for name in self.names for kind, run in [_kind(name)] if kind == "past"}
-        removed = [name for name in self.names if past.get(name, 0) <= expired]
+        removed = [*merged, *(name for name, run in past.items() if run <= expired)]
         horizon = max([self.horizon, *(past.get(name, 0) for name in removed)])
         actions = [_removal(name, name in past) for name in removed]
         if self._commit(
             [*actions, *(self._addition(name, False) for name in written.values())], Transaction(_HORIZON, horizon)
         ):
-            table = self._open() or self._create()
-            table.create_checkpoint()
-            table.vacuum(GRACE_HOURS, dry_run=False, enforce_retention_duration=False, full=True)
+            delta_log.checkpoint(self._files, self.spec)
+            self._vacuum()
 
     @contextmanager
     def writer(self, name: str) -> Iterator[pq.ParquetWriter]:
@@ -176,7 +205,7 @@ class RunTable:
 
     def _copy_without(self, name: str, is_erased: Callable[[pa.Table], Mask], run: int) -> str | None:
         """The name of the copy, which is the same for every caller, or None if the file holds no such row."""
-        groups = [[group] for group in range(self._footer(name)[0].num_row_groups)]
+        groups = [[group] for group in range(self._footer(name).metadata.num_row_groups)]
         keys = pa.schema(
             field for field in self.spec.schema if field.name in ("series_key", "series_id", "date", "run")
         )
@@ -189,40 +218,45 @@ class RunTable:
                 append(writer, rows.filter(~is_erased(rows)))
         return copy
 
-    @contextmanager
-    def _reading(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except FileNotFoundError:
-            raise StoreError(f"{self._files.path(name)} is missing. Restore it from a backup.") from None
-        except pa.ArrowInvalid as error:
-            raise StoreError(f"{self._files.path(name)} is damaged ({error}). Restore it from a backup.") from None
+    def _worth_merging(self) -> list[str]:
+        names = sorted((name for name in self.names if _kind(name)[0] != "past"), key=lambda name: _kind(name)[1])
+        rows = [self._footer(name).metadata.num_rows for name in names]
+        while rows and rows[0] > max(LARGE_FILE_ROWS, sum(rows[1:])):
+            del names[0], rows[0]
+        return names
 
-    def _footer(self, name: str) -> tuple[pq.FileMetaData, Integers]:
+    def _vacuum(self) -> None:
+        """Delta only lists the files, since its own vacuum makes two commits with no sync between them."""
+        if table := delta_log.open_table(self._files, self.spec):
+            for name in table.vacuum(GRACE_HOURS, dry_run=True, enforce_retention_duration=False, full=True):
+                self._files.remove(f"{self.spec.name}/{name}")
+
+    def _footer(self, name: str) -> Footer:
         if name not in self._footers:
-            with self._reading(name):
-                footer = self._files.parquet(name).metadata
-            self._footers[name] = footer, _key_ranges(footer)
+            self._footers[name] = read_footer(self._files, name)
         return self._footers[name]
 
     def _read_groups(self, name: str, groups: list[int], schema: pa.Schema) -> pa.Table:
-        with self._reading(name):
-            return conformed(
-                self._files.parquet(name, self._footer(name)[0]).read_row_groups(groups, schema.names), schema
-            )
+        return read_groups(self._files, name, self._footer(name), groups, schema)
 
-    def _read_file(self, name: str, upto: int, keys: Keys | None, schema: pa.Schema) -> pa.Table | None:
-        ranges = self._footer(name)[1]
-        groups = np.arange(len(ranges))
-        if keys is not None:
-            groups = groups[np.searchsorted(keys, ranges[:, 0]) < np.searchsorted(keys, ranges[:, 1], "right")]
-        if not len(groups):
-            return None
-        rows = self._read_groups(name, groups.tolist(), schema)
-        keep = rows["run"].to_numpy() <= upto
-        if keys is not None:
-            keep &= np.isin(rows["series_key"].to_numpy(), keys)
-        return rows if keep.all() else rows.filter(keep)
+    def _read_files(self, names: list[str], selection: Selection, schema: pa.Schema) -> pa.Table:
+        unreadable = [0]
+
+        def read(name: str) -> pa.Table | None:
+            try:
+                groups = selection.groups(self._footer(name))
+                return selection.rows(self._read_groups(name, groups, schema)) if groups else None
+            except DamagedFileError:
+                if self.spec is not MODELS:
+                    raise
+                unreadable.append(_kind(name)[1])
+                return None
+
+        with ThreadPoolExecutor(_S3_READ_THREADS) as threads:
+            parts = list(map(read, names) if self._files.is_local else threads.map(read, names))
+        rows = pa.concat_tables([part for part in parts if part is not None] or [schema.empty_table()])
+        # An unreadable file may have superseded any earlier model.
+        return rows.filter(rows["run"].to_numpy() > max(unreadable)) if max(unreadable) else rows
 
     def _addition(self, name: str, changes_data: bool) -> AddAction:
         statistics = json.dumps({"numRecords": self._files.parquet(name).metadata.num_rows})
@@ -231,59 +265,13 @@ class RunTable:
 
     def _commit(self, actions: list[AddAction | RemoveAction], marker: Transaction) -> bool:
         """Return False if another commit with the same application id came after this object was made."""
-        table = self.delta or self._create()
+        table = self.delta or delta_log.create(self._files, self.spec)
         if not self.delta and table.transaction_version(marker.app_id):
             return False
-        try:
-            table.create_write_transaction(
-                actions, "append", self.spec.schema, commit_properties=CommitProperties(app_transactions=[marker])
-            )
-        except CommitFailedError:
-            if (self._open() or table).version() == table.version():
-                raise
-            return False
-        return True
+        return delta_log.commit(self._files, self.spec, table, actions, marker)
 
     def _app_version(self, app_id: str) -> int:
         return (self.delta.transaction_version(app_id) or 0) if self.delta else 0
-
-    def _open(self) -> DeltaTable | None:
-        if not any(name[0].isdigit() for name in self._files.names_in(f"{self.spec.name}/_delta_log")):
-            return None
-        try:
-            return DeltaTable(self._files.path(self.spec.name), storage_options=self._files.delta_options)
-        except TableNotFoundError:
-            return None
-
-    def _create(self) -> DeltaTable:
-        location, options = self._files.path(self.spec.name), self._files.delta_options
-        try:
-            return DeltaTable.create(
-                location,
-                self.spec.schema,
-                mode="ignore",
-                configuration={"delta.appendOnly": "true"} if self.spec.append_only else None,
-                storage_options=options,
-                # A retried creation would commit the table's metadata again, and so fail the winner's first commit.
-                commit_properties=CommitProperties(max_commit_retries=0),
-            )
-        except DeltaError:
-            # Of two first runs at once, one creates the table and the other finds it.
-            if table := self._open():
-                return table
-            raise
-
-
-def append(writer: pq.ParquetWriter, rows: pa.Table) -> None:
-    if len(rows):
-        writer.write_table(conformed(rows, writer.schema), ROW_GROUP)
-
-
-def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
-    """The rows with exactly these columns. One that they lack, as files of an earlier format do, is null."""
-    present = set(rows.column_names)
-    columns = [rows[field.name] if field.name in present else pa.nulls(len(rows), field.type) for field in schema]
-    return pa.table(columns, schema.names).cast(schema)
 
 
 def _removal(name: str, changes_data: bool) -> RemoveAction:
@@ -296,18 +284,6 @@ def _kind(name: str) -> tuple[str, int]:
     return (match[1], int(match[2])) if match else ("merged", 0)
 
 
-def _needed(name: str, since: int, upto: int) -> bool:
+def _needed(name: str, first_run: int, since: int, upto: int) -> bool:
     kind, run = _kind(name)
-    return {"run": run <= upto, "merged": True, "past": run > since}[kind]
-
-
-def _key_ranges(footer: pq.FileMetaData) -> Integers:
-    """The lowest and highest series key in each row group."""
-    ranges = np.tile([0, _NO_STATISTICS], (footer.num_row_groups, 1))
-    if "series_key" in footer.schema.names:
-        column = footer.schema.names.index("series_key")
-        for group in range(footer.num_row_groups):
-            statistics = footer.row_group(group).column(column).statistics
-            if statistics and statistics.has_min_max:
-                ranges[group] = statistics.min, statistics.max
-    return ranges
+    return not 0 < run < first_run and {"run": run <= upto, "merged": True, "past": run > since}[kind]

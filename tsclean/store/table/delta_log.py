@@ -1,0 +1,108 @@
+"""A table's Delta log: opening it, and commits that survive a power cut.
+
+Delta Lake syncs nothing. So the log is synced after each commit, and also before, in case the last writer was killed
+in between. Only the end of a log can then be torn, and `repair.py` mends that.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from deltalake import CommitProperties, DeltaTable, PostCommitHookProperties, Schema, Transaction
+from deltalake.exceptions import CommitFailedError, DeltaError, TableNotFoundError
+from deltalake.transaction import AddAction, RemoveAction
+
+from tsclean.store.files import Files
+from tsclean.store.schemas import TableSpec
+from tsclean.store.table.repair import LAST_CHECKPOINT, commits_among, create_table, log_of, repair_log
+
+CHECKPOINT_EVERY = 10
+"""Opening a table reads its last checkpoint and the commits since, so it costs the same after any number of runs."""
+
+# Delta's own hook would delete old commits before the checkpoint that replaces them is on the disk.
+_NO_HOOKS = PostCommitHookProperties(create_checkpoint=False, cleanup_expired_logs=False)
+
+
+def open_table(files: Files, spec: TableSpec) -> DeltaTable | None:
+    names = files.names_in(log_of(spec))
+    if not any(name[0].isdigit() and "#" not in name for name in names):
+        return None
+    if files.is_local:
+        repair_log(files, spec, names)
+    try:
+        with files.delta_options() as options:
+            return DeltaTable(files.path(spec.name), storage_options=options)
+    except TableNotFoundError:
+        return None
+
+
+def create(files: Files, spec: TableSpec) -> DeltaTable:
+    files.require_atomic_commits()
+    try:
+        with files.delta_options() as options:
+            return create_table(files.path(spec.name), spec, options)
+    except DeltaError:
+        # Of two first runs at once, one creates the table and the other finds it.
+        if table := open_table(files, spec):
+            return table
+        raise
+
+
+def commit(
+    files: Files, spec: TableSpec, table: DeltaTable, actions: list[AddAction | RemoveAction], marker: Transaction
+) -> bool:
+    """Return False if another commit with the same application id came after `table` was opened."""
+    version = table.version()
+    try:
+        with _durably(files, spec):
+            properties = CommitProperties(app_transactions=[marker])
+            table.create_write_transaction(
+                actions, "append", spec.schema, commit_properties=properties, post_commithook_properties=_NO_HOOKS
+            )
+    except CommitFailedError:
+        if (open_table(files, spec) or table).version() == version:
+            raise
+        return False
+    if (version + 1) % CHECKPOINT_EVERY == 0:
+        checkpoint(files, spec)
+    return True
+
+
+def add_missing_columns(files: Files, spec: TableSpec, table: DeltaTable) -> None:
+    known = {field.name for field in table.schema().fields}
+    if missing := [field for field in Schema.from_arrow(spec.schema).fields if field.name not in known]:
+        try:
+            with _durably(files, spec):
+                table.alter.add_columns(
+                    missing,
+                    commit_properties=CommitProperties(max_commit_retries=0),
+                    post_commithook_properties=_NO_HOOKS,
+                )
+        except DeltaError:
+            again = open_table(files, spec)
+            if again is None or again.version() == table.version():
+                raise
+            add_missing_columns(files, spec, again)
+
+
+def checkpoint(files: Files, spec: TableSpec) -> None:
+    """Write a checkpoint, then delete the commits that it replaces and that are older than Delta's 30 days."""
+    if table := open_table(files, spec):
+        with _durably(files, spec):
+            table.create_checkpoint()
+        table.cleanup_metadata()
+
+
+def sync_log(files: Files, spec: TableSpec) -> None:
+    """Sync the last two commits, since another writer's may have come between, and their checkpoints and folders."""
+    log = log_of(spec)
+    if files.is_local and (commits := commits_among(names := files.names_in(log))):
+        newest = [name for name in names if name[:20] >= commits[-2:][0][:20] and name[0].isdigit()]
+        files.sync(*(f"{log}/{name}" for name in [*newest, LAST_CHECKPOINT]), log, spec.name, "")
+
+
+@contextmanager
+def _durably(files: Files, spec: TableSpec) -> Iterator[None]:
+    files.require_atomic_commits()
+    sync_log(files, spec)
+    yield
+    sync_log(files, spec)
