@@ -68,9 +68,9 @@ class Files:
             return {path.removeprefix(root): about["size"] for path, about in found.items()}
         sizes = {}
         for parent, _, names in os.walk(self.path(folder)):
-            for name in names:
+            for path in (Path(parent, name) for name in names):
                 with suppress(FileNotFoundError):
-                    sizes[(path := Path(parent, name)).relative_to(self.location).as_posix()] = path.stat().st_size
+                    sizes[path.relative_to(self.location).as_posix()] = path.stat().st_size
         return sizes
 
     def read(self, name: str) -> bytes:

@@ -64,13 +64,14 @@ class RunTable:
         self._files = files
         self.spec = spec
         self._footers: dict[str, Footer] = {}
+        self._is_log_damaged = False
         try:
             self.delta = delta_log.open_table(files, spec)
             paths = pa.table(self.delta.get_add_actions())["path"].to_pylist() if self.delta else []
         except DeltaError:
             if spec is not MODELS:
                 raise
-            self.delta, paths = None, []
+            self.delta, paths, self._is_log_damaged = None, [], True
         self.added = self._app_version(ADDED)
         self.names = sorted(f"{spec.name}/{path}" for path in paths)
 
@@ -117,7 +118,7 @@ class RunTable:
                 self._footer(name)
         except DamagedFileError:
             return False
-        return self.delta is not None or not self._files.names_in(log_of(self.spec))
+        return not self._is_log_damaged
 
     def add(self, run: int, attempt: str) -> bool:
         """Add the file of a run, unless the table has a run of that number. Of many callers, one gets True."""
