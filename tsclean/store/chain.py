@@ -33,8 +33,8 @@ def with_digests(store: Store, record: RunRecord, is_erased: Callable[[TableSpec
 
     Rows that this run will erase are left out.
     """
-    texts = store.record_texts()[: record.number - 1]
-    earlier = [RunRecord.model_validate_json(text) for text in texts[-1:]]
+    texts = store.record_texts(record.number - 1)[:1] if record.number > 1 else []
+    earlier = [RunRecord.model_validate_json(text) for text in texts]
     joining = bool(earlier) and earlier[0].previous_digest is None
     digests = {name: dict(known) for name, known in record.row_digests.items()}
     for spec in CHAINED:
@@ -53,7 +53,10 @@ def with_digests(store: Store, record: RunRecord, is_erased: Callable[[TableSpec
         for row in rows.group_by("run").aggregate([("series_id", "distinct")]).to_pylist():
             decided[row["run"]] = sorted(row["series_id_distinct"])
 
-    previous = heads(texts)[-1] if joining else head_after(earlier[0].previous_digest, texts[-1]) if earlier else ""
+    if joining:
+        previous = heads(store.record_texts()[: record.number - 1])[-1]
+    else:
+        previous = head_after(earlier[0].previous_digest, texts[0]) if earlier else ""
     return record.model_copy(
         update={
             "previous_digest": previous,
@@ -87,6 +90,9 @@ def recorded_digests(records: Sequence[RunRecord], table: str) -> Digests:
 
 def damaged_decisions(store: Store) -> dict[int, tuple[str, list[str]]]:
     """Each applied decision that no longer matches the chain: `lost` or `altered`, and the series that it was about."""
+    if not any(record.chained_decisions for record in store.runs(1)):
+        return {}
+    # Most records have no digest of a decision, and need not be parsed.
     records = [RunRecord.model_validate_json(text) for text in store.record_texts() if '"decisions":{' in text]
     if not (recorded := recorded_digests(records, DECISIONS.name)):
         return {}
