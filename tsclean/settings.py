@@ -1,6 +1,7 @@
 """How a series is cleaned: the `[cleaning]` section of a config, and the options of `clean`."""
 
 import json
+import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Any, Literal, Self
@@ -8,7 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, field_validator, model_validator
 
 from tsclean.errors import InputError
-from tsclean.formatting import suggestion
+from tsclean.formatting import quoted, suggestion
 from tsclean.vocabulary import Method
 
 
@@ -60,13 +61,34 @@ class DeclaredChange(Section):
         return self
 
 
+_CHANGE = re.compile(
+    r"(?P<since>[\d-]+):?(?:\s+(?P<operator>[x×*/])\s*(?P<number>[-+.\de]+))?(?:\s+°?(?P<unit>[CFK]))?"
+    r"(?:\s+for\s+(?P<series>.+))?",
+    re.IGNORECASE,
+)
+
+
+def _parse_change(text: str) -> dict[str, Any]:
+    """The fields of a change that is written like `2024-03-01 /1000 for north, south` or `2024-05-01 F`."""
+    try:
+        if not (match := _CHANGE.fullmatch(text.strip())):
+            raise ValueError
+        factor = match["number"] and float(match["number"]) ** (-1 if match["operator"] == "/" else 1)
+    except (ValueError, ArithmeticError):
+        examples = "'2024-03-01 x40', '2024-03-01 /1000 for north, south' or '2024-03-01 F'"
+        raise ValueError(f"{quoted(text.strip())} is no change: write it like {examples}") from None
+    series = [name.strip() for name in match["series"].split(",")] if match["series"] else []
+    unit = match["unit"] and match["unit"].upper()
+    return {"since": match["since"], "factor": factor, "temperature_unit": unit, "series": series}
+
+
 class CleaningSettings(Section):
     """Every choice that affects the cleaned values of a series."""
 
     method: Method = Field(default=Method.AUTO, description="The procedure that finds faults.")
     holidays: str | None = Field(default=None, description="Holiday region, such as US or GB-ENG.")
     sensitivity: float = Field(
-        default=1.0, ge=0.25, le=2.0, description="Divides the thresholds of the tests: above 1, more days change."
+        default=1.0, ge=0.25, le=2.0, description="Moves the false-alarm rate of the tests: above 1, more days change."
     )
     max_gap_days: int = Field(default=60, ge=0, description="A longer run of days without a reading stays missing.")
     level_shifts: Literal["keep", "restate"] = Field(
@@ -81,6 +103,9 @@ class CleaningSettings(Section):
     changes: tuple[DeclaredChange, ...] = Field(
         default=(), description="Changes of unit or scale in the source, each from a date on."
     )
+    exports: bool | None = Field(
+        default=None, description="Whether a day's load can be negative. Learnt from the readings when absent."
+    )
     neighbours: bool = Field(default=True, description="Use correlated series to judge and estimate.")
     retired_on: date | None = Field(default=None, description="From this date on, readings pass through untested.")
     second_opinions: tuple[Method, ...] = Field(
@@ -93,7 +118,11 @@ class CleaningSettings(Section):
     @field_validator("changes", mode="before")
     @classmethod
     def _changes_from_text(cls, changes: Any) -> Any:
-        return json.loads(changes) if isinstance(changes, str) else changes
+        if isinstance(changes, str):
+            changes = json.loads(changes) if changes.lstrip().startswith("[") else filter(str.strip, changes.split(";"))
+        elif not isinstance(changes, list | tuple):
+            return changes
+        return [_parse_change(each) if isinstance(each, str) else each for each in changes]
 
     @field_validator("holidays")
     @classmethod

@@ -1,6 +1,7 @@
 """Generated load with a known truth, and short ways to clean it. It shares no code with the demo's generator."""
 
-from datetime import date
+import json
+from datetime import date, timedelta
 from functools import cache
 from itertools import product
 
@@ -10,11 +11,11 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from tsclean.cleaning import QUALITIES, Readings, clean_cohort
+from tsclean.cleaning import CONTEXT_DAYS, QUALITIES, Readings, clean_cohort
 from tsclean.settings import CleaningSettings
 
 START = date(2021, 1, 1)
-EXTRAS = ("regressors", "decided", "marked", "model", "faults", "temperature_decided", "episodes")
+EXTRAS = ("regressors", "decided", "marked", "model", "faults", "temperature_decided", "episodes", "temperature_unit")
 PUBLISHED = ["hypothesis", "chen-liu", "bui-jun", "diagnostics", "lee-choi", "multivariate"]
 
 
@@ -117,3 +118,11 @@ def flagged(result):
 
 def qualities(result):
     return np.array(QUALITIES)[result.quality]
+
+
+def tonight(load, temperature, through, last_night, **options):
+    """Clean the days before `through` as the nightly run does: a short window, with last night's model and episodes."""
+    days = slice(through - CONTEXT_DAYS, through)
+    model = json.loads(json.dumps(last_night.model, allow_nan=False))
+    options = {"start": START + timedelta(days.start), "model": model, "episodes": last_night.episodes} | options
+    return clean(load[days], temperature[days], **options)

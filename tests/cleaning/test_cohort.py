@@ -37,7 +37,7 @@ def test_mostly_zeros(seed):
     assert result.reason
 
 
-@pytest.mark.parametrize("days", [11, 45, 700])
+@pytest.mark.parametrize("days", [61, 700])
 def test_retired_feeder(days):
     load, temperature = sound()
     load[-days:] = 0

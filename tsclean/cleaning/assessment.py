@@ -10,7 +10,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from tsclean.arrays import Floats, Mask
+from tsclean.cleaning.screens.habits import Habits
 from tsclean.cleaning.series import FitSummary, Readings, SavedModel
+from tsclean.episode import Episode
 from tsclean.methods.result import Outlier
 from tsclean.vocabulary import Kind, Method
 
@@ -29,8 +31,12 @@ class Screened:
     temperature: Floats | None
     """Finite on every day."""
     temperature_filled: Mask
-    positive: bool
-    """False where zero or negative readings are ordinary, so that `load` has no logarithm."""
+    habits: Habits
+
+    @property
+    def positive(self) -> bool:
+        """False where zero or negative readings are ordinary, so that `load` has no logarithm."""
+        return self.habits.positive
 
 
 class Grade(Enum):
@@ -58,6 +64,7 @@ class Anomaly:
     """The neighbours that share an event."""
     method: Method = Method.AUTO
     """The method that the statistic, threshold and p-value come from."""
+    episode: Episode | None = None
 
     def covers(self, day: int) -> bool:
         """Whether the day is one of the anomaly's. Methods date a level shift up to a day apart."""

@@ -11,7 +11,7 @@ from dateutil.easter import easter
 
 from tsclean.arrays import Floats, Integers, Mask
 from tsclean.cleaning.spans import lagged
-from tsclean.regions import holidays_in
+from tsclean.regions import holidays_in, weekends_in
 
 YEAR = 365.2425
 HARMONICS = 6
@@ -36,7 +36,12 @@ class Calendar:
         self._dates = np.datetime64(start, "D") + np.arange(days)
         self.number = self._dates.astype(np.int64)
         self.weekday = (self.number + 3) % 7
-        self.weekend = (self.weekday >= 5) * 1.0
+        self.month = self._dates.astype("datetime64[M]").astype(np.int64) % 12
+        """From 0 for January."""
+        before, self.weekend, after = (self._weekends[skip : skip + days] for skip in range(3))
+        self.weekend_parts = np.column_stack([self.weekend * after, self.weekend * (1 - after)])
+        """The weekend's days but the last, and its last day."""
+        self.first_workday, self.last_workday = (1 - self.weekend) * before, (1 - self.weekend) * after
         self.weekdays = np.equal.outer(self.weekday, np.arange(7)) - 1 / 7
         angle = np.outer(2 * np.pi * self.number / YEAR, np.arange(1, HARMONICS + 1))
         self.harmonics = np.stack([np.cos(angle), np.sin(angle)], axis=2).reshape(days, -1)
@@ -48,8 +53,21 @@ class Calendar:
         for year in self._years if self.region else ():
             for day, name in holidays_in(self.region, year).items():
                 if 0 <= (index := (day - self.start).days) < self.days:
-                    columns[re.split(r" \(|;", name)[0]][index] = 1
+                    columns[_holiday_name(name)][index] = 1
         return dict(sorted(columns.items()))
+
+    @cached_property
+    def holiday_dates(self) -> tuple[date, ...]:
+        """One date of each holiday. It identifies the holiday, whose name may change with the `holidays` package."""
+        return tuple(self.start + timedelta(int(column.argmax())) for column in self.holidays.values())
+
+    def holiday_on(self, day: date) -> str | None:
+        name = holidays_in(self.region, day.year).get(day) if self.region else None
+        return name and _holiday_name(name)
+
+    @property
+    def years_without_holidays(self) -> list[int]:
+        return [year for year in self._years if not holidays_in(self.region, year)] if self.region else []
 
     @cached_property
     def holiday(self) -> Floats:
@@ -64,19 +82,20 @@ class Calendar:
         """What holidays have in common: the day, on a weekend or not, the days around it, and bridge days."""
         working = (1 - self.holiday) * (1 - self.weekend)
         eve, day_after = lagged(self.holiday, -1), lagged(self.holiday)
-        bridge = working * np.maximum(eve * (self.weekday == 0), day_after * (self.weekday == 4))
+        bridge = working * np.maximum(eve * self.first_workday, day_after * self.last_workday)
         long_weekend = self.weekend * np.maximum.reduce([lagged(self.holiday, days) for days in (-2, -1, 1, 2)])
         year_end = self.year_end.sum(axis=1)
         return np.column_stack(
             [
-                *(self.holiday * days for days in (1, self.weekday == 5, self.weekday == 6)),
+                *(self.holiday * days for days in (1, *self.weekend_parts.T)),
                 *(working * days for days in (eve, day_after, bridge, year_end)),
                 long_weekend,
             ]
         )
 
-    def named_holidays(self, names: Sequence[str]) -> Floats:
-        """Each holiday and the day after it, with half the effect on a weekend."""
+    def named_holidays(self, dates: Sequence[date]) -> Floats:
+        """The holiday of each date and the day after it, with half the effect on a weekend."""
+        names = [self.holiday_on(day) or "" for day in dates]
         columns = np.array([self.holidays.get(name, np.zeros(self.days)) for name in names]).reshape(-1, self.days).T
         weight = 1 - WEEKEND_HOLIDAY_SHARE * self.weekend[:, None]
         return np.hstack([columns * weight, DAY_AFTER_SHARE * lagged(columns) * weight])
@@ -88,7 +107,7 @@ class Calendar:
         They are the date, the nth weekday of the month, the nth from its end, and the days since Easter.
         """
         months = self._dates.astype("datetime64[M]")
-        month = months.astype(np.int64) % 12 + 1
+        month = self.month + 1
         elapsed, left = (self._dates - months).astype(np.int64), (months + 1 - self._dates).astype(np.int64) - 1
         easters = np.array([easter(year) for year in self._years], dtype="datetime64[D]")
         since_easter = self._dates - easters[self._dates.astype("datetime64[Y]").astype(int) + 1970 - self.start.year]
@@ -122,9 +141,23 @@ class Calendar:
             deviation = np.where((codes == found[-1]).any(axis=0), 0, deviation)
         return found
 
+    @cached_property
+    def _weekends(self) -> Floats:
+        """An indicator of the region's weekend days, from the day before the first to the day after the last."""
+        dates = np.datetime64(self.start, "D") + np.arange(-1, self.days + 1)
+        if self.region is None:
+            return np.array(~np.is_busday(dates), float)
+        years = range(max(self._years[0] - 1, date.min.year), min(self._years[-1] + 1, date.max.year) + 1)
+        weekends = [day for year in years for day in weekends_in(self.region, year)]
+        return np.array(np.isin(dates, np.array(weekends, "datetime64[D]")), float)
+
     @property
     def _years(self) -> range:
         return range(self.start.year, (self.start + timedelta(days=self.days - 1)).year + 1)
+
+
+def _holiday_name(text: str) -> str:
+    return re.split(r" \(|;", text)[0]
 
 
 calendar_for = lru_cache(maxsize=16)(Calendar)

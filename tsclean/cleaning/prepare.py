@@ -1,6 +1,7 @@
 """Screen a series and fill its temperature, so that it can be modelled."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.auto.saved_model import AutoModel
 from tsclean.cleaning.calendar import calendar_for
 from tsclean.cleaning.screens import Screening, screen
+from tsclean.cleaning.screens.habits import unread_days
 from tsclean.cleaning.series import Readings
-from tsclean.cleaning.temperature import Weather
+from tsclean.cleaning.temperature.units import Converted, to_celsius
+from tsclean.cleaning.temperature.weather import Weather
 from tsclean.vocabulary import Kind, Method
 
 MIN_DAYS = 21
@@ -25,6 +28,10 @@ class Prepared:
     saved: AutoModel | None
     protected: Mask
     """Days that cleaning must not change: decided, in a declared event, or after the series' retirement."""
+    converted: Converted | None
+    """The temperature in °C, if there is one."""
+    unread: Mask
+    """Blank days that the source never gives. They are no gaps."""
 
     @property
     def sound(self) -> int:
@@ -33,10 +40,15 @@ class Prepared:
     @property
     def caveat(self) -> str:
         """A note for the series table on a series that can be cleaned, or an empty string."""
-        readings = self.series.readings
+        readings, settings, notes = self.series.readings, self.series.readings.settings, []
+        if settings.retired_on:
+            notes.append(f"The series was retired on {settings.retired_on}.")
         if readings.temperature is not None and self.weather is None:
-            return "Too few days have a temperature, so the model does without."
-        return f"The series was retired on {readings.settings.retired_on}." if readings.settings.retired_on else ""
+            notes.append("Too few days have a temperature, so the model does without.")
+        if years := calendar_for(readings.start, len(readings.load), settings.holidays).years_without_holidays:
+            listed = ", ".join(map(str, years))
+            notes.append(f"No holidays are known for {settings.holidays} in {listed}, so one may be taken for a fault.")
+        return " ".join(notes)
 
     @property
     def obstacle(self) -> str:
@@ -62,18 +74,37 @@ def prepare(readings: Readings) -> Prepared:
     marked = np.zeros(len(load), dtype=bool) if readings.faults is None else readings.faults & ~protected
     load[marked | (protected & unjudged)] = np.nan
 
-    saved = AutoModel.read(readings.model) if settings.method is Method.AUTO else None
-    usual, positive = (saved.scale.unit, saved.positive) if saved else (None, None)
-    calendar = calendar_for(readings.start, len(load), settings.holidays)
-    holidays = calendar.holiday > 0
-    screening = screen(load, max_gap_days=settings.max_gap_days, holidays=holidays, usual=usual, positive=positive)
+    saved, calendar = _saved_model(readings), calendar_for(readings.start, len(load), settings.holidays)
+    screening = screen(
+        load,
+        max_gap_days=settings.max_gap_days,
+        calendar=calendar,
+        exports=settings.exports,
+        habits=saved.habits if saved else None,
+        known_dead=_known_dead(readings),
+    )
     screening.kinds[protected & (screening.kinds != Kind.INACTIVE)] = None
     screening.kinds[marked] = Kind.DECISION
 
-    weather = (
-        None if readings.temperature is None else Weather(readings.temperature, calendar, readings.temperature_decided)
-    )
+    converted = None if readings.temperature is None else to_celsius(readings, calendar, saved.records if saved else ())
+    weather = Weather(converted.celsius, calendar, readings.temperature_decided) if converted else None
     weather = weather if weather and weather.usable else None
     temperature, filled = (weather.filled(), ~weather.possible) if weather else (None, np.zeros(len(load), dtype=bool))
-    series = Screened(readings, screening.load, temperature, filled, screening.positive)
-    return Prepared(series, screening, weather, saved, protected)
+    series = Screened(readings, screening.load, temperature, filled, screening.habits)
+    return Prepared(series, screening, weather, saved, protected, converted, unread_days(readings.load, calendar))
+
+
+def _saved_model(readings: Readings) -> AutoModel | None:
+    saved = AutoModel.read(readings.model) if readings.settings.method is Method.AUTO else None
+    return saved if saved and readings.settings.exports in (None, saved.habits.exports) else None
+
+
+def _known_dead(readings: Readings) -> Mask:
+    """The first `max_gap_days` of each span of zeros that an earlier night estimated."""
+    dead = np.zeros(len(readings.load), dtype=bool)
+    for episode in readings.episodes:
+        if episode.kind is Kind.ZERO_RUN:
+            start = (episode.first - readings.start).days
+            days = min(readings.settings.max_gap_days, ((episode.last or date.max) - episode.first).days + 1)
+            dead[max(0, start) : max(0, start + days)] = True
+    return dead

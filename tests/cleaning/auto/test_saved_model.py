@@ -65,7 +65,7 @@ def test_model_that_cannot_be_used_asks_for_a_refit(model):
 def test_a_new_layout_needs_a_new_version(model):
     sizes = {name: len(values) for name, values in model["own"]["coefficients"].items() if name != "holidays"}
     assert (VERSION, len(model["own"]["ar"]), len(model["own"]["spread"]), sizes) == (
-        1, 14, 10,
+        2, 14, 10,
         {"weekday": 7, "weekend by season": 6, "annual": 12, "days off": 8, "year end": 13, "recurring days": 0,
          "temperature": 5, "temperature bends": 14, "recent temperature": 16, "farther temperature": 6,
          "temperature swings": 7, "temperature by calendar": 8},
@@ -83,8 +83,13 @@ def test_people_outrank_the_model():
     assert qualities(result)[[300, 400, 500]].tolist() == ["actual", "edited", "actual"]
 
 
-def test_version_1_keeps_its_keys(model):
-    assert {"link", "temper"} <= model.keys()
-    assert model["own"].keys() == {"ar", "typical", "spread", "news", "coefficients", "prior"}
-    assert "drift" in model["own"]["prior"]
+def test_a_model_is_read_back_as_it_was_written(model):
     assert AutoModel.read(model).write() == model
+
+
+def test_a_model_of_version_1_is_fitted_again(model):
+    load, temperature = sound()
+    old = {"version": 1, "positive": True, "link": None, "temper": {}, "design": {"holidays": ["Labor Day"]}}
+    result = judge(load, temperature, old, FITTED)
+    assert result.refit_reason
+    assert result.model["version"] == VERSION

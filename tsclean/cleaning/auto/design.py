@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import lru_cache
 
 import numpy as np
@@ -40,7 +41,8 @@ class LoadDesign:
     """Temperatures at which the response may bend. Empty without temperature."""
     years: tuple[float, float]
     """The first and last day of the fit, in years since 1970."""
-    holidays: tuple[str, ...]
+    holidays: tuple[date, ...]
+    """A date of each holiday that has columns of its own."""
     regressors: Mapping[str, tuple[float, float]]
     """The mean and standard deviation of each extra regressor."""
     recurring: tuple[int, ...] = ()
@@ -52,13 +54,14 @@ class LoadDesign:
         return cls(
             knots=() if series.temperature is None else tuple(np.quantile(series.temperature, KNOT_QUANTILES).tolist()),
             years=(float(calendar.number[0] / YEAR), float(calendar.number[-1] / YEAR)),
-            holidays=tuple(calendar.holidays),
+            holidays=calendar.holiday_dates,
             regressors={name: (float(x.mean()), float(x.std())) for name, x in extras.items() if x.size and np.ptp(x)},
         )
 
     def suits(self, series: Screened) -> bool:
         has_weather = series.temperature is not None or not self.knots
-        return has_weather and self.regressors.keys() <= series.readings.regressors.keys()
+        has_holidays = all(map(calendar_of(series).holiday_on, self.holidays))
+        return has_weather and has_holidays and self.regressors.keys() <= series.readings.regressors.keys()
 
     def terms(self, series: Screened, *, in_levels: bool = False) -> Terms:
         calendar = calendar_of(series)
@@ -71,7 +74,7 @@ class LoadDesign:
             groups["regressors"] = np.column_stack([interpolated(column) for column in extras])
         special = np.minimum(1, calendar.holiday + calendar.year_end.sum(axis=1) + recurring.sum(axis=1))
         seasons = calendar.harmonics[:, : 4 if self._span >= 1 else 0]
-        volatility = np.vstack([special, lagged(special), calendar.weekday == 0, calendar.weekend, seasons.T])
+        volatility = np.vstack([special, lagged(special), calendar.first_workday, calendar.weekend, seasons.T])
         return Terms(
             groups, WEATHER if self.knots else (), series.temperature_filled.astype(float), volatility, in_levels
         )
@@ -112,10 +115,10 @@ def calendar_of(series: Screened) -> Calendar:
 
 
 @lru_cache(maxsize=8)
-def _calendar_groups(calendar: Calendar, holidays: tuple[str, ...], years: tuple[float, float]) -> dict[str, Floats]:
+def _calendar_groups(calendar: Calendar, holidays: tuple[date, ...], years: tuple[float, float]) -> dict[str, Floats]:
     knots = min(MAX_TREND_KNOTS, max(1, round(calendar.days / TREND_KNOT_DAYS)))
     ramps = np.clip(np.subtract.outer(np.linspace(0, knots, calendar.days), np.arange(knots)), 0, 1)
-    weekend = calendar.weekdays[:, 5:]
+    weekend = calendar.weekend_parts - 1 / 7
     modifiers = [*calendar.harmonics[:, :2].T, _time_in_fit(calendar, years)]
     harmonics = calendar.harmonics / np.repeat(np.arange(1, calendar.harmonics.shape[1] // 2 + 1), 2)
     return {

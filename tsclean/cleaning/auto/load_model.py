@@ -14,7 +14,7 @@ from tsclean.cleaning.auto.regression import LOCAL_GROUPS, Regression, Regressio
 from tsclean.cleaning.auto.search import SHORTEST_LEVEL, OutlierSpan, SearchResult, covered, search
 from tsclean.cleaning.screens import running_median
 from tsclean.cleaning.spans import spans_of
-from tsclean.cleaning.temperature import Weather
+from tsclean.cleaning.temperature.weather import Weather
 from tsclean.methods.extremes import mad_scale
 
 EXCLUDE_T = 4.0

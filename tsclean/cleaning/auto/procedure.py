@@ -9,11 +9,13 @@ from scipy.special import chdtrc
 
 from tsclean.arrays import Floats
 from tsclean.cleaning.assessment import Assessment, LoadEstimates, ljung_box
+from tsclean.cleaning.auto.design import calendar_of
 from tsclean.cleaning.auto.neighbours import Calibration, NeighbourModel
 from tsclean.cleaning.auto.noise import LAGS
 from tsclean.cleaning.auto.saved_model import AutoModel
 from tsclean.cleaning.evidence import Evidence
 from tsclean.cleaning.series import FitSummary
+from tsclean.cleaning.temperature.units import records_of
 
 INTERVAL_SDS = 2.1
 """Standard deviations to either end of a 95% interval, for tails a little heavier than the normal's."""
@@ -60,11 +62,12 @@ def _estimate(fitted: NeighbourModel, load: Floats) -> LoadEstimates:
 
 
 def _to_save(fitted: NeighbourModel, calibration: Calibration) -> AutoModel:
-    model, readings = fitted.model, fitted.model.series.readings
+    model, readings, temperature = fitted.model, fitted.model.series.readings, fitted.model.series.temperature
     return AutoModel(
         readings.day(len(readings.load) - 1),
         model.scale,
-        model.series.positive,
+        model.series.habits,
+        () if temperature is None else records_of(temperature, calendar_of(model.series).month),
         model.design,
         model.regression.parameters,
         tuple(map(readings.day, model.shifts)),

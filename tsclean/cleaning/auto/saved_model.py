@@ -1,8 +1,4 @@
-"""A fitted model as JSON data, and back.
-
-The keys are fixed by the version. "link" is the regression on the neighbours, "temper" the calibration, "news" the
-drivers' variance, and the prior "drift" that of the trend.
-"""
+"""A fitted model as JSON data, and back."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,18 +12,20 @@ from tsclean.cleaning.auto.load_model import LoadTransform
 from tsclean.cleaning.auto.neighbours import Calibration
 from tsclean.cleaning.auto.noise import Noise
 from tsclean.cleaning.auto.regression import LOCAL_GROUPS, RegressionParameters
+from tsclean.cleaning.screens.habits import Habits
 from tsclean.cleaning.series import SavedModel
+from tsclean.cleaning.temperature.units import Records
 
-VERSION = 1
+VERSION = 2
 """Raise it when the design or the noise changes shape. A model of another version is fitted again, never misread."""
-_SAVED_GROUPS = {name: name for name in LOCAL_GROUPS} | {"trend": "drift"}
 
 
 @dataclass(frozen=True)
 class AutoModel:
     last_day: date
     scale: LoadTransform
-    positive: bool
+    habits: Habits
+    records: Records
     design: LoadDesign
     own: RegressionParameters
     shifts: tuple[date, ...]
@@ -40,19 +38,20 @@ class AutoModel:
             "version": VERSION,
             "last_day": self.last_day.isoformat(),
             "scale": dict(vars(self.scale)),
-            "positive": self.positive,
+            "habits": vars(self.habits) | {"off_season": list(self.habits.off_season)},
+            "records": _rounded(self.records),
             "design": {
                 "knots": list(self.design.knots),
                 "years": list(self.design.years),
-                "holidays": list(self.design.holidays),
+                "holidays": [day.isoformat() for day in self.design.holidays],
                 "regressors": [[name, *moments] for name, moments in self.design.regressors.items()],
                 "recurring": list(self.design.recurring),
             },
             "own": _write_parameters(self.own),
             "shifts": [day.isoformat() for day in self.shifts],
             "neighbours": [list(pair) for pair in self.neighbours.items()],
-            "link": _write_parameters(self.on_neighbours) if self.neighbours else None,
-            "temper": self.calibration._asdict(),
+            "on_neighbours": _write_parameters(self.on_neighbours) if self.neighbours else None,
+            "calibration": self.calibration._asdict(),
         }
 
     @classmethod
@@ -63,19 +62,20 @@ class AutoModel:
         return cls(
             date.fromisoformat(data["last_day"]),
             LoadTransform(**data["scale"]),
-            data["positive"],
+            Habits(**data["habits"] | {"off_season": tuple(data["habits"]["off_season"])}),
+            tuple(map(tuple, data["records"])),
             LoadDesign(
                 tuple(design["knots"]),
                 (design["years"][0], design["years"][1]),
-                tuple(design["holidays"]),
+                tuple(map(date.fromisoformat, design["holidays"])),
                 {name: (mean, sd) for name, mean, sd in design["regressors"]},
                 tuple(design["recurring"]),
             ),
             _read_parameters(data["own"]),
             tuple(map(date.fromisoformat, data["shifts"])),
             dict(data["neighbours"]),
-            _read_parameters(data["link"] or data["own"]),
-            Calibration(**data["temper"]),
+            _read_parameters(data["on_neighbours"] or data["own"]),
+            Calibration(**data["calibration"]),
         )
 
 
@@ -85,16 +85,18 @@ def _write_parameters(parameters: RegressionParameters) -> dict[str, Any]:
         "ar": _rounded(noise.ar),
         "typical": noise.typical,
         "spread": _rounded(noise.spread),
-        "news": noise.driver_variance,
+        "driver_variance": noise.driver_variance,
         "coefficients": {name: _rounded(x) for name, x in parameters.coefficients.items() if name not in LOCAL_GROUPS},
-        "prior": {_SAVED_GROUPS[name]: x for name, x in parameters.prior.items() if name in LOCAL_GROUPS},
+        "prior": {name: x for name, x in parameters.prior.items() if name in LOCAL_GROUPS},
     }
 
 
 def _read_parameters(data: Mapping[str, Any]) -> RegressionParameters:
-    noise = Noise(np.array(data["ar"], float), data["typical"], np.array(data["spread"], float), data["news"])
-    prior = {name: data["prior"][key] for name, key in _SAVED_GROUPS.items() if key in data["prior"]}
-    return RegressionParameters(noise, {name: np.array(x, float) for name, x in data["coefficients"].items()}, prior)
+    noise = Noise(
+        np.array(data["ar"], float), data["typical"], np.array(data["spread"], float), data["driver_variance"]
+    )
+    coefficients = {name: np.array(x, float) for name, x in data["coefficients"].items()}
+    return RegressionParameters(noise, coefficients, data["prior"])
 
 
 def _rounded(values: Any) -> list[float]:

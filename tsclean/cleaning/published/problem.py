@@ -81,7 +81,7 @@ def _regressors(series: Screened, room: int) -> tuple[tuple[str, ...], Floats]:
 
 
 def _groups(series: Screened, calendar: Calendar) -> Iterator[tuple[str, Floats]]:
-    yield "weekday", np.equal.outer(calendar.weekday, [5, 6]) * 1.0
+    yield "weekday", calendar.weekend_parts
     if (temperature := series.temperature) is not None:
         heating = np.maximum(np.quantile(temperature, HEATING_BASES) - temperature[:, None], 0)
         cooling = np.maximum(temperature[:, None] - np.quantile(temperature, COOLING_BASES), 0)
@@ -89,12 +89,12 @@ def _groups(series: Screened, calendar: Calendar) -> Iterator[tuple[str, Floats]
         yield "degree days", degree_days
     for name, values in sorted(series.readings.regressors.items()):
         yield name, interpolated(values)[:, None]
-    yield "weekday", np.equal.outer(calendar.weekday, [0, 1, 2, 3]) * 1.0
+    yield "weekday", np.equal.outer(calendar.weekday, np.unique(calendar.weekday[calendar.weekend == 0])[:-1]) * 1.0
     if temperature is not None:
         yield "degree days", np.column_stack([lagged(degree_days), heating[:, 1], cooling[:, 1]])
     if calendar.region:
         yield "holidays", calendar.days_off
-        yield "holidays", calendar.named_holidays(list(calendar.holidays))[:, : len(calendar.holidays)]
+        yield "holidays", calendar.named_holidays(calendar.holiday_dates)[:, : len(calendar.holidays)]
     if calendar.days > YEAR:
         yield "season", calendar.harmonics[:, :4]
         yield "trend", np.linspace(0, 1, calendar.days)[:, None]

@@ -2,20 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date, timedelta
 from math import nan
 
 import numpy as np
 
-from tsclean.arrays import Floats, Mask
+from tsclean.arrays import Mask
 from tsclean.cleaning.assessment import Anomaly, Assessment, Grade, LoadEstimates
 from tsclean.cleaning.prepare import Prepared
 from tsclean.cleaning.repair import reasons
-from tsclean.cleaning.repair.changes import SCREEN, Changes
+from tsclean.cleaning.repair.changes import Changes
 from tsclean.cleaning.repair.slips import catch_ups, slips
+from tsclean.cleaning.repair.temperature import repair_temperature
 from tsclean.cleaning.screens import LATE_DAYS
-from tsclean.cleaning.series import CleanedSeries, Finding, untouched
+from tsclean.cleaning.series import CleanedSeries, untouched
 from tsclean.cleaning.spans import spans_of
-from tsclean.vocabulary import Action, Kind, Method, Outcome
+from tsclean.vocabulary import Action, Kind, Outcome
+
+MAX_NEXT_TO_NOTHING = 0.1
+"""A low reading that is over this share of its estimate is not next to nothing, and is kept."""
 
 
 def repair(
@@ -35,7 +40,7 @@ def repair(
     if prepared.series.readings.settings.level_shifts == "restate":
         work.restate()
     result, estimates = work.changes.result(), work.estimates
-    temperature, weather_findings = _temperature(prepared, bad_temperature, work.live)
+    temperature, weather_findings = repair_temperature(prepared, bad_temperature, work.live)
     return replace(
         result,
         expected=np.where(work.live, estimates.expected, nan),
@@ -45,6 +50,10 @@ def repair(
         fit=assessment.fit,
         model=assessment.model,
         refit_reason=assessment.refit_reason,
+        episodes=(
+            *{each.episode.id: each.episode for each in verdicts if each.episode}.values(),
+            *(prepared.converted.episodes if prepared.converted else ()),
+        ),
     )
 
 
@@ -54,6 +63,7 @@ class _Repair:
     ) -> None:
         self.readings, self.assessment, self.kinds = start.readings, assessment, prepared.screening.kinds
         self.raw, self.protected = self.readings.load, prepared.protected
+        self.unread, self.habits = prepared.unread, prepared.screening.habits
         self.inactive: Mask = self.kinds == Kind.INACTIVE
         self.marked: Mask = self.kinds == Kind.DECISION
         self.measured: Mask = (self.kinds != Kind.STUCK) & (self.kinds != Kind.FILLER) & ~self.marked
@@ -69,18 +79,18 @@ class _Repair:
         }
         self.live = self._live_days()
         self.load[[day for day, test in self.tests.items() if test.grade is Grade.FAULT]] = nan
-        self.estimates = assessment.estimate(self.load)
+        self.estimates = self._estimate()
 
     @property
     def unsound(self) -> Mask:
         """Days that still need a value."""
-        return np.isnan(self.load) & ~self.protected & ~self.inactive
+        return np.isnan(self.load) & ~self.protected & ~self.inactive & (self.marked | ~self.unread)
 
     def undo_slips(self) -> None:
         factors = slips(self.raw, self.unsound & self.measured, self.estimates)
         if (undone := factors != 1).any():
             self.load[undone] = self.raw[undone] / factors[undone]
-            self.estimates = self.assessment.estimate(self.load)
+            self.estimates = self._estimate()
         for day in np.flatnonzero(undone | ((self.kinds == Kind.UNIT_SLIP) & np.isfinite(self.load))).tolist():
             value = self.load[day]
             kind = Kind.SIGN_SLIP if self.raw[day] / value < 0 else Kind.UNIT_SLIP
@@ -89,11 +99,16 @@ class _Repair:
 
     def estimate_faults_and_gaps(self) -> None:
         limit, (expected, lower, upper) = self.readings.settings.max_gap_days, self.estimates
-        for start, stop in spans_of(self.unsound & self.live):
-            if too_long := stop - start > limit:
-                self._leave_unestimated(start, stop)
-            for day in (day for day in range(start, stop) if self.marked[day] or not too_long):
+        unsound = self.unsound & self.live
+        for start, stop in spans_of(unsound | self.unread):
+            days = (start + np.flatnonzero(unsound[start:stop])).tolist()
+            if days and days[-1] - days[0] >= limit:
+                self._leave_unestimated(days[0], days[-1] + 1)
+                days = [day for day in days if self.marked[day]]
+            for day in days:
                 test, kind = self.tests.get(day), self.kinds[day] or Kind.MISSING
+                if kind is Kind.ZERO_RUN and abs(self.raw[day]) > MAX_NEXT_TO_NOTHING * abs(expected[day]):
+                    continue
                 if test:
                     kind, reason = test.kind, reasons.tested(test, self.raw[day], expected[day])
                 else:
@@ -126,7 +141,11 @@ class _Repair:
                 self.changes.flag(shift.start + int(kept[0]), shift.kind, reasons.tested(shift, nan, nan), shift)
         for start, stop in self._inactive_spans():
             first = start + int(self.inactive[start:stop].argmax())
-            self.changes.flag(first, Kind.INACTIVE, reasons.inactive(self.readings.day(first)))
+            since, live_since = self.readings.day(first), date(1970, 1, 1) + timedelta(self.habits.live_since)
+            started = since >= live_since or np.isnan(self.load).all()
+            self.changes.flag(
+                first, Kind.INACTIVE, reasons.inactive(since) if started else reasons.not_started(live_since)
+            )
 
     def restate(self) -> None:
         """Adjust each day by every later level shift, so that the history is at the latest level."""
@@ -148,6 +167,15 @@ class _Repair:
                 kind, reason = earlier.kind, f"{earlier.reason} {reason}"
                 interval = tuple(end[day] * factor[day] + addition[day] for end in (changes.lower, changes.upper))
             changes.change(day, kind, value, interval, reason, shift)
+
+    def _estimate(self) -> LoadEstimates:
+        """The method's estimates. Unless the site exports, a negative one becomes its lowest sound reading."""
+        estimates, sound = self.assessment.estimate(self.load), self.load[np.isfinite(self.load)]
+        if self.habits.exports or not len(sound):
+            return estimates
+        expected = np.where(estimates.expected <= 0, max(0.0, sound.min()), estimates.expected)
+        upper = np.where(estimates.expected <= 0, expected + (estimates.upper - estimates.lower) / 2, estimates.upper)
+        return LoadEstimates(expected, np.maximum(estimates.lower, 0), upper)
 
     def _live_days(self) -> Mask:
         """From the first reading to the last, less inactive spans. Up to `LATE_DAYS` blank days at the end count."""
@@ -180,19 +208,3 @@ class _Repair:
                 self.changes.flag(day, Kind.STUCK, reasons.long_stuck(self.raw[day], first, last), suspect=True)
             else:
                 self.changes.change(day, Kind.LONG_GAP, nan, (nan, nan), reason, self.tests.get(day))
-
-
-def _temperature(prepared: Prepared, wrong: Mask | None, live: Mask) -> tuple[Floats | None, tuple[Finding, ...]]:
-    """The temperature that was used, and a finding for each day of a live meter on which it is not the reading."""
-    if (weather := prepared.weather) is None:
-        return None, ()
-    used = np.where(live, weather.filled(wrong), weather.readings)
-    findings = []
-    for day in np.flatnonzero(live & (used != weather.readings)).tolist():
-        raw, value = float(weather.readings[day]), float(used[day])
-        kind = Kind.MISSING if np.isnan(raw) else Kind.SPIKE if weather.possible[day] else Kind.IMPOSSIBLE
-        action = Action.FILLED if kind is Kind.MISSING else Action.REPLACED
-        method = Method.AUTO.value if kind is Kind.SPIKE else SCREEN
-        reason = reasons.temperature(kind, raw, value)
-        findings.append(Finding(day, kind, action, raw, value, method, reason, variable="temperature"))
-    return used, tuple(findings)

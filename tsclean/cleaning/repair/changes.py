@@ -60,4 +60,5 @@ class Changes:
             day, kind, action, float(self.raw[day]), float(self.load[day]),
             test.method.value if test else untested, reason,
             *((test.statistic, test.threshold, test.p_value) if test else (nan, nan, nan)),
+            episode=test.episode.id if test and test.episode else None,
         )  # fmt: skip

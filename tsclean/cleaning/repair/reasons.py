@@ -33,7 +33,11 @@ def long_gap(first: date, last: date, limit: int) -> str:
 
 
 def inactive(first: date) -> str:
-    return f"The meter reads next to nothing for a long time from {first}, so it counts as not in use and is kept."
+    return f"The meter reads next to nothing from {first}, as one that is not in use does, so its readings are kept."
+
+
+def not_started(live_since: date) -> str:
+    return f"The meter gives no steady readings before {live_since}, so it counts as not yet in use and they are kept."
 
 
 def slip(raw: float, factor: float) -> str:
@@ -76,6 +80,12 @@ def temperature(kind: Kind, raw: float, value: float) -> str:
         Kind.IMPOSSIBLE: f"A daily mean of {number(raw)} °C is impossible",
     }.get(kind, f"A temperature of {number(round(raw, 1))} °C fits neither the days around it nor the load")
     return f"{cause}, so it was estimated at {number(round(value, 1))} °C."
+
+
+def converted(value: float, unit: str, since: date, *, declared: bool) -> str:
+    name = {"C": "Celsius", "F": "Fahrenheit", "K": "kelvin"}[unit]
+    why = "as the settings declare" if declared else "when it jumped as that change of unit would make it"
+    return f"The temperature is in {name} since {since}, {why}, so it was converted to {number(round(value, 1))} °C."
 
 
 def _against(raw: float, expected: float) -> str:

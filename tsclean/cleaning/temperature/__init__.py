@@ -1,0 +1,1 @@
+"""Temperature readings: their unit, their gaps, and their unusual days."""
