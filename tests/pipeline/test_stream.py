@@ -104,7 +104,7 @@ def test_bad_input_leaves_the_stream_as_it_was():
     with pytest.raises(InputError, match="did you mean 'holidays'"):
         Stream(holiday="US")
     with pytest.raises(InputError, match="Upgrade"):
-        Stream.from_state(before | {"format": 2})
+        Stream.from_state(before | {"format": 3})
     with pytest.raises(InputError, match="not a state"):
         Stream.from_state({"format": 1})
 

@@ -10,26 +10,30 @@ import pyarrow as pa
 
 from tsclean import tables
 from tsclean.cleaning import clean_cohort
+from tsclean.cleaning.series import IntervalReadings
 from tsclean.config import NightSettings
 from tsclean.errors import InputError
 from tsclean.pipeline.cohorts import Place, form_cohorts
-from tsclean.pipeline.daily import as_frame, overlaid, rows_by_series
+from tsclean.pipeline.daily import as_frame, day_of, intervals_by_series, overlaid, rows_by_series
+from tsclean.pipeline.incremental.intervals import columns_of, matched, overlay, readings_of, with_stored
 from tsclean.pipeline.incremental.merge import SourceRows, merge_readings
 from tsclean.pipeline.incremental.revise import Revision
-from tsclean.pipeline.incremental.state import PublishedSeries
-from tsclean.pipeline.incremental.tabulate import stage
+from tsclean.pipeline.incremental.state import IntervalColumns, PublishedSeries
+from tsclean.pipeline.incremental.tabulate import stage, stage_intervals
 from tsclean.pipeline.incremental.update import update_cohort
 from tsclean.pipeline.stream_state import StreamState, from_json, to_json
 from tsclean.reading.formats.dataframe import Frame
 from tsclean.reading.inputs import SourceReader
 from tsclean.settings import CleaningSettings
 from tsclean.sources import LoadSource, TemperatureSource
+from tsclean.store.intervals import interval_audit_table, interval_table
 from tsclean.vocabulary import Outcome
 
+_LOAD_OPTIONS = LoadSource.model_fields.keys() - {"path", "sheet", "encoding"}
+_TEMPERATURE_OPTIONS = ("timezone", "temperature_unit")
 
-class Verdicts(NamedTuple):
-    """What one update changed, with the columns of the tables of the same names."""
 
+class _DailyVerdicts(NamedTuple):
     cleaned: pd.DataFrame
     """The days that are new or revised. Each replaces any earlier row of its series and date."""
     audit: pd.DataFrame
@@ -38,15 +42,32 @@ class Verdicts(NamedTuple):
     """The series that this update cleaned."""
 
 
+class Verdicts(_DailyVerdicts):
+    """What one update changed, with the columns of the tables of the same names. It unpacks into the first three."""
+
+    intervals: pd.DataFrame
+    """All intervals of the days on which any is new or revised. They replace that day's earlier ones."""
+    interval_audit: pd.DataFrame
+    """The rows to append to the intervals' log."""
+
+
 class Stream:
     """Clean load as it arrives, exactly as `tsclean run` would, but without a store or a gate.
 
-    The other keywords are cleaning settings, such as `holidays="US"`.
+    The other keywords are cleaning settings, such as `holidays="US"`, the load's reading options, such as
+    `timezone="Europe/Berlin"` and `interval_minutes=15`, and `temperature_unit`.
     """
 
     def __init__(self, *, settling_days: int = 14, refit_days: int = 60, **settings: Any) -> None:
         night = NightSettings.parse({"settling_days": settling_days, "refit_days": refit_days}, "Stream")
-        self._state = StreamState(CleaningSettings.parse(settings, "Stream"), night)
+        load = {key: settings[key] for key in settings.keys() & _LOAD_OPTIONS}
+        temperature = {key: settings[key] for key in settings.keys() & _TEMPERATURE_OPTIONS}
+        self._state = StreamState(
+            CleaningSettings.parse({key: settings[key] for key in settings if key not in load | temperature}, "Stream"),
+            night,
+            LoadSource.parse(load | {"path": "load"}, "Stream"),
+            TemperatureSource.parse(temperature | {"path": "temperature"}, "Stream"),
+        )
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Self:
@@ -60,43 +81,58 @@ class Stream:
         return to_json(self._state)
 
     def update(self, load: Frame | None = None, temperature: Frame | None = None) -> Verdicts:
-        """Take readings of any dates: the history, one more day, or a correction.
+        """Take readings of any dates: the history, one more day or interval, or a correction.
 
         Each is a table, or a Series with dates as its index. They are read as `tsclean.clean` reads them, with the same
         warnings, except that temperature whose name states no unit is in °C. If this raises, the stream is unchanged.
         """
         state = self._state
-        frames = _non_empty(load=load, temperature=temperature)
+        rows, stations, remarks = self._read(_non_empty(load=load, temperature=temperature))
+        for warning in remarks:
+            warnings.warn(warning, stacklevel=2)
+        names = sorted({*state.published, *state.waiting, *rows.load})
+        cohorts = form_cohorts(dict.fromkeys(names, Place()), state.cohorts)
+        revisions = self._update_cohorts(cohorts, rows, stations)
+        failed = {name: each for name, each in revisions.items() if each.result.outcome == Outcome.FAILED}
+        done = {name: each for name, each in revisions.items() if name not in failed}
+        after = state._replace(
+            updates=state.updates + bool(done),
+            published={**state.published, **{name: revision.published for name, revision in done.items()}},
+            cohorts={name: number for number, members in cohorts.items() for name in members},
+            waiting={name: each for name, each in rows.load.items() if name in failed},
+            waiting_intervals={name: columns_of(each) for name, each in rows.intervals.items() if name in failed},
+            temperature=rows.temperature,
+        )
+        verdicts = _verdicts(done, failed, after.published, f"{state.updates + 1:06}")
+        self._state = after
+        return verdicts
+
+    def _read(self, frames: Mapping[str, Frame]) -> tuple[SourceRows, dict[str, str], list[str]]:
+        """The new rows over those that are waiting, each series' station, and the reader's warnings."""
+        state = self._state
         with ExitStack() as stack:
             reader = SourceReader(
                 stack,
-                LoadSource(path="load") if "load" in frames else None,
-                TemperatureSource(path="temperature") if "temperature" in frames else None,
+                state.load_source if "load" in frames else None,
+                state.temperature_source if "temperature" in frames else None,
                 frames=frames,
                 strict=True,
                 scattered=True,
+                stored_spans={name: (day_of(each.first), day_of(each.last)) for name, each in state.published.items()},
             )
             stored = {name: published.digests.station for name, published in state.published.items()}
             stations = reader.assign_stations(dict.fromkeys(state.waiting) | stored, state.temperature)
             days = reader.read()
-        for warning in reader.warnings:
-            warnings.warn(warning, stacklevel=2)
-        loads = overlaid(state.waiting, rows_by_series(days["load"].table))
-        temperatures = overlaid(state.temperature, rows_by_series(days["temperature"].table))
-        names = sorted({*state.published, *loads})
-        cohorts = form_cohorts(dict.fromkeys(names, Place()), state.cohorts)
-        revisions = self._update_cohorts(cohorts, SourceRows(loads, temperatures, {}, {}), stations)
-        failed = {name for name, revision in revisions.items() if revision.result.outcome == Outcome.FAILED}
-        done = {name: revision for name, revision in revisions.items() if name not in failed}
-        verdicts = _verdicts(revisions, failed, f"{state.updates + 1:06}")
-        self._state = state._replace(
-            updates=state.updates + bool(done),
-            published={**state.published, **{name: revision.published for name, revision in done.items()}},
-            cohorts={name: number for number, members in cohorts.items() for name in members},
-            waiting={name: rows for name, rows in loads.items() if name in failed},
-            temperature=temperatures,
+            load, weather = (days[section].intervals for section in ("load", "temperature"))
+            intervals = intervals_by_series(load.read(), weather.read() if weather else None, stations) if load else {}
+        rows = SourceRows(
+            overlaid(state.waiting, rows_by_series(days["load"].table)),
+            overlaid(state.temperature, rows_by_series(days["temperature"].table)),
+            units=days["load"].units,
+            intervals=_over_waiting(intervals, state.waiting_intervals),
+            temperature_unit=reader.temperature_unit if "temperature" in reader.scans else None,
         )
-        return verdicts
+        return rows, stations, reader.warnings
 
     def _update_cohorts(
         self, cohorts: Mapping[int, list[str]], rows: SourceRows, stations: Mapping[str, str]
@@ -105,9 +141,8 @@ class Stream:
         for turn, names in cohorts.items():
             published = {name: state.published.get(name, PublishedSeries()) for name in names}
             merged = (merge_readings(name, rows, published[name], state.settings, stations.get(name)) for name in names)
-            updates = [update for update in merged if update]
-            due = {update.readings.series_id for update in updates if update.differs}
-            revisions += update_cohort(updates, due, clean_cohort, state.night, turn=turn)
+            updates = {update.readings.series_id: update for update in merged if update}
+            revisions += update_cohort(updates, names, clean_cohort, state.night, turn)
         return dict(sorted((revision.update.readings.series_id, revision) for revision in revisions))
 
 
@@ -118,11 +153,26 @@ def _non_empty(**given: Frame | None) -> dict[str, Frame]:
     return {section: frame for section, frame in given.items() if frame is not None and not frame.empty}
 
 
-def _verdicts(revisions: Mapping[str, Revision], failed: set[str], run_id: str) -> Verdicts:
+def _over_waiting(
+    given: Mapping[str, IntervalReadings], waiting: Mapping[str, IntervalColumns]
+) -> dict[str, IntervalReadings]:
+    intervals = dict(given)
+    for name, columns in waiting.items():
+        new = columns_of(given[name]) if name in given else columns
+        intervals[name] = readings_of(overlay(columns, with_stored(new, matched(new, columns)[0])))
+    return intervals
+
+
+def _verdicts(
+    done: Mapping[str, Revision], failed: Mapping[str, Revision], published: Mapping[str, PublishedSeries], run_id: str
+) -> Verdicts:
     """A series that failed gives no days. Its readings are kept, and the next update tries them again."""
-    days, audit, series = stage([each for name, each in revisions.items() if name not in failed], run_id)
-    series += [
-        {"series_id": name, "outcome": Outcome.FAILED, "reason": revisions[name].result.reason} for name in failed
-    ]
+    days, audit, series = stage(list(done.values()), run_id)
+    series += [{"series_id": name, "outcome": Outcome.FAILED, "reason": failed[name].result.reason} for name in failed]
     summary = pa.Table.from_pylist(series, tables.SERIES).sort_by("series_id")
-    return Verdicts(*map(as_frame, [days.filter(days["changed"]).select(tables.CLEANED.names), audit, summary]))
+    verdicts = Verdicts(*map(as_frame, [days.filter(days["changed"]).select(tables.CLEANED.names), audit, summary]))
+    intervals, interval_audit = stage_intervals(list(done.values()), run_id)
+    zones = {each.intervals["timezone"][-1] for each in published.values() if each.intervals}
+    verdicts.intervals = as_frame(interval_table(intervals, zones))
+    verdicts.interval_audit = as_frame(interval_audit_table(interval_audit, zones))
+    return verdicts

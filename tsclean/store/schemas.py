@@ -44,6 +44,8 @@ _SERIES_STATE = [
     ("decisions_digest", pa.string()),
     ("inputs_digest", pa.string()),
     ("episodes", pa.string()),
+    ("decided_temperature_days", pa.list_(pa.date32())),
+    ("temperature_unit", pa.string()),
 ]
 _RUN_COLUMNS = [
     ("run_id", pa.string()),
@@ -56,12 +58,17 @@ _RUN_COLUMNS = [
     ("record", pa.string()),
 ]
 _DAY = [("series_id", pa.string()), ("date", pa.date32())]
+# What the source said of a reading: its own mark, what that means, and the known total of the last `span` readings.
+_MARKS = [("mark", pa.string()), ("marked", pa.string()), ("total", pa.float64()), ("span", pa.int32())]
 # Stamps are seconds since 1970: on the local clock where `timezone` is null, and otherwise in UTC.
 _INTERVALS_OF_A_DAY = [
     ("timezone", pa.string()),
     ("timestamp", pa.list_(pa.int64())),
     *((name, pa.list_(pa.float64())) for name in ("load", "raw_load", "lower", "upper")),
     ("quality", pa.list_(pa.string())),
+    ("minutes", pa.int32()),
+    # Each of these lists may be null instead of holding only nulls. `kind` is that of the interval's active audit row.
+    *((name, pa.list_(kind)) for name, kind in [("temperature", pa.float64()), *_MARKS, ("kind", pa.string())]),
 ]
 _INTERVAL = [("position", pa.int32()), ("timestamp", pa.int64()), ("timezone", pa.string())]
 DECISION_COLUMNS = pa.schema(
@@ -89,7 +96,7 @@ DECISION_COLUMNS = pa.schema(
 
 HISTORY = TableSpec(
     "history",
-    pa.schema([_KEY, _RUN, *tables.CLEANED, ("raw_temperature", pa.float64()), _DELETED]),
+    pa.schema([_KEY, _RUN, *tables.CLEANED, ("raw_temperature", pa.float64()), _DELETED, *_MARKS]),
     ("series_key", "date"),
     "retire",
 )

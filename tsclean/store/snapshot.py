@@ -18,6 +18,12 @@ from tsclean.store.schemas import AUDIT, HISTORY, SERIES, SERIES_SHOWN, TableSpe
 from tsclean.store.table import BATCH, RunTable
 from tsclean.vocabulary import Action
 
+Names = Collection[str] | None
+"""Some series, or all."""
+Columns = Sequence[str] | None
+Day = date | None
+"""The first or last day to read, if there is a limit."""
+
 
 class Commit(NamedTuple):
     """The short form of a run's record."""
@@ -59,20 +65,20 @@ class Snapshot:
         self, series: Collection[str] | None = None, *, start: date | None = None, end: date | None = None
     ) -> pa.Table:
         """The published days from `start` to `end`, both included, by series and date."""
-        rows = self._read(HISTORY, series, tables.CLEANED.names)
-        if start or end:
-            rows = rows.filter((pc.field("date") >= (start or date.min)) & (pc.field("date") <= (end or date.max)))
+        rows = self._read(HISTORY, series, tables.CLEANED.names, start=start, end=end)
         return without_deleted(latest(rows, HISTORY.key, self._ranks)).select(tables.CLEANED.names)
 
-    def audit(self, series: Collection[str] | None = None, *, columns: Sequence[str] | None = None) -> pa.Table:
+    def audit(self, series: Names = None, *, columns: Columns = None, start: Day = None, end: Day = None) -> pa.Table:
         """The whole log, by series, date and variable, oldest first."""
         names = list(columns or tables.AUDIT.names)
-        return in_order(self._read(AUDIT, series, names), AUDIT.key, self._ranks)[0].select(names)
+        return self.log(AUDIT, series, names, start=start, end=end).select(names)
 
-    def findings(self, series: Collection[str] | None = None, *, columns: Sequence[str] | None = None) -> pa.Table:
+    def findings(
+        self, series: Names = None, *, columns: Columns = None, start: Day = None, end: Day = None
+    ) -> pa.Table:
         """The active audit rows: the latest of each day and variable, unless its action is `restored`."""
         names = list(columns or tables.AUDIT.names)
-        rows = self.latest(AUDIT, series, [*names, "action"])
+        rows = self.latest(AUDIT, series, [*names, "action"], start=start, end=end)
         active = pc.not_equal(rows["action"], Action.RESTORED.value)
         return rows.select(names) if pc.all(active).as_py() else rows.select(names).filter(active)
 
@@ -121,15 +127,21 @@ class Snapshot:
                 spans.setdefault(name, []).append((remedy.first_date or date.min, remedy.last_date or date.max))
         return spans
 
-    def latest(self, spec: TableSpec, series: Collection[str] | None, columns: Sequence[str] | None = None) -> pa.Table:
-        """The current row of each key in one of the store's tables, by series."""
-        return without_deleted(self.last_rows(spec, series, columns))
-
-    def last_rows(
-        self, spec: TableSpec, series: Collection[str] | None, columns: Sequence[str] | None = None
+    def latest(
+        self, spec: TableSpec, series: Names, columns: Columns = None, *, start: Day = None, end: Day = None
     ) -> pa.Table:
+        """The current row of each key in one of the store's tables, by series."""
+        return without_deleted(latest(self._read(spec, series, columns, start=start, end=end), spec.key, self._ranks))
+
+    def last_rows(self, spec: TableSpec, series: Names, columns: Columns = None) -> pa.Table:
         """The last row of each key, even if it is marked as deleted."""
         return latest(self._read(spec, series, columns), spec.key, self._ranks)
+
+    def log(
+        self, spec: TableSpec, series: Names, columns: Columns = None, *, start: Day = None, end: Day = None
+    ) -> pa.Table:
+        """Every row of one of the two audit tables, by key, oldest first."""
+        return in_order(self._read(spec, series, columns, start=start, end=end), spec.key, self._ranks)[0]
 
     def keys(self, series: Collection[str]) -> Keys:
         return np.array([self._keys[name] for name in series if name in self._keys], np.int32)
@@ -169,9 +181,11 @@ class Snapshot:
     def _read(
         self,
         spec: TableSpec,
-        series: Collection[str] | None,
-        columns: Sequence[str] | None,
+        series: Names,
+        columns: Columns,
         since: int | None = None,
+        start: Day = None,
+        end: Day = None,
     ) -> pa.Table:
         """A row keeps the id under which it was written, so the id is taken from the series table."""
         wanted = [*(columns or spec.schema.names), *{"deleted"}.intersection(spec.schema.names)]
@@ -180,6 +194,8 @@ class Snapshot:
             keys = self.keys(series) if series is not None else self.keys(self._keys) if hidden else None
             stored = [name for name in wanted if name != "series_id"]
             rows = self.table(spec).read(self.run, keys, stored or spec.key, since=since)
+        if start or end:
+            rows = rows.filter((pc.field("date") >= (start or date.min)) & (pc.field("date") <= (end or date.max)))
         if "event" in wanted:  # format 1 has no such column
             rows = rows.set_column(rows.column_names.index("event"), "event", rows["event"].fill_null(False))
         return rows.append_column("series_id", self._names.take(rows["series_key"])) if "series_id" in wanted else rows

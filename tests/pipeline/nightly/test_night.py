@@ -122,11 +122,20 @@ def test_corrections_at_any_age_change_their_own_days_alone(job):
     job.assert_accounted_for()
 
 
-def test_a_full_run_equals_clean_again(job):
+def test_a_full_run_equals_clean_again_but_for_negligible_moves_and_logs_only_changes(job):
     job.load[C, day(N + 1)] *= 3
     job.run(N + 1)
-    job.run(399, full=True)
-    assert_equals_batch(job)
+    before = job.cleaned()
+    record = job.run(399, full=True)
+    config, after = load_config(job.config), job.cleaned()
+    batch = clean_inputs(read_inputs(config), config.cleaning, workers=0).cleaned.to_pandas().set_index(after.index)
+    pd.testing.assert_frame_equal(after[["quality", "expected"]], batch[["quality", "expected"]], check_exact=True)
+    tenth_of_margin = (batch["upper"] - batch["lower"]).fillna(0) / 20
+    assert ((after["load"] - batch["load"]).abs() <= tenth_of_margin).all()
+    moved = (after.loc[before.index, "load"] - before["load"]).abs()
+    logged = job.audit().query("run_id == @record.run_id and date <= @day(@N + 1)")
+    assert list(zip(logged["series_id"], logged["date"], strict=True)) == moved.index[moved > 0].tolist()
+    assert ((moved == 0) & (before["quality"] == "estimated")).any()
     job.assert_accounted_for()
 
 

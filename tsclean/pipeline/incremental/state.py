@@ -1,22 +1,21 @@
 """One series' published days, and the state that is kept for its next update."""
 
-import json
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tsclean.cleaning import QUALITIES, SavedModel
-from tsclean.pipeline.daily import rows_by_series
+from tsclean.cleaning.series import SourceMarks
+from tsclean.episode import Episode
 from tsclean.store import Snapshot
-from tsclean.store.schemas import HISTORY, MODELS
 from tsclean.tables import is_among
+from tsclean.vocabulary import Action, Quality
 
 DayColumns = dict[str, NDArray[Any]]
 """The columns of `DAY_TYPES`, over consecutive days."""
@@ -32,7 +31,31 @@ DAY_TYPES: dict[str, type[np.generic]] = {
     "expected_margin": np.float32,
     "temperature": np.float64,
     "raw_temperature": np.float64,
+    "event": np.bool_,
 }
+
+IntervalColumns = dict[str, NDArray[Any]]
+"""The columns of `INTERVAL_TYPES`, over the intervals of whole days in time order."""
+
+INTERVAL_TYPES: dict[str, type[np.generic]] = {
+    "day": np.int64,
+    "timestamp": np.int64,
+    "minutes": np.int16,
+    "timezone": np.object_,
+    "raw_load": np.float64,
+    "temperature": np.float64,
+    "mark": np.object_,
+    "marked": np.object_,
+    "total": np.float64,
+    "span": np.float64,
+    "load": np.float64,
+    "quality": np.int8,
+    "lower": np.float64,
+    "upper": np.float64,
+    "kind": np.object_,
+}
+
+MISSING = QUALITIES.index(Quality.MISSING)
 
 
 class LoggedFinding(NamedTuple):
@@ -42,6 +65,16 @@ class LoggedFinding(NamedTuple):
     action: str
     raw_value: float
     value: float
+
+
+class DayCounts(NamedTuple):
+    """The columns of the series table that count days."""
+
+    days: int = 0
+    missing: int = 0
+    replaced: int = 0
+    filled: int = 0
+    flagged: int = 0
 
 
 @dataclass(frozen=True)
@@ -55,64 +88,69 @@ class InputDigests:
     decided_days: tuple[date, ...] = ()
     decisions_digest: str = ""
     inputs_digest: str = ""
+    """Of the regressors' values, which are not stored. If it is empty, the next run updates the series."""
+    decided_temperature_days: tuple[date, ...] = ()
+    temperature_unit: Literal["C", "F", "K"] | None = None
+    """The unit that the source's temperature was read in."""
 
 
-def blank_days(length: int) -> DayColumns:
+def blank_columns(types: Mapping[str, type[np.generic]], length: int) -> dict[str, NDArray[Any]]:
+    """Rows without a value."""
+    blanks: dict[str, Any] = {"f": np.nan, "O": None}
     return {
-        name: np.full(length, np.nan if issubclass(kind, np.floating) else 0, kind) for name, kind in DAY_TYPES.items()
+        name: np.full(length, MISSING if name == "quality" else blanks.get(np.dtype(kind).kind, 0), kind)
+        for name, kind in types.items()
     }
 
 
 @dataclass(frozen=True)
 class PublishedSeries:
-    """A series' published days, active audit rows and saved model. A new series has no days."""
+    """A series' published days from `first` on, their active audit rows, and its saved model. A new series has none."""
 
     first: int = 0
-    days: DayColumns = field(default_factory=lambda: blank_days(0))
+    days: DayColumns = field(default_factory=lambda: blank_columns(DAY_TYPES, 0))
     logged: Mapping[tuple[int, str], LoggedFinding] = field(default_factory=dict)
     """By day number and variable."""
     model: SavedModel | None = None
     digests: InputDigests = InputDigests()
+    episodes: tuple[Episode, ...] = ()
+    unit: str | None = None
+    marks: SourceMarks | None = None
+    intervals: IntervalColumns | None = None
+    unread: DayCounts = DayCounts()  # noqa: RUF009
+    """The published days before `first`, which were left in the store."""
+    is_format_1: bool = False
+    """Whether it was last published by a version that kept no marks of the source."""
 
     @property
     def length(self) -> int:
         return len(self.days["load"])
 
+    @property
+    def last(self) -> int:
+        return self.first + self.length - 1
+
+    @property
+    def counts(self) -> DayCounts:
+        """Of the whole history."""
+        actions = Counter(entry.action for (_, variable), entry in self.logged.items() if variable == "load")
+        missing = int(np.count_nonzero(self.days["quality"] == MISSING))
+        read = self.length, missing, actions[Action.REPLACED], actions[Action.FILLED], actions[Action.FLAGGED]
+        return DayCounts(*map(sum, zip(self.unread, read, strict=True)))
+
     def over(self, first: int, length: int) -> DayColumns:
         """A copy of the days, on a calendar that may start earlier and end later."""
-        days = blank_days(length)
+        days = blank_columns(DAY_TYPES, length)
         for name, values in self.days.items() if self.length else ():
             days[name][self.first - first : self.first - first + self.length] = values
         return days
 
 
-def read_published(snapshot: Snapshot, names: Collection[str], findings: pa.Table) -> dict[str, PublishedSeries]:
-    """Read those of `names` that are in the store. `findings` are their active audit rows."""
-    history = snapshot.latest(HISTORY, names, ["series_id", *DAY_TYPES]).select(["series_id", "date", *DAY_TYPES])
-    codes = pc.index_in(history["quality"], pa.array(QUALITIES, pa.string())).cast(pa.int8())
-    days = rows_by_series(history.drop_columns("quality").append_column("quality", codes))
-    saved = snapshot.latest(MODELS, names)
-    models = dict(zip(saved["series_id"].to_pylist(), saved["model"].to_pylist(), strict=True))
-    logged = _logged(findings)
-    published = {}
-    for row in state_of(snapshot, names).select(["series_id", *vars(InputDigests())]).to_pylist():
-        if rows := days.get(name := row.pop("series_id")):
-            digests = InputDigests(**row | {name: tuple(row[name]) for name in ("regressors", "decided_days")})
-            model = json.loads(models.get(name) or "null")
-            published[name] = PublishedSeries(int(rows.days[0]), dict(rows.columns), logged[name], model, digests)
-    return published
+def marks_in(columns: Mapping[str, NDArray[Any]]) -> SourceMarks | None:
+    """The source's marks among the columns of days or intervals, unless they are all blank."""
+    marks = SourceMarks.of(columns)
+    return marks if marks and (marks.mark.any() or marks.marked.any() or not np.isnan(marks.total).all()) else None
 
 
 def state_of(snapshot: Snapshot, names: Collection[str]) -> pa.Table:
     return snapshot.state.filter(is_among(snapshot.state, names))
-
-
-def _logged(findings: pa.Table) -> dict[str, dict[tuple[int, str], LoggedFinding]]:
-    names, variables, *entries = (
-        findings[name].to_numpy().tolist() for name in ("series_id", "variable", *LoggedFinding._fields)
-    )
-    days = findings["date"].cast(pa.int32()).to_numpy().tolist()
-    logged: dict[str, dict[tuple[int, str], LoggedFinding]] = defaultdict(dict)
-    for name, day, variable, entry in zip(names, days, variables, map(LoggedFinding, *entries), strict=True):
-        logged[name][day, variable] = entry
-    return logged

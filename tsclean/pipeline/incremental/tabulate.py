@@ -1,67 +1,129 @@
 """Revisions as the tables that the gate inspects and the store receives."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from tsclean import tables
 from tsclean.cleaning import QUALITIES, CleanedSeries, tabulate
+from tsclean.cleaning.series import MARK_COLUMNS, CleanedIntervals
+from tsclean.cleaning.tabulate import interval_audit_columns
+from tsclean.episode import episodes_to_json
+from tsclean.pipeline.daily import day_of
+from tsclean.pipeline.incremental.intervals import rows_of
 from tsclean.pipeline.incremental.revise import Revision
-from tsclean.vocabulary import Action, Quality
+from tsclean.pipeline.incremental.state import DAY_TYPES
+from tsclean.store.intervals import INTERVAL_ROWS, MICROSECONDS, packed
+from tsclean.store.schemas import HISTORY, INTERVAL_AUDIT
+from tsclean.vocabulary import Action, Kind
 
 GATE_DAYS = 150
 """The gate sees at least this many of a series' latest days, and all from its first changed day on."""
 
+_DAYS = pa.schema(
+    [
+        *tables.CLEANED,
+        *(HISTORY.schema.field(name) for name in ("raw_temperature", *MARK_COLUMNS)),
+        ("changed", pa.bool_()),
+    ]
+)
+_INTERVAL_AUDIT = pa.schema(field for field in INTERVAL_AUDIT.schema if field.name not in ("series_key", "run"))
+
 
 class Staged(NamedTuple):
     days: pa.Table
-    """An unbroken stretch of each series: the cleaned table, `raw_temperature`, and whether the day `changed`."""
+    """An unbroken stretch of each series: the columns of the history, and whether the day `changed`."""
     audit: pa.Table
     series: list[dict[str, Any]]
 
 
 def stage(revisions: Sequence[Revision], run_id: str) -> Staged:
-    starts = list(map(stretch_start, revisions))
-    days, audit, series = tabulate(list(map(_stretch, revisions, starts)), run_id)
+    _, audit, series = tabulate(list(map(_new_findings, revisions)), run_id)
+    rows = [row | _whole_history(each) for row, each in zip(series.to_pylist(), revisions, strict=True)]
+    return Staged(_stacked(revisions, list(map(_stretch, revisions)), _DAYS), audit, rows)
 
-    def joined(arrays: list[Any], kind: pa.DataType) -> pa.Array:
-        tails = [values[start:] for values, start in zip(arrays, starts, strict=True)]
-        return pa.array(np.concatenate(tails) if tails else [], kind, from_pandas=True)
 
-    provisional = joined([each.published.days["provisional"] for each in revisions], pa.bool_())
-    days = days.set_column(days.schema.get_field_index("provisional"), "provisional", provisional)
-    days = days.append_column(
-        "raw_temperature", joined([each.update.raw_temperature for each in revisions], pa.float64())
-    )
-    days = days.append_column("changed", joined([each.changed for each in revisions], pa.bool_()))
-    return Staged(days, audit, [row | _totals(each) for row, each in zip(series.to_pylist(), revisions, strict=True)])
+def stage_readings(revisions: Sequence[Revision]) -> pa.Table:
+    """What was read, for the gate to compare with: the stretch to publish, and as many days before it."""
+    parts = [
+        {"date": np.arange(update.first + start, update.last + 1), "load": update.readings.load[start:]}
+        for each in revisions
+        for update, start in [(each.update, max(stretch_start(each) - GATE_DAYS, 0))]
+    ]
+    return _stacked(revisions, parts, pa.schema(map(_DAYS.field, [*tables.KEY, "load"])))
+
+
+def stage_intervals(revisions: Sequence[Revision], run_id: str) -> tuple[pa.Table, pa.Table]:
+    """The new rows of the store's `intervals` and `interval_audit`, without their key and run."""
+    owners, parts, audit = [], [], [_INTERVAL_AUDIT.empty_table()]
+    for each in revisions:
+        if revised := each.intervals:
+            rows = rows_of(revised.columns, revised.changed[revised.columns["day"] - each.update.first])
+            owners.append(each)
+            parts.append(rows | {"date": rows["day"]})
+            name = each.update.readings.series_id
+            audit += [_interval_audit(name, part, run_id) for part in revised.logged]
+    return packed(_stacked(owners, parts, INTERVAL_ROWS)), pa.concat_tables(audit)
 
 
 def stretch_start(revision: Revision) -> int:
-    changed = np.flatnonzero(revision.changed)
-    return max(min([len(revision.changed) - GATE_DAYS, *changed[:1].tolist()]), 0)
+    changed = revision.changed
+    return max(min(len(changed) - GATE_DAYS, int(changed.argmax()) if changed.any() else len(changed)), 0)
 
 
-def _stretch(revision: Revision, start: int) -> CleanedSeries:
-    days = {name: values[start:] for name, values in revision.published.days.items()}
-    events = revision.update.readings.events
-    readings = replace(revision.update.readings, start=revision.update.readings.day(start), load=days.pop("raw_load"))
-    readings = replace(readings, events=None if events is None else events[start:])
-    del days["provisional"], days["raw_temperature"]
-    findings = tuple(replace(each, index=each.index - start) if start else each for each in revision.findings)
-    return replace(revision.result, readings=readings, findings=findings, **days)  # type: ignore[arg-type]
+def _stretch(revision: Revision) -> dict[str, NDArray[Any]]:
+    published, start = revision.published, stretch_start(revision)
+    days = {name: published.days[name][start:] for name in DAY_TYPES}
+    days |= {"date": np.arange(start, published.length) + published.first, "changed": revision.changed[start:]}
+    return days | (vars(published.marks[start:]) if published.marks else {})
 
 
-def _totals(revision: Revision) -> dict[str, Any]:
-    """The columns of the series table that are about the whole history."""
+def _stacked(revisions: Sequence[Revision], parts: Sequence[Mapping[str, NDArray[Any]]], schema: pa.Schema) -> pa.Table:
+    """The series' columns one below the other. A column that a series lacks is null."""
+    if not parts:
+        return schema.empty_table()
+    lengths = [len(part["date"]) for part in parts]
+
+    def column(field: pa.Field) -> pa.Array:
+        if field.name == "series_id":
+            names = pa.array([each.update.readings.series_id for each in revisions], field.type)
+            return names.take(np.repeat(np.arange(len(parts)), lengths))
+        if not any(field.name in part for part in parts):
+            return pa.nulls(sum(lengths), field.type)
+        values = np.concatenate([part.get(field.name, [None] * len(part["date"])) for part in parts])
+        if field.name == "quality":
+            return pa.array(QUALITIES, field.type).take(values)
+        return pa.array(values.astype(np.int32) if field.name == "date" else values, from_pandas=True).cast(field.type)
+
+    return pa.table(list(map(column, schema)), schema=schema)
+
+
+def _new_findings(revision: Revision) -> CleanedSeries:
+    """The result for the series' last day, with the new audit rows, which may lie before it."""
+    result, last = revision.result, revision.update.length - 1
+    readings = replace(result.readings, start=day_of(revision.update.last), load=result.readings.load[-1:], events=None)
+    days = {name: getattr(result, name)[-1:] for name in DAY_TYPES if hasattr(result, name)}
+    findings = tuple(replace(each, index=each.index - last) for each in revision.findings)
+    return replace(result, readings=readings, findings=findings, episodes=revision.published.episodes, **days)
+
+
+def _whole_history(revision: Revision) -> dict[str, Any]:
+    """The columns of the series table that are about the whole history, or are kept for the next run."""
     published = revision.published
-    actions = Counter(entry.action for (_, variable), entry in published.logged.items() if variable == "load")
-    return {
-        "first_date": revision.update.readings.start,
-        "days": published.length,
-        "missing": int(np.sum(published.days["quality"] == QUALITIES.index(Quality.MISSING))),
-        **{str(action): actions[action] for action in (Action.REPLACED, Action.FILLED, Action.FLAGGED)},
-    }
+    state = {"first_date": day_of(revision.update.origin), "episodes": episodes_to_json(published.episodes)}
+    return published.counts._asdict() | vars(published.digests) | state
+
+
+def _interval_audit(name: str, intervals: CleanedIntervals, run_id: str) -> pa.Table:
+    columns = interval_audit_columns(name, intervals, run_id)
+    columns["timestamp"] = columns["timestamp"] // MICROSECONDS
+    columns["timezone"] = [intervals.readings.timezone] * len(columns["timestamp"])
+    restored = pc.equal(columns["kind"], Kind.REVISION.value).to_numpy(zero_copy_only=False)
+    columns["action"] = np.where(restored, Action.RESTORED, columns["action"])
+    arrays = [pa.array(columns[field.name], field.type, from_pandas=True) for field in _INTERVAL_AUDIT]
+    return pa.table(arrays, schema=_INTERVAL_AUDIT)

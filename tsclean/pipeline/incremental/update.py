@@ -1,113 +1,147 @@
 """Update one cohort, for the nightly run and for `Stream`: clean the new days, and refit the models that are due."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from tsclean.cleaning import CONTEXT_DAYS, QUALITIES, CleanedSeries, Readings, SavedModel
 from tsclean.config import NightSettings
-from tsclean.pipeline.daily import day_number
+from tsclean.pipeline.daily import day_number, day_of
 from tsclean.pipeline.incremental.merge import SeriesUpdate
 from tsclean.pipeline.incremental.revise import Revision, revise
 from tsclean.pipeline.workers import Cleaner
-from tsclean.vocabulary import Kind, Outcome, Quality
+from tsclean.vocabulary import Outcome, Quality
+
+FIT_DAYS = 1096
+"""A refit learns from the last three years, so that its cost does not grow with the history."""
 
 _MAX_REWRITTEN_DAYS = 30
 """A model is refitted when the source has corrected or prepended more days than this."""
 _MAX_LOOKBACK_DAYS = 400
 _REFIT_GROWTH = 1.25
 """A young series is refitted whenever it has grown by a quarter, however soon that is."""
+_ACTUAL = QUALITIES.index(Quality.ACTUAL)
+_DAILY_ARRAYS = ("load", "temperature", "decided", "events", "faults", "temperature_decided", "marks")
+
+Updates = Mapping[str, SeriesUpdate]
+Models = Mapping[str, SavedModel | None]
 
 
 def update_cohort(
-    cohort: Sequence[SeriesUpdate],
-    due: Collection[str],
+    cohort: Updates,
+    usable: Collection[str],
     clean: Cleaner,
     night: NightSettings,
-    *,
-    turn: int = 0,
-    full: bool = False,
+    turn: int,
+    read_whole: Callable[[list[str]], Updates] = lambda _: {},
 ) -> list[Revision]:
-    """Revise the series in `due`. The others only serve as neighbours.
+    """Revise those of `usable` that have something new. The other series only serve as neighbours.
 
     A cohort's routine refit comes `turn` days before that of cohort 0, which spreads the refits over the nights.
+    `read_whole` gives the updates of some series with their whole history, if the latest days are not enough.
     """
-    updates = {update.readings.series_id: update for update in cohort}
-    if not (asked := [name for name in updates if name in due]):
+    updates = dict(cohort)
+    if not (due := _due(updates, usable)):
         return []
-    models = {name: _saved_model(update) for name, update in updates.items()}
-    models |= {name: None for name in asked if full or _needs_fit(updates[name], night.refit_days, turn)}
-    start = min(_window_start(updates[name]) for name in asked)
-    results = dict(zip(updates, clean(_inputs(updates, models, start)), strict=True))
-    if stale := [name for name in asked if _model_is_stale(updates[name], results[name])]:
+
+    def cleaned(models: Models) -> dict[str, CleanedSeries]:
+        starts = _starts(updates, due, models)
+        if short := [name for name, start in starts.items() if max(start, updates[name].origin) < updates[name].first]:
+            updates.update(read_whole(short))
+            starts = _starts(updates, due, models)
+        inputs = [_since(updates[name], starts[name], model) for name, model in models.items()]
+        return dict(zip(models, clean(inputs), strict=True))
+
+    models = {name: update.published.model if update.suits_model else None for name, update in updates.items()}
+    models |= {name: None for name in due if _needs_fit(updates[name], night.refit_days, turn)}
+    results = cleaned(models)
+    if stale := [name for name in due if _model_is_stale(updates[name], results[name])]:
         # Between routine refits a series keeps its neighbours, so the rest of the cohort is not cleaned again.
-        involved = {*stale, *(other for name in stale for other in results[name].fit.neighbours)}
-        few = {name: None if name in stale else model for name, model in models.items() if name in involved}
-        refitted = dict(zip(few, clean(_inputs(updates, few, start)), strict=True))
+        partners = {other for name in stale for each in results[name].episodes for other in each.series}
+        involved = {*stale, *partners, *(other for name in stale for other in results[name].fit.neighbours)}
+        refitted = cleaned({name: None if name in stale else models[name] for name in models if name in involved})
         results |= {name: refitted[name] for name in stale}
-    return [revise(updates[name], results[name], night.settling_days, full=full) for name in asked]
+    return [revise(updates[name], results[name], night.settling_days) for name in due]
 
 
-def _saved_model(update: SeriesUpdate) -> SavedModel | None:
-    then, now = update.published.digests, update.digests
-    suits = (then.settings, then.station, then.regressors) == (now.settings, now.station, now.regressors)
-    return update.published.model if suits else None
+def _due(updates: Updates, usable: Collection[str]) -> list[str]:
+    """The series that have something new, and their partners in open episodes."""
+    due = {name for name, update in updates.items() if name in usable and (update.full or update.differs)}
+    partners = {
+        other
+        for name in due
+        for episode in updates[name].published.episodes
+        if episode.is_open(day_of(updates[name].last))
+        for other in episode.series
+    }
+    return [name for name in updates if name in due or (name in partners and name in usable)]
 
 
 def _needs_fit(update: SeriesUpdate, refit_days: int, turn: int) -> bool:
-    if update.published.digests.fitted_through is None:
+    if update.full or update.published.digests.fitted_through is None:
         return True
     fitted = day_number(update.published.digests.fitted_through)
-    rewritten = np.sum(update.corrected | update.temperature_corrected) + update.published.first - update.first
+    rewritten = update.resent | update.temperature_corrected
+    if update.intervals:
+        rewritten = rewritten | (update.intervals.unpublished & update.known)
     return bool(
         (update.last + turn) // refit_days > (fitted + turn) // refit_days
-        or update.last - update.first >= _REFIT_GROWTH * (fitted - update.first)
-        or rewritten > _MAX_REWRITTEN_DAYS
+        or update.last - update.origin >= _REFIT_GROWTH * (fitted - update.origin)
+        or np.count_nonzero(rewritten) + update.published.first - update.first > _MAX_REWRITTEN_DAYS
     )
 
 
 def _model_is_stale(update: SeriesUpdate, result: CleanedSeries) -> bool:
-    """Whether a saved model reported a reason to refit, could not clean, or includes a provisional level shift.
-
-    Such a shift may yet turn out to be a fault that ends, which a model that includes the shift cannot detect.
-    """
-    if result.readings.model is None or result.outcome == Outcome.FAILED:
+    """Whether a saved model reported a reason to refit, could not clean, or had learnt from an episode that ended."""
+    if result.readings.model is None:
         return False
-    shifts = [
-        day - update.first for (day, _), entry in update.published.logged.items() if entry.kind == Kind.LEVEL_SHIFT
-    ]
-    provisional = update.before["provisional"][shifts].any() and update.readings.settings.level_shifts == "keep"
-    return bool(result.refit_reason or result.outcome != Outcome.CLEANED or provisional)
+    fitted = update.published.digests.fitted_through or day_of(update.last)
+    going_on = {episode.first for episode in result.episodes if episode.last is None}
+    ended = any(
+        episode.last is None and episode.first <= fitted and episode.first not in going_on
+        for episode in update.published.episodes
+    )
+    return bool(result.refit_reason or result.outcome != Outcome.CLEANED or ended)
+
+
+def _starts(updates: Updates, due: Collection[str], models: Models) -> dict[str, int]:
+    """The first day that cleaning gets of each series. A fit needs a long history of its neighbours too."""
+    start = min(_window_start(updates[name]) for name in due if name in models)
+    least = FIT_DAYS if None in models.values() else CONTEXT_DAYS
+    return {name: min(start, updates[name].last - least) for name in models}
 
 
 def _window_start(update: SeriesUpdate) -> int:
-    """The day `CONTEXT_DAYS` actual readings before the first open day, but at most `_MAX_LOOKBACK_DAYS` before it."""
-    wanted = np.flatnonzero(update.open | update.temperature_corrected)
-    index = int(wanted[0]) if len(wanted) else len(update.open)
-    sound = np.flatnonzero(update.before["quality"][:index] == QUALITIES.index(Quality.ACTUAL))
-    return update.first + max(
-        int(sound[-CONTEXT_DAYS]) if len(sound) >= CONTEXT_DAYS else 0, index - _MAX_LOOKBACK_DAYS
-    )
+    """The day `CONTEXT_DAYS` actual readings before the first day to judge, but at most `_MAX_LOOKBACK_DAYS` before.
 
-
-def _inputs(updates: Mapping[str, SeriesUpdate], models: Mapping[str, SavedModel | None], start: int) -> list[Readings]:
-    """The latest days if every series has a saved model. A fit needs whole histories, its neighbours' too."""
-    if None in models.values():
-        return [replace(updates[name].readings, model=model) for name, model in models.items()]
-    return [
-        _tail(updates[name].readings, min(start, updates[name].last - CONTEXT_DAYS) - updates[name].first, model)
-        for name, model in models.items()
+    An episode counts from its first day if it is open, or if it has to be found again.
+    """
+    wanted = update.temperature_open
+    if update.intervals:
+        wanted = wanted | update.intervals.unpublished
+        for index, decision in update.decisions.values.items():
+            wanted[index] |= decision["value"] not in (None, update.before["load"][index])
+    firsts = [
+        day_number(episode.first) - update.first
+        for episode in update.published.episodes
+        if episode.is_open(day_of(update.last)) or episode not in update.episodes
     ]
+    index = min([int(wanted.argmax()) if wanted.any() else update.length, *firsts])
+    sound = np.flatnonzero(update.before["quality"][: max(index, 0)] == _ACTUAL)
+    earliest = index - _MAX_LOOKBACK_DAYS
+    return update.first + (max(int(sound[-CONTEXT_DAYS]), earliest) if len(sound) >= CONTEXT_DAYS else earliest)
 
 
-def _tail(readings: Readings, index: int, model: SavedModel | None) -> Readings:
-    index = max(index, 0)
-    arrays = {name: getattr(readings, name) for name in ("load", "temperature", "decided", "events")}
+def _since(update: SeriesUpdate, start: int, model: SavedModel | None) -> Readings:
+    readings, index = update.readings, max(start - update.first, 0)
+    intervals = readings.intervals and readings.intervals.between(start, update.last + 1)
     return replace(
         readings,
         start=readings.day(index),
         regressors={name: values[index:] for name, values in readings.regressors.items()},
         model=model,
-        **{name: values[index:] for name, values in arrays.items() if values is not None},
+        episodes=update.episodes,
+        intervals=intervals if intervals and len(intervals.day) else None,
+        **{name: values[index:] for name in _DAILY_ARRAYS if (values := getattr(readings, name)) is not None},
     )

@@ -4,36 +4,33 @@ import json
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from typing import Any
+from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tsclean import tables
 from tsclean.cleaning import CleanedSeries, Readings
-from tsclean.pipeline.daily import day_number, day_of, rows_by_series, tables_by_series
-from tsclean.pipeline.incremental.merge import (
-    SeriesUpdate,
-    SourceRows,
-    merge_readings,
-    vanished_days,
-    without_broken_days,
-)
+from tsclean.cleaning.series import IntervalReadings
+from tsclean.pipeline.daily import DailyRows, day_of
+from tsclean.pipeline.incremental.merge import SeriesUpdate, decisions_digest, merge_readings, settings_from
 from tsclean.pipeline.incremental.revise import Revision
-from tsclean.pipeline.incremental.state import InputDigests, PublishedSeries, read_published, state_of
-from tsclean.pipeline.incremental.tabulate import GATE_DAYS, stage, stretch_start
+from tsclean.pipeline.incremental.state import DayCounts, InputDigests, PublishedSeries
+from tsclean.pipeline.incremental.stored import Row, StoredSeries
+from tsclean.pipeline.incremental.tabulate import GATE_DAYS, stage, stage_intervals, stage_readings, stretch_start
 from tsclean.pipeline.incremental.update import update_cohort
 from tsclean.pipeline.nightly.sharding import cohorts_of
-from tsclean.pipeline.nightly.workdir import Member, Plan, ShardManifest, ShardResult, WorkDir
+from tsclean.pipeline.nightly.source import read_inputs, read_intervals, vanished_days, without_broken_days
+from tsclean.pipeline.nightly.workdir import DAMAGED_DECISION, Member, Plan, ShardManifest, ShardResult, WorkDir
 from tsclean.pipeline.workers import Workers
-from tsclean.settings import CleaningSettings
 from tsclean.store import Snapshot
-from tsclean.store.schemas import MODELS, SERIES
-from tsclean.vocabulary import Outcome
+from tsclean.store.schemas import INTERVAL_AUDIT, MODELS, SERIES
+from tsclean.vocabulary import Action, Outcome
 
-Row = dict[str, Any]
-_settings = cache(CleaningSettings.model_validate_json)
+_LAGGING_DAYS = 14
+"""A series whose last day is older than the newest by more than this is read whole."""
 
 
 class Shard:
@@ -41,18 +38,17 @@ class Shard:
 
     def __init__(self, work: WorkDir, plan: Plan, number: int, base: Snapshot) -> None:
         self._began = time.monotonic()
-        self._work, self._plan, self._number = work, plan, number
-        self._members = work.read_json(f"{number}-manifest", ShardManifest).members
-        self._findings = base.findings(self._members)
-        self._published = read_published(base, self._members, self._findings)
-        sources = {
-            name: rows_by_series(work.read_table(f"{number}-{name}")) for name in ("load", "temperature", "regressors")
-        }
-        for name in sources["load"].keys() & self._published.keys() if plan.summed else ():
-            sources["load"][name] = without_broken_days(sources["load"][name], self._published[name])
-        self._source_rows = SourceRows(**sources, decisions=tables_by_series(work.read_table(f"{number}-decisions")))
-        self._rows = {row["series_id"]: row for row in state_of(base, self._members).to_pylist()}
+        self._work, self._plan, self._number, self._base = work, plan, number, base
+        self._manifest = work.read_json(f"{number}-manifest", ShardManifest)
+        self._members = self._manifest.members
+        self._source = read_inputs(work, number, self._manifest, plan)
+        self._stored = StoredSeries(base, self._members)
+        self._published: dict[str, PublishedSeries] = {}
+        self._findings: list[tuple[list[str], pa.Table]] = []
         self._result = ShardResult()
+        recent, start = self._recent()
+        self._read(sorted(self._stored.rows.keys() - recent), None)
+        self._read(sorted(recent), start)
 
     def clean(self, workers: Workers, done: Callable[[int], None]) -> None:
         """`done` is called with the number of series in each cohort as it finishes."""
@@ -62,33 +58,63 @@ class Shard:
         with ThreadPoolExecutor(workers.count + 1) as threads:
             try:
                 outcomes = threads.map(lambda turn: self._cohort(turn, cohorts[turn], workers), cohorts)
-                for names, (tables, rows) in zip(cohorts.values(), outcomes, strict=True):
-                    for name, table in tables.items():
+                for names, (new, rows) in zip(cohorts.values(), outcomes, strict=True):
+                    for name, table in new.items():
                         staged[name].append(table)
                     revised |= rows
                     done(len(names))
             except BaseException:
                 workers.stop()
                 raise
-        tables = {name: pa.concat_tables(parts) for name, parts in staged.items()}
-        tables["earlier"] = self._earlier_findings()
-        tables["series"] = pa.Table.from_pylist(list(self._series_rows(revised)), SERIES.schema)
-        for name, table in tables.items():
+        new = {name: pa.concat_tables(parts) for name, parts in staged.items()}
+        new["earlier"] = self._earlier_findings()
+        new["series"] = pa.Table.from_pylist(list(self._series_rows(revised)), SERIES.schema)
+        for name, table in new.items():
             self._work.write_table(f"{self._number}-{name}", table)
+        self._result.interval_cohorts.sort()
         self._result.seconds = time.monotonic() - self._began
         self._work.write_json(f"{self._number}-done", self._result)
 
+    def _recent(self) -> tuple[set[str], date | None]:
+        """The series of which the latest days should be enough, and the first of those days."""
+        rows = {name: row for name, row in self._stored.rows.items() if row["days"]}
+        newest = min(self._plan.read_since, max((row["last_date"] for row in rows.values()), default=date.min))
+        if newest.toordinal() <= _LAGGING_DAYS + 2 * GATE_DAYS:
+            return set(), None
+        oldest = newest - timedelta(days=_LAGGING_DAYS)
+        recent = {
+            name
+            for name, row in rows.items()
+            if row["last_date"] >= oldest
+            and row["inputs_digest"]
+            and row["episodes"] is not None
+            and (row["settings"], row["station"]) == (self._members[name].settings, self._members[name].station)
+            and row["decisions_digest"] == decisions_digest(self._source.decisions.get(name))
+        }
+        return recent, oldest - timedelta(days=2 * GATE_DAYS)
+
+    def _read(self, names: list[str], start: date | None) -> None:
+        if names:
+            published, findings = self._stored.read(names, start)
+            self._published |= published
+            self._findings.append((names, findings))
+
     def _cohort(self, turn: int, names: list[str], workers: Workers) -> tuple[dict[str, pa.Table], dict[str, Row]]:
+        intervals = read_intervals(self._work, self._number, self._manifest, turn)
+
         def clean(cohort: Sequence[Readings]) -> list[CleanedSeries]:
             return workers.submit(cohort).result()
 
-        updates = {name: update for name in names if (update := self._merge(name))}
-        usable = [name for name in updates if self._members[name].asked and not self._members[name].problem]
-        due = {name for name in usable if self._plan.full or updates[name].differs}
+        def read_whole(some: list[str]) -> dict[str, SeriesUpdate]:
+            self._read(some, None)
+            return self._merge(some, intervals)
+
+        updates = self._merge(names, intervals)
+        for name in names:
+            self._check(name, updates.get(name))
+        usable = {name for name in updates if self._members[name].asked and not self._members[name].problem}
         revisions, failed = [], {}
-        for revision in update_cohort(
-            [*updates.values()], due, clean, self._plan.nights, turn=turn, full=self._plan.full
-        ):
+        for revision in update_cohort(updates, usable, clean, self._plan.nights, turn, read_whole):
             name, result = revision.update.readings.series_id, revision.result
             if result.outcome == Outcome.FAILED:
                 self._result.held_back[name] = f"failed: {result.reason}"
@@ -96,32 +122,51 @@ class Shard:
             else:
                 self._count(revision)
                 revisions.append(revision)
+        self._write_intervals(turn, [each for each in revisions if each.intervals and each.intervals.changed.any()])
         days, audit, rows = stage(revisions, self._plan.run_id)
-        tables = {"readings": _readings(revisions), "days": days, "audit": audit, "models": _new_models(revisions)}
-        with_digests = (row | vars(each.published.digests) for row, each in zip(rows, revisions, strict=True))
-        return tables, failed | {row["series_id"]: row for row in with_digests}
+        new = {"readings": stage_readings(revisions), "days": days, "audit": audit, "models": _new_models(revisions)}
+        return new, failed | {row["series_id"]: row for row in rows}
 
-    def _merge(self, name: str) -> SeriesUpdate | None:
-        member, published = self._members[name], self._published.get(name) or PublishedSeries()
-        update = merge_readings(name, self._source_rows, published, _settings(member.settings), member.station)
+    def _merge(self, names: list[str], intervals: Mapping[str, IntervalReadings]) -> dict[str, SeriesUpdate]:
+        stored = self._stored.with_intervals({name: self._published[name] for name in names if name in self._published})
+        source, updates = replace(self._source, intervals=intervals), {}
+        if self._plan.summed:
+            load = {name: source.load.get(name) if name in intervals else self._load_rows(name) for name in names}
+            source = replace(source, load={name: rows for name, rows in load.items() if rows})
+        for name in names:
+            member, published = self._members[name], stored.get(name) or PublishedSeries()
+            settings = settings_from(member.settings)
+            if update := merge_readings(name, source, published, settings, member.station, full=self._plan.full):
+                updates[name] = update
+        return updates
+
+    def _load_rows(self, name: str) -> DailyRows | None:
+        rows, published = self._source.load.get(name), self._published.get(name)
+        return without_broken_days(rows, published) if rows and published and self._plan.summed else rows
+
+    def _check(self, name: str, update: SeriesUpdate | None) -> None:
+        """Note whether the series is held back, has lost rows in the source, or is stale."""
+        member, night = self._members[name], self._plan.night
         if member.asked and member.problem:
-            self._result.held_back[name] = f"unreadable: {member.problem}"
-        elif member.asked and update and self._plan.trigger == "night":
-            self._check_vanished_or_stale(name, update)
-        return update
-
-    def _check_vanished_or_stale(self, name: str, update: SeriesUpdate) -> None:
-        night, retired = self._plan.night, update.readings.settings.retired_on
-        if retired and retired <= night:
+            self._result.held_back[name] = member.problem
+        if member.problem or not (member.asked and update and self._plan.trigger == "night"):
             return
-        if len(gone := vanished_days(self._source_rows.load.get(name), update.published, night)):
-            self._result.vanished[name] = (
-                f"{len(gone):,} days from {day_of(gone[0])}" if len(gone) > 1 else f"{day_of(gone[0])}"
-            )
-        read = np.flatnonzero(np.isfinite(update.readings.load))
-        last = update.readings.day(read[-1]) if len(read) else None
+        if (update.readings.settings.retired_on or date.max) <= night:
+            return
+        if gone := vanished_days(self._load_rows(name), update.published, self._plan):
+            days = f"{len(gone):,} days from " if len(gone) > 1 else ""
+            self._result.vanished[name] = f"{days}{day_of(gone[0])}"
+        read = np.flatnonzero(update.days_read)
+        last = update.readings.day(read[-1]) if len(read) else self._last_reading(name, update)
         if last is None or (night - last).days > self._plan.nights.stale_days:
             self._result.stale[name] = last
+
+    def _last_reading(self, name: str, update: SeriesUpdate) -> date | None:
+        """Of a series that has none among the days that were read from the store."""
+        if not update.published.unread.days:
+            return None
+        days = self._base.cleaned([name])
+        return pc.max(days["date"].filter(pc.is_finite(days["raw_load"]))).as_py()  # type: ignore[no-any-return]
 
     def _count(self, revision: Revision) -> None:
         update, name = revision.update, revision.update.readings.series_id
@@ -130,52 +175,53 @@ class Shard:
             "judged": 1,
             "refitted": revision.result.readings.model is None and revision.result.outcome == Outcome.CLEANED,
             "new_series": not update.published.length,
-            "new_days": int(np.sum(~update.known)),
-            "corrected_days": int(np.sum(update.corrected)),
+            "new_days": update.length - update.published.length,
+            "corrected_days": int(np.count_nonzero(update.resent)),
         }
         if update.published.length and update.published.digests.settings != update.digests.settings:
             self._result.reconfigured.append(name)
 
+    def _write_intervals(self, cohort: int, revisions: Sequence[Revision]) -> None:
+        """The changed days' intervals, their new audit rows, and the active ones of earlier runs on those days."""
+        if not revisions:
+            return
+        rows, audit = stage_intervals(revisions, self._plan.run_id)
+        names = [each.update.readings.series_id for each in revisions]
+        earlier = self._base.latest(INTERVAL_AUDIT, names, start=pc.min(rows["date"]).as_py())
+        earlier = earlier.filter(pc.field("action") != Action.RESTORED.value).select(audit.column_names)
+        earlier = earlier.join(rows.select(tables.KEY), tables.KEY, join_type="left semi", use_threads=False)
+        for name, table in {"intervals": rows, "interval_audit": audit, "interval_earlier": earlier}.items():
+            self._work.write_table(f"{self._number}-{cohort}-{name}", table)
+        self._result.interval_cohorts.append(cohort)
+
     def _earlier_findings(self) -> pa.Table:
         """The active audit rows of earlier runs on the days that the gate will see."""
-        since = self._result.since
-        place = pc.index_in(self._findings["series_id"], pa.array(list(since), pa.string()))
-        starts = pa.array(list(since.values()), pa.date32()).take(place)
-        return self._findings.filter(pc.greater_equal(self._findings["date"], starts))
+        since, parts = dict(self._result.since), [tables.AUDIT.empty_table()]
+        for names, rows in reversed(self._findings):  # a series that was read twice is whole the second time
+            starts = {name: since.pop(name) for name in names if name in since}
+            place = pc.index_in(rows["series_id"], pa.array(list(starts), pa.string()))
+            first = pa.array(list(starts.values()), pa.date32()).take(place)
+            parts.append(rows.filter(pc.greater_equal(rows["date"], first)))
+        return pa.concat_tables(parts).sort_by("series_id")
 
     def _series_rows(self, revised: Mapping[str, Row]) -> Iterator[Row]:
         """The row that each series will have if the gate passes it. A series that was not asked for keeps its row."""
+        stored = self._stored.rows
         for name, member in self._members.items():
             assignment = {"series_key": member.key, "cohort": member.cohort, "group": member.group}
-            if member.asked and (name in self._rows or name in revised or name in self._result.held_back):
-                row = (self._rows.get(name) or unpublished(name, member)) | revised.get(name, {}) | assignment
-                # A run for decisions does not read the source, so a series that was held back stays so.
+            if member.asked and (name in stored or name in revised or name in self._result.held_back):
+                row = (stored.get(name) or unpublished(name, member)) | revised.get(name, {}) | assignment
+                # A run for decisions does not read the source, so it can end only a hold that a decision caused.
                 still = row["held_back"] if self._plan.trigger == "decisions" else None
+                still = None if still and still.startswith(DAMAGED_DECISION) else still
                 yield row | {"held_back": self._result.held_back.get(name, still)}
 
 
 def unpublished(name: str, member: Member) -> Row:
     """The row of a series that was held back on its first night."""
-    counts = dict.fromkeys(["days", "replaced", "filled", "flagged", "missing"], 0)
     assignment = {"series_id": name, "series_key": member.key, "cohort": member.cohort, "group": member.group}
     outcome = {"outcome": Outcome.SKIPPED, "reason": "Nothing of this series has been published yet.", "neighbours": []}
-    return dict.fromkeys(SERIES.schema.names) | vars(InputDigests()) | counts | assignment | outcome
-
-
-def _readings(revisions: Sequence[Revision]) -> pa.Table:
-    """What was read, for the gate to compare with: the stretch to publish, and as many days before it."""
-    starts = [max(stretch_start(each) - GATE_DAYS, 0) for each in revisions]
-    read = [each.update.readings for each in revisions]
-    days = [day_number(each.start) + np.arange(start, len(each.load)) for each, start in zip(read, starts, strict=True)]
-    load = [each.load[start:] for each, start in zip(read, starts, strict=True)]
-    owner = np.repeat(np.arange(len(read)), np.array(list(map(len, days)), int))
-    return pa.table(
-        {
-            "series_id": pa.array([each.series_id for each in read], pa.string()).take(owner),
-            "date": pa.array(np.concatenate([[], *days]).astype(np.int32)).cast(pa.date32()),
-            "load": pa.array(np.concatenate([[], *load]), from_pandas=True),
-        }
-    )
+    return dict.fromkeys(SERIES.schema.names) | vars(InputDigests()) | DayCounts()._asdict() | assignment | outcome
 
 
 def _new_models(revisions: Sequence[Revision]) -> pa.Table:

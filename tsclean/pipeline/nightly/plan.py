@@ -3,10 +3,9 @@
 import os
 import time
 from collections.abc import Collection
-from contextlib import ExitStack
-from datetime import UTC, date, datetime
+from contextlib import ExitStack, suppress
+from datetime import UTC, date, datetime, timedelta
 from difflib import get_close_matches
-from hashlib import blake2b
 from typing import Any
 
 import pyarrow as pa
@@ -18,14 +17,18 @@ from tsclean.pipeline.daily import tables_by_series
 from tsclean.pipeline.gate import Gate
 from tsclean.pipeline.incremental.merge import decisions_digest, settings_text
 from tsclean.pipeline.nightly.sharding import Members, assign_cohorts, shards_of
-from tsclean.pipeline.nightly.workdir import Member, Plan, Reference, ShardManifest, WorkDir, as_json
+from tsclean.pipeline.nightly.source import fingerprints, open_reader, write_inputs
+from tsclean.pipeline.nightly.workdir import DAMAGED_DECISION, Member, Plan, Reference, WorkDir, as_json
 from tsclean.reading.inputs import SourceReader
-from tsclean.settings import CleaningSettings
 from tsclean.sources import RegressorSource
 from tsclean.store import Snapshot, Store
+from tsclean.store.chain import damaged_decisions
 from tsclean.store.errors import storage_errors
 from tsclean.store.transaction import RunTransaction, complete, new_token
-from tsclean.tables import is_among
+
+_DAMAGED = "damaged_decisions"
+_LATEST_ZONE = timedelta(hours=14)
+"""No clock is further ahead of UTC."""
 
 
 def plan_night(config: Config, night: date | None, full: bool, only: Collection[str] | None) -> Reference:
@@ -34,8 +37,7 @@ def plan_night(config: Config, night: date | None, full: bool, only: Collection[
     night = night or datetime.now(UTC).date()
     started = time.monotonic(), datetime.now(UTC)
     with storage_errors(config.store), ExitStack() as stack:
-        reader = SourceReader(stack, config.load, config.temperature, config.series, config.regressors, strict=False)
-        work, base = _begin(Store.open(config.store, create=True))
+        work, base, reader = _open(stack, config)
         members = _members(config, reader, base, only, afresh=full and only is None)
         plan = Plan(
             run_id=f"{work.attempt.number:06}-{night}",
@@ -45,12 +47,16 @@ def plan_night(config: Config, night: date | None, full: bool, only: Collection[
             full=full,
             only=None if only is None else sorted(set(only)),
             settings=_recorded_settings(config, work.store),
-            inputs=_fingerprints(reader),
+            inputs=fingerprints(reader),
+            created_store=work.attempt.number == 1,
+            in_future=night > (started[1] + _LATEST_ZONE).date(),
+            days_read=[(date.min, date.max)],
+            temperature_unit=reader.temperature_unit if "temperature" in reader.scans else None,
             summed=reader.scans["load"].summed,
             decisions_version=work.store.decisions.version(),
         )
         decisions = work.store.decisions.latest(plan.decisions_version)
-        return _write_shards(work, plan, members, reader, decisions, started[0])
+        return _write_shards(work, plan, base, members, reader, decisions, started[0])
 
 
 def plan_decisions(store: Store) -> Reference:
@@ -67,6 +73,7 @@ def plan_decisions(store: Store) -> Reference:
             started_at=started[1],
             trigger="decisions",
             settings=last.settings,
+            read_since=night,
             decisions_version=store.decisions.version(),
         )
         decisions = store.decisions.latest(plan.decisions_version)
@@ -83,8 +90,22 @@ def plan_decisions(store: Store) -> Reference:
         # The store keeps load and temperature, but not regressors.
         given = last.settings["regressors"]
         source = RegressorSource(**given | {"path": _resolve_path(given["path"], store)}) if given else None
-        reader = SourceReader(stack, regressors=source, strict=False)
-        return _write_shards(work, plan, members, reader, decisions, started[0])
+        reader = SourceReader(stack, regressors=source, strict=False, aliases=base.aliases)
+        return _write_shards(work, plan, base, members, reader, decisions, started[0])
+
+
+def _open(stack: ExitStack, config: Config) -> tuple[WorkDir, Snapshot, SourceReader]:
+    """A new store is created only once the sources have proved readable."""
+    try:
+        store = Store.open(config.store)
+    except InputError:
+        reader = open_reader(stack, config, None)
+        work, base = _begin(Store.open(config.store, create=True))
+        if not base.run:
+            return work, base, reader
+    else:
+        work, base = _begin(store)
+    return work, base, open_reader(stack, config, base)
 
 
 def _begin(store: Store) -> tuple[WorkDir, Snapshot]:
@@ -95,27 +116,27 @@ def _begin(store: Store) -> tuple[WorkDir, Snapshot]:
 def _members(
     config: Config, reader: SourceReader, base: Snapshot, only: Collection[str] | None, *, afresh: bool
 ) -> Members:
-    """Every series of the source or the store."""
+    """Every series of the source or the store, except those that were forgotten."""
     known = dict(zip(base.state["series_id"].to_pylist(), base.state["station"].to_pylist(), strict=True))
-    names = sorted({*reader.series, *known})
-    if not names:
+    erased = {name for name, spans in base.forgotten.items() if (date.min, date.max) in spans}
+    names = sorted({*reader.series, *known} - erased)
+    if not (names or erased):
         raise InputError(f"{config.load.path} holds no readings.")
-    for name in sorted(set(only or ()).difference(names))[:1]:
+    asked = set(names) if only is None else {base.aliases.get(name, name) for name in only}
+    for name in sorted(asked.difference(names))[:1]:
         hint = "".join(f" Did you mean '{close}'?" for close in get_close_matches(name, names, 1))
         raise InputError(f"There is no series '{name}' in {config.load.path} or in the store.{hint}")
     entries = reader.entries
     stations = reader.assign_stations(known)
     settings = {name: settings_of(entries.get(name), config.cleaning) for name in names}
     places = {name: place_of(entries.get(name), settings[name]) for name in names}
-    texts: dict[CleaningSettings, str] = {each: settings_text(each) for each in set(settings.values())}
-    asked = set(names if only is None else only)
     return {
         name: Member(
             key=key,
             cohort=cohort,
             group=places[name].group,
             station=stations.get(name),
-            settings=texts[settings[name]],
+            settings=settings_text(settings[name]),
             asked=name in asked,
         )
         for name, (key, cohort) in assign_cohorts(places, base.all_series, afresh=afresh).items()
@@ -123,50 +144,44 @@ def _members(
 
 
 def _write_shards(
-    work: WorkDir, plan: Plan, members: Members, reader: SourceReader, decisions: pa.Table, began: float
+    work: WorkDir, plan: Plan, base: Snapshot, members: Members, reader: SourceReader, decisions: pa.Table, began: float
 ) -> Reference:
+    for name in base.forgotten.keys() & members.keys():
+        members[name].forgotten = base.forgotten[name]
+    _hold_damaged(work.store, plan, base, members)
     shards = shards_of(members, plan.nights.shard_size)
     work.shards = range(len(shards))
     try:
         for number, shard in enumerate(shards):
-            _write_inputs(work, number, shard, reader, plan.night, decisions)
-        found = {"warnings": reader.warnings, "fleet": len(members), "seconds": time.monotonic() - began}
-        work.write_json("plan", plan.model_copy(update=found))
+            write_inputs(work, number, shard, reader, plan.night, decisions)
+        plan.warnings, plan.notices, plan.fleet = reader.warnings, reader.notices, len(members)
+        plan.seconds = time.monotonic() - began
+        work.write_json("plan", plan)
     except BaseException:
         work.attempt.abandon()
         raise
     return work.reference
 
 
-def _write_inputs(
-    work: WorkDir, number: int, shard: Members, reader: SourceReader, night: date, decisions: pa.Table
-) -> None:
-    days = reader.read(shard, {member.station for member in shard.values() if member.station is not None}, night)
-    tables = {section: daily.table for section, daily in days.items()}
-    problems = {**days["regressors"].problems, **days["load"].problems}
-    for name, table in (tables | {"decisions": decisions.filter(is_among(decisions, shard))}).items():
-        work.write_table(f"{number}-{name}", table)
-    noted = {name: member.model_copy(update={"problem": problems.get(name)}) for name, member in shard.items()}
-    work.write_json(f"{number}-manifest", ShardManifest(members=noted))
+def _hold_damaged(store: Store, plan: Plan, base: Snapshot, members: Members) -> None:
+    """Hold back each series that has a lost or altered decision, until it gets a new one.
 
-
-def _fingerprints(reader: SourceReader) -> dict[str, dict[str, Any]]:
-    """The size and a hash of each source, for the run record."""
-
-    def digest(content: object) -> str:
-        return blake2b(repr(content).encode(), digest_size=16).hexdigest()
-
-    inputs: dict[str, dict[str, Any]] = {
-        section: {
-            "files": len(scan.files),
-            "bytes": sum(file.size for file in scan.files),
-            "fingerprint": digest([tuple(file) for file in scan.files]),
-        }
-        for section, scan in reader.scans.items()
-    }
-    if reader.entries:
-        inputs["series"] = {"rows": len(reader.entries), "fingerprint": digest(sorted(reader.entries.items()))}
-    return inputs
+    The run's record notes the last decision that had been applied when the damage was first seen. Any later one is new.
+    """
+    if not (damaged := damaged_decisions(store)):
+        return
+    records = store.runs()
+    noticed = {str(number): records[0].chained_decisions for number in damaged}
+    for record in records:
+        noticed |= {key: last for key, last in record.inputs.get(_DAMAGED, {}).items() if key in noticed}
+    plan.inputs[_DAMAGED] = noticed
+    for number, (how, names) in damaged.items():
+        decided_again = store.decisions.series_changed(noticed[str(number)], plan.decisions_version)
+        for name in ({base.aliases.get(name, name) for name in names} & members.keys()) - decided_again:
+            members[name].problem = (
+                f"{DAMAGED_DECISION}: decision {number} was applied, and has since been {how}. Restore the store's "
+                "`decisions` from a backup, or decide the series' days again with `tsclean decide`."
+            )
 
 
 def _recorded_settings(config: Config, store: Store) -> dict[str, Any]:
@@ -174,7 +189,8 @@ def _recorded_settings(config: Config, store: Store) -> dict[str, Any]:
     settings = config.model_dump(mode="json", exclude={"store", "gate"}) | {"gate": as_json(config.gate.model_dump())}
     for name, path in config.source_paths.items():
         if store.files.is_local and "://" not in path:
-            settings[name]["path"] = os.path.relpath(os.path.realpath(path), store.location)
+            with suppress(ValueError):  # on Windows, no relative path leads to another drive
+                settings[name]["path"] = os.path.relpath(os.path.realpath(path), store.location)
     return settings
 
 

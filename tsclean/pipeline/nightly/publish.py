@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 
 import pyarrow as pa
@@ -13,11 +13,11 @@ from tsclean.errors import TscleanError
 from tsclean.pipeline.incremental.state import state_of
 from tsclean.pipeline.nightly.clean import unpublished
 from tsclean.pipeline.nightly.record import changes_nothing, record_of, report_of
-from tsclean.pipeline.nightly.workdir import GateResult, ShardManifest, ShardResult, WorkDir
+from tsclean.pipeline.nightly.workdir import GateResult, Member, ShardManifest, ShardResult, WorkDir
 from tsclean.store import RunRecord, Snapshot
 from tsclean.store.compaction import compact_if_due
 from tsclean.store.errors import StoreError, storage_errors
-from tsclean.store.schemas import AUDIT, CONTENTS, HISTORY, MODELS, SERIES
+from tsclean.store.schemas import AUDIT, CONTENTS, HISTORY, INTERVAL_AUDIT, INTERVALS, MODELS, SERIES
 from tsclean.store.table import append
 from tsclean.store.transaction import complete
 from tsclean.tables import is_among
@@ -33,7 +33,7 @@ def publish_shards(work: WorkDir) -> RunRecord:
     with ExitStack() as stack:
         writers = {spec.name: stack.enter_context(work.attempt.writer(spec)) for spec in CONTENTS}
         for shard in work.shards:
-            for name, rows in _passed(work, shard, base, gate_result.verdict.held_back).items():
+            for name, rows in _passed(work, shard, base, gate_result.verdict.held_back):
                 append(writers[name], rows)
                 written[name] += len(rows)
                 if name == AUDIT.name:
@@ -71,32 +71,42 @@ def shard_results(work: WorkDir) -> list[ShardResult]:
     return [work.read_json(f"{shard}-done", ShardResult) for shard in work.shards]
 
 
-def _passed(work: WorkDir, shard: int, base: Snapshot, held_back: Mapping[str, str]) -> dict[str, pa.Table]:
-    """A shard's new rows, for each table of the store."""
+def _passed(work: WorkDir, shard: int, base: Snapshot, held_back: Mapping[str, str]) -> Iterator[tuple[str, pa.Table]]:
+    """A shard's new rows, each with the name of their table in the store."""
     members = work.read_json(f"{shard}-manifest", ShardManifest).members
     names = pa.array(list(members), pa.string())
     keys = pa.array([member.key for member in members.values()], pa.int32())
+    held = {name: held_back[name] for name in held_back.keys() & members.keys()}
+
+    def with_keys(rows: pa.Table) -> pa.Table:
+        rows = rows.select([column for column in rows.column_names if column not in ("series_key", "run")])
+        rows = rows.append_column("series_key", keys.take(pc.index_in(rows["series_id"], names)))
+        return rows.append_column("run", pa.repeat(pa.scalar(work.attempt.number, pa.int32()), len(rows)))
+
+    for table, rows in _cleaned_rows(work, shard):
+        yield table, with_keys(rows.filter(pc.invert(is_among(rows, held))) if held else rows)
+    yield SERIES.name, with_keys(_changed_series(work.read_table(f"{shard}-series"), members, base, held))
+
+
+def _cleaned_rows(work: WorkDir, shard: int) -> Iterator[tuple[str, pa.Table]]:
     days = work.read_table(f"{shard}-days")
-    rows = {
-        HISTORY.name: days.filter(days["changed"]),
-        AUDIT.name: work.read_table(f"{shard}-audit"),
-        MODELS.name: work.read_table(f"{shard}-models"),
-    }
-    held = held_back.keys() & members.keys()
-    if held:
-        rows = {name: table.filter(pc.invert(is_among(table, held))) for name, table in rows.items()}
+    yield HISTORY.name, days.filter(days["changed"])
+    for spec in (AUDIT, MODELS):
+        yield spec.name, work.read_table(f"{shard}-{spec.name}")
+    for cohort in work.read_json(f"{shard}-done", ShardResult).interval_cohorts:
+        for spec in (INTERVALS, INTERVAL_AUDIT):
+            yield spec.name, work.read_table(f"{shard}-{cohort}-{spec.name}")
+
+
+def _changed_series(rows: pa.Table, members: Mapping[str, Member], base: Snapshot, held: Mapping[str, str]) -> pa.Table:
+    """A series that the gate held back keeps its last row, with the reason."""
     before = {row["series_id"]: row | {"run": None} for row in state_of(base, members).to_pylist()}
-    series = []
-    for row in work.read_table(f"{shard}-series").to_pylist():
+    changed = []
+    for row in rows.to_pylist():
         name = row["series_id"]
-        if name in held and row["held_back"] != held_back[name]:
+        if name in held and row["held_back"] != held[name]:
             assignment = {column: row[column] for column in ("cohort", "group")}
-            row = (before.get(name) or unpublished(name, members[name])) | assignment | {"held_back": held_back[name]}
+            row = (before.get(name) or unpublished(name, members[name])) | assignment | {"held_back": held[name]}
         if row | {"run": None} != before.get(name):
-            series.append(row)
-    rows[SERIES.name] = pa.Table.from_pylist(series, SERIES.schema)
-    for name, table in rows.items():
-        table = table.select([column for column in table.column_names if column not in ("series_key", "run")])
-        table = table.append_column("series_key", keys.take(pc.index_in(table["series_id"], names)))
-        rows[name] = table.append_column("run", pa.repeat(pa.scalar(work.attempt.number, pa.int32()), len(table)))
-    return rows
+            changed.append(row)
+    return pa.Table.from_pylist(changed, SERIES.schema)

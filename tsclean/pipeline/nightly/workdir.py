@@ -13,11 +13,15 @@ from pydantic import BaseModel
 from tsclean import __version__
 from tsclean.config import GateSettings, NightSettings
 from tsclean.pipeline.gate import Verdict
+from tsclean.reading.remarks import Notice
 from tsclean.store import Store
 from tsclean.store.errors import ConflictError, storage_errors
 from tsclean.store.transaction import RunTransaction
 
 Model = TypeVar("Model", bound=BaseModel)
+
+DAMAGED_DECISION = "damaged decision"
+"""How the reason begins for which a series with a lost or altered decision is held back."""
 
 
 class Reference(TypedDict):
@@ -40,11 +44,15 @@ class Member(BaseModel):
     asked: bool = True
     """Whether the run is to publish the series. If not, it only serves as a neighbour."""
     problem: str | None = None
-    """Why its readings cannot be used tonight."""
+    """Why it is held back tonight, without being cleaned."""
+    forgotten: list[tuple[date, date]] = []
 
 
 class ShardManifest(BaseModel):
     members: dict[str, Member]
+    units: dict[str, str] = {}
+    interval_sections: list[str] = []
+    """The sources whose intervals are in the folder, in a table for each cohort."""
 
 
 class Plan(BaseModel):
@@ -59,6 +67,17 @@ class Plan(BaseModel):
     inputs: dict[str, dict[str, Any]] = {}
     decisions_version: int
     warnings: list[str] = []
+    notices: list[Notice] = []
+    """Those of the reader's warnings that may need an operator."""
+    created_store: bool = False
+    """Whether the store has no run yet."""
+    in_future: bool = False
+    """Whether `night` has not yet begun anywhere on earth."""
+    days_read: list[tuple[date, date]] = []
+    """The first and last days of the stretches for which the whole load source was read."""
+    read_since: date = date.min
+    """No earlier day of load or temperature was read."""
+    temperature_unit: Literal["C", "F", "K"] | None = None
     summed: bool = False
     """Whether the load's days are sums of shorter readings."""
     fleet: int = 0
@@ -83,6 +102,8 @@ class ShardResult(BaseModel):
     reconfigured: list[str] = []
     """The series whose own settings changed."""
     counts: dict[str, dict[str, int]] = {}
+    interval_cohorts: list[int] = []
+    """The cohorts that have the tables `intervals`, `interval_audit` and `interval_earlier`."""
     seconds: float = 0
 
 
