@@ -51,10 +51,10 @@ def plan(
     return plan_night(config if isinstance(config, Config) else load_config(config), date, full, series or None)
 
 
-def clean_shard(reference: Reference, shard: int) -> None:
+def clean_shard(reference: Reference, shard: int, progress: Progress | None = None) -> None:
     with WorkDir.resume(reference) as work:
         if not work.attempt.committed():
-            _clean(work, [shard], None)
+            _clean(work, [shard], progress)
 
 
 def validate(reference: Reference) -> None:

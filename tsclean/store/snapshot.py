@@ -193,9 +193,7 @@ class Snapshot:
             hidden = len(self._keys) < len(self.all_series)
             keys = self.keys(series) if series is not None else self.keys(self._keys) if hidden else None
             stored = [name for name in wanted if name != "series_id"]
-            rows = self.table(spec).read(self.run, keys, stored or spec.key, since=since)
-        if start or end:
-            rows = rows.filter((pc.field("date") >= (start or date.min)) & (pc.field("date") <= (end or date.max)))
+            rows = self.table(spec).read(self.run, keys, stored or spec.key, since=since, start=start, end=end)
         if "event" in wanted:  # format 1 has no such column
             rows = rows.set_column(rows.column_names.index("event"), "event", rows["event"].fill_null(False))
         return rows.append_column("series_id", self._names.take(rows["series_key"])) if "series_id" in wanted else rows

@@ -66,7 +66,8 @@ def revise(update: SeriesUpdate, result: CleanedSeries, settling_days: int) -> R
     for name in DAY_TYPES if update.full else _VERSIONED_COLUMNS:
         changed |= ~same(days[name], update.before[name])
     changed[[finding.index for finding in findings]] = True
-    if intervals := update.intervals and revise_intervals(update, update.intervals, result, days, logged):
+    intervals = revise_intervals(update, update.intervals, result, days, logged) if update.intervals else None
+    if intervals:
         changed |= intervals.changed
     fitted = result.readings.model is None
     published = PublishedSeries(

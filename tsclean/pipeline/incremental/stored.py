@@ -26,7 +26,6 @@ from tsclean.pipeline.incremental.state import (
     state_of,
 )
 from tsclean.store import Snapshot
-from tsclean.store.errors import StoreError
 from tsclean.store.intervals import unpacked
 from tsclean.store.schemas import HISTORY, INTERVALS, MODELS
 
@@ -41,7 +40,8 @@ class StoredSeries:
         self._snapshot = snapshot
         self.rows: dict[str, Row] = {row["series_id"]: row for row in state_of(snapshot, names).to_pylist()}
         """Their rows of the series table."""
-        self._models = _model_texts(snapshot, names)
+        saved = snapshot.latest(MODELS, names)
+        self._models = dict(zip(saved["series_id"].to_pylist(), saved["model"].to_pylist(), strict=True))
 
     def read(self, names: Collection[str], start: date | None = None) -> tuple[dict[str, PublishedSeries], pa.Table]:
         """The series from `start` on, without their intervals, and the active audit rows of those days."""
@@ -53,7 +53,7 @@ class StoredSeries:
         logged, published = _logged(findings), {}
         for name, rows in days.items():
             row = self.rows[name]
-            digests = {key: tuple(row[key] or ()) if key in _LISTS else row[key] for key in vars(InputDigests())}
+            digests: Row = {key: tuple(row[key] or ()) if key in _LISTS else row[key] for key in vars(InputDigests())}
             series = PublishedSeries(
                 int(rows.days[0]),
                 {column: rows.columns[column] for column in DAY_TYPES},
@@ -95,16 +95,8 @@ def _with_quality_codes(rows: pa.Table) -> pa.Table:
     return rows.drop_columns("quality").append_column("quality", codes)
 
 
-def _model_texts(snapshot: Snapshot, names: Collection[str]) -> dict[str, str | None]:
-    """A model that is lost is fitted again, so it is no error."""
-    try:
-        saved = snapshot.latest(MODELS, names)
-    except StoreError:
-        return {}
-    return dict(zip(saved["series_id"].to_pylist(), saved["model"].to_pylist(), strict=True))
-
-
 def _parsed_model(text: str | None) -> SavedModel | None:
+    """A model that cannot be read is fitted again, so it is no error."""
     try:
         model = json.loads(text or "null")
     except ValueError:

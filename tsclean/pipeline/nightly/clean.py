@@ -213,7 +213,7 @@ class Shard:
                 row = (stored.get(name) or unpublished(name, member)) | revised.get(name, {}) | assignment
                 # A run for decisions does not read the source, so it can end only a hold that a decision caused.
                 still = row["held_back"] if self._plan.trigger == "decisions" else None
-                still = None if still and still.startswith(DAMAGED_DECISION) else still
+                still = None if str(still).startswith(DAMAGED_DECISION) else still
                 yield row | {"held_back": self._result.held_back.get(name, still)}
 
 

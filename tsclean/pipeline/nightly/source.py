@@ -64,8 +64,13 @@ def write_inputs(
 
 def read_inputs(work: WorkDir, number: int, manifest: ShardManifest, plan: Plan) -> SourceRows:
     """What `write_inputs` wrote, without the intervals."""
+    load, temperature, regressors = (
+        rows_by_series(work.read_table(f"{number}-{name}")) for name in ("load", "temperature", "regressors")
+    )
     return SourceRows(
-        *(rows_by_series(work.read_table(f"{number}-{name}")) for name in ("load", "temperature", "regressors")),
+        load,
+        temperature,
+        regressors,
         decisions=tables_by_series(work.read_table(f"{number}-decisions")),
         forgotten={name: member.forgotten for name, member in manifest.members.items() if member.forgotten},
         units=manifest.units,
