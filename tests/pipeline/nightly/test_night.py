@@ -133,7 +133,7 @@ def test_a_full_run_equals_clean_again_but_for_negligible_moves_and_logs_only_ch
     tenth_of_margin = (batch["upper"] - batch["lower"]).fillna(0) / 20
     assert ((after["load"] - batch["load"]).abs() <= tenth_of_margin).all()
     moved = (after.loc[before.index, "load"] - before["load"]).abs()
-    logged = job.audit().query("run_id == @record.run_id and date <= @day(@N + 1)")
+    logged = job.audit().loc[lambda rows: (rows["run_id"] == record.run_id) & (rows["date"] <= day(N + 1))]
     assert list(zip(logged["series_id"], logged["date"], strict=True)) == moved.index[moved > 0].tolist()
     assert ((moved == 0) & (before["quality"] == "estimated")).any()
     job.assert_accounted_for()
