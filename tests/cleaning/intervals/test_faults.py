@@ -55,6 +55,13 @@ def test_a_spike_within_an_offset_is_found_too():
     np.testing.assert_allclose(clean(load, temperature).intervals.load, truth, rtol=0.1)
 
 
+def test_frequent_spikes_do_not_pass_for_a_habit():
+    (load,), temperature = feeders()
+    rows = np.random.default_rng(0).choice(np.arange(5, len(load) - 5, 5), len(load) // 40, replace=False)
+    load[rows] *= 3
+    assert set(kinds(clean(load, temperature))) == set(rows)
+
+
 def test_sound_feeders_keep_every_reading_through_a_heat_wave():
     load, temperature = feeders(3, 365)
     results = clean_all([readings(each, temperature, name=str(number)) for number, each in enumerate(load)])

@@ -20,7 +20,7 @@ COVERING_95 = 2.0
 RANGE_MARGIN = 0.25
 """An estimate may lie beyond the series' sound readings by this share of their range."""
 MAX_VARIANCE = 1.0
-"""In the correction from the median to the mean of a log-normal estimate."""
+"""In the correction from the median to the mean of an estimate, which is the same for both of the model's scales."""
 
 
 class Estimated(NamedTuple):
@@ -78,12 +78,12 @@ def _within_range(series: IntervalSeries, values: Floats) -> Floats:
 
 def _cleaned(series: IntervalSeries, mean: Floats, error: Floats) -> CleanedIntervals:
     habits, raw, gaps, mean = series.habits, series.raw, np.isnan(series.load), _within_range(series, mean)
-    to_mean = np.minimum(error**2, MAX_VARIANCE) / 2 if habits.positive else 0
-    load = np.where(gaps, habits.unscaled(mean + to_mean), series.load)
+    load = np.where(gaps, habits.unscaled(mean) * np.exp(np.minimum(error**2, MAX_VARIANCE) / 2), series.load)
     lower, upper = (
         np.where(gaps, habits.unscaled(mean + side * error), series.load + side * series.margin)
         for side in (-COVERING_95, COVERING_95)
     )
+    lower, upper = np.minimum(lower, load), np.maximum(upper, load)
     for start, stop, total in series.totals:
         rows = slice(start, stop)
         shared = shares(total, load[rows])
@@ -91,18 +91,20 @@ def _cleaned(series: IntervalSeries, mean: Floats, error: Floats) -> CleanedInte
             end[rows] = shared + (end[rows] - load[rows]) * (stop - start > 1)
         load[rows] = shared
     lower = lower if habits.exports else np.maximum(lower, np.minimum(load, 0))
-    load[series.as_read] = raw[series.as_read]
+    load[series.as_read] = np.where(series.invalid, np.nan, raw)[series.as_read]
     changed = ~same(load, raw)
     quality = np.select(
         [np.isnan(load), changed, series.suspect & ~series.as_read],
         [QUALITIES.index(each) for each in (Quality.MISSING, Quality.ESTIMATED, Quality.SUSPECT)],
         QUALITIES.index(Quality.ACTUAL),
     )
-    cause = np.where(series.as_read | (gaps & ~changed), -1, series.cause).astype(np.int32)
-    bounds = (np.where(changed, end, np.nan) for end in (lower, upper))
+    cause = np.where(gaps & ~changed, -1, series.cause).astype(np.int32)
+    causes = [*series.causes, *(replace(each, reason=reasons.NO_ESTIMATE) for each in series.causes)]
+    cause[changed & series.as_read] += len(series.causes)
+    bounds = (np.where(changed & ~series.as_read, end, np.nan) for end in (lower, upper))
     profile = habits.unscaled(_within_range(series, series.usual))
     return _with_marks(
-        CleanedIntervals(series.readings, load, quality.astype(np.int8), *bounds, cause, tuple(series.causes), profile)
+        CleanedIntervals(series.readings, load, quality.astype(np.int8), *bounds, cause, tuple(causes), profile)
     )
 
 

@@ -23,6 +23,8 @@ from tsclean.cleaning.spans import spans_of
 from tsclean.vocabulary import Kind
 
 THRESHOLD = 6.0
+SWITCHING = 1.5
+"""A site that is often at zero routinely steps this far, which is from nothing to twice its usual load."""
 MIN_DAYS = 7
 """With sound readings for fewer days, nothing is tested."""
 MIN_SHAPED, MAX_SHAPED_STEP_RATIO = 3, 1.4
@@ -57,7 +59,7 @@ class Search:
     """One round of tests of a series. `departures` are for the cohort to compare, before `act`."""
 
     def __init__(self, series: IntervalSeries) -> None:
-        self.series, self.steps = series, Steps(series.residual, series.grid)
+        self.series, self.steps = series, Steps(series.residual, series.grid, SWITCHING * series.habits.has_zeros)
         testable = len(self.steps.rows) >= MIN_DAYS * series.grid.per_day or (series.saved and len(self.steps.rows) > 1)
         self.threshold = (THRESHOLD / series.settings.sensitivity) if testable else inf
         late = self._share_late_reads()

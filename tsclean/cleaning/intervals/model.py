@@ -22,8 +22,6 @@ class IntervalModel:
     minutes: int
     habits: Habits
     profile: Profile
-    threshold: float
-    """Of the test of a step."""
     own_ar: Floats
     neighbours: Mapping[str, Floats]
     """Each one's weights, as `neighbours.columns_of` orders them."""
@@ -39,7 +37,6 @@ class IntervalModel:
             "knots": list(self.profile.knots),
             "coefficients": _rounded(self.profile.coefficients),
             "within_hour": _rounded(self.profile.within_hour),
-            "threshold": self.threshold,
             "own_ar": _rounded(self.own_ar),
             "neighbours": [[name, *_rounded(weights)] for name, weights in self.neighbours.items()],
             "shared_ar": _rounded(self.shared_ar),
@@ -56,7 +53,7 @@ class IntervalModel:
         )
         profile = Profile((data["days"][0], data["days"][1]), tuple(data["knots"]), coefficients, within_hour)
         neighbours = {name: np.array(weights, float) for name, *weights in data["neighbours"]}
-        return cls(minutes, Habits(**data["habits"]), profile, data["threshold"], own_ar, neighbours, shared_ar)
+        return cls(minutes, Habits(**data["habits"]), profile, own_ar, neighbours, shared_ar)
 
 
 def _rounded(values: Floats) -> list[Any]:

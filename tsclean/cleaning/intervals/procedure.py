@@ -23,6 +23,8 @@ class IntervalResult(NamedTuple):
     """Half the width of the 95% interval of each day's total, from the intervals' first day on."""
     abrupt: Integers | None
     """The intervals that an abrupt step leads into, or None if there are too few readings to tell."""
+    judged: Mask
+    """The days none of whose intervals were left to the cleaning of days."""
     model: IntervalModel
 
 
@@ -38,11 +40,12 @@ def clean_intervals(cohort: Sequence[Readings]) -> dict[str, IntervalResult]:
         others = {other: signal for other, signal in signals.items() if other != name and name in signals}
         estimated, search = own[name].finish(others), searches[name]
         model = IntervalModel(
-            series.readings.minutes, series.habits, series.profile, 0.0, own[name].ar,
+            series.readings.minutes, series.habits, series.profile, own[name].ar,
             estimated.neighbours, estimated.shared_ar,
         )  # fmt: skip
         abrupt = search.abrupt if np.isfinite(search.threshold) else None
-        results[name] = IntervalResult(estimated.intervals, estimated.day_margin, abrupt, model)
+        judged = series.grid.daily_sums(series.as_read) == 0
+        results[name] = IntervalResult(estimated.intervals, estimated.day_margin, abrupt, judged, model)
     return results
 
 

@@ -22,6 +22,7 @@ CONSTANT, INTERACTION = 2.0, 0.5
 HARMONICS, TREND_DAYS = 4, 150
 HUBER = 3.0
 """A residual of more than this many times its hour's median residual has less weight."""
+CLIP_QUANTILE = 0.99
 RECENT_HOURS, PAST_HOURS = 3, 20
 """The time constants of the smoothed temperatures: buildings warm and cool slowly."""
 KNOT_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
@@ -139,23 +140,26 @@ class Profile:
 def _regress(design: Floats, hourly: Floats) -> tuple[Floats, Floats, Floats]:
     """The coefficients, and by day and hour the fit and the fit without that day. A running median gives the level."""
     known = np.isfinite(hourly)
-    penalty = RIDGE * max(1, RIDGE_DAYS * HOURS / known.sum()) * np.eye(design.shape[2])
-    level, weight = _level(hourly), known * 1.0
+    penalty = RIDGE * max(1, RIDGE_DAYS * HOURS / max(1, known.sum())) * np.eye(design.shape[2])
+    level = _level(hourly)
+    fit = np.broadcast_to(_medians(hourly - level), hourly.shape)
     for _ in range(2):
-        target, used = np.where(known, hourly - level, 0), weight
-        weighted = design.transpose(0, 2, 1) * used.T[:, None, :]
+        size = np.abs(hourly - fit - level)
+        limit = HUBER * _medians(size)
+        weight = np.divide(limit, size, out=known * 1.0, where=(size > limit) & (limit > 0))
+        weighted = design.transpose(0, 2, 1) * weight.T[:, None, :]
         solved = np.linalg.inv(weighted @ design + penalty) @ weighted
-        coefficients = solved @ target.T[:, :, None]
+        coefficients = solved @ np.where(known, hourly - level, 0).T[:, :, None]
         fit = (design @ coefficients)[:, :, 0].T
         level = _level(hourly - fit)
-        size = np.where(known, np.abs(hourly - fit - level), 0)
-        limit = HUBER * np.array(
-            [np.median(each[rows]) if rows.any() else 0 for each, rows in zip(size.T, known.T, strict=True)]
-        )
-        weight = np.divide(limit, size, out=known * 1.0, where=(size > limit) & (limit > 0))
     leverage = np.einsum("hdc,hcd->dh", design, solved)
     mean = fit + level
     return coefficients[:, :, 0], mean, mean - np.where(known, hourly - mean, 0) * leverage / (1 - leverage)
+
+
+def _medians(hourly: Floats) -> Floats:
+    """Of each hour, or 0 for one without a reading."""
+    return np.nan_to_num(np.sort(hourly, axis=0)[np.isfinite(hourly).sum(axis=0) // 2, np.arange(HOURS)])
 
 
 def _level(hourly: Floats) -> Floats:
@@ -171,5 +175,9 @@ def _smoothed(values: Floats, hours: float) -> Floats:
 
 
 def _means_by(group: Integers, values: Floats, groups: int) -> Floats:
+    """Shrunk a little, and with the largest values clipped."""
     known = np.isfinite(values)
-    return np.bincount(group[known], values[known], groups) / (np.bincount(group[known], minlength=groups) + 1)
+    limit = np.quantile(np.abs(values[known]), CLIP_QUANTILE) if known.any() else 0
+    return np.bincount(group[known], np.clip(values[known], -limit, limit), groups) / (
+        np.bincount(group[known], minlength=groups) + 1
+    )

@@ -1,12 +1,13 @@
 """Faults of intervals that need no model to be seen: codes, runs of zeros, and stuck readings."""
 
+from math import ceil, log
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.intervals.grid import Grid
-from tsclean.cleaning.screens import MAX_READING, NEAR_ZERO
+from tsclean.cleaning.screens import CHANCE_REPEATS_PER_YEAR, MAX_READING, MAX_REPEAT_CHANCE, NEAR_ZERO
 from tsclean.cleaning.spans import spans_of
 from tsclean.filler_codes import fillers
 from tsclean.vocabulary import Kind
@@ -16,8 +17,7 @@ DAYS_PER_ZERO_RUN, MIN_ZERO_RUNS, MIN_ZERO_SHARE = 12, 3, 0.2
 MAX_EXPORT_RATIO = 20
 """A negative reading of more than this many times the median load is no evidence that the site exports."""
 DAYS_PER_ROUTINE_REPEAT = 30
-"""A run of repeats is routine if one as long comes this often. If chance gives those, it gives one of twice the length
-about once in fifty years of hours."""
+"""A run of repeats is routine if one as long comes this often. A stuck meter's is over twice as long."""
 MIN_REPEATS = 3
 COARSE_STEPS, BASE_QUANTILE = 20, 0.25
 """A base load of fewer steps of the meter's resolution can repeat for days, as in an empty house."""
@@ -45,26 +45,30 @@ class Habits(NamedTuple):
         lengths = sorted((stop - start for start, stop in spans_of(_repeats(load) & (load != 0))), reverse=True)
         rank = max(1, int(days / DAYS_PER_ROUTINE_REPEAT))
         routine = lengths[rank] if rank < len(lengths) else 0
+        chance = min(MAX_REPEAT_CHANCE, 2 * max(1, len(lengths)) / max(1, len(known)))
+        beyond_chance = ceil(log(CHANCE_REPEATS_PER_YEAR / (365 * grid.per_day)) / log(chance)) if lengths[rank:] else 0
         size = float(np.median(sizes)) if len(sizes) else 1.0
         exports = is_normal((known < 0) & (known > -MAX_EXPORT_RATIO * size))
-        return cls(size, is_normal(known == 0), exports, max(MIN_REPEATS, grid.per_hour, 2 * routine + 1))
+        return cls(
+            size, is_normal(known == 0), exports, max(MIN_REPEATS, grid.per_hour, 2 * routine + 1, beyond_chance)
+        )
 
     @property
     def positive(self) -> bool:
         return not (self.has_zeros or self.exports)
 
     def scaled(self, load: Floats) -> Floats:
-        """The load as the model sees it: its logarithm if it is always positive, and else as a share of `size`."""
-        return np.log(np.where(load > 0, load / self.size, np.nan)) if self.positive else load / self.size
+        """The load as the model sees it: its logarithm, or if it may be zero or less, the inverse hyperbolic sine."""
+        return np.log(np.where(load > 0, load / self.size, np.nan)) if self.positive else np.arcsinh(load / self.size)
 
     def unscaled(self, values: Floats) -> Floats:
         if self.positive:
             return np.asarray(self.size * np.exp(values))
-        return self.size * (values if self.exports else np.maximum(values, 0))
+        return self.size * np.sinh(values if self.exports else np.maximum(values, 0))
 
     def slope(self, load: Floats) -> Floats:
         """The change of load for a unit of `scaled`."""
-        return load if self.positive else np.full(len(load), self.size)
+        return load if self.positive else np.hypot(load, self.size)
 
 
 def codes(load: Floats) -> dict[Kind, Mask]:

@@ -28,7 +28,7 @@ class IntervalSeries:
         self.raw, size = readings.load, len(readings.load)
         self.as_read: Mask = kept_days[self.grid.day]
         """Intervals that are published as they were read, though `load` may lack them."""
-        self.load: Floats = np.where(self.as_read, np.nan, self.raw)
+        self.load: Floats = self.raw.copy()
         """The sound readings and those that were put right, with NaN for the rest."""
         self.margin: Floats = np.zeros(size)
         """The standard error of a reading that was put right."""
@@ -39,6 +39,9 @@ class IntervalSeries:
 
         self._refuse(screens.codes(self.load) | {Kind.MISSING: np.isnan(self.raw)})
         self._honour_marks()
+        self.invalid: Mask = np.isnan(self.load) & ~np.isnan(self.raw)
+        """Codes and the like, which are never published, even where nothing can be estimated."""
+        self.load[self.as_read] = np.nan
         self.habits = saved.habits if saved else screens.Habits.of(self.load, self.grid)
         self._refuse(screens.against_habits(self.load, self.habits))
         self._leave_long_spans()
@@ -76,7 +79,7 @@ class IntervalSeries:
     def _honour_marks(self) -> None:
         if (marks := self.readings.marks) is None:
             return
-        self._refuse({Kind.SOURCE_INVALID: (marks.marked == "bad") & ~np.isnan(self.raw)})
+        self._refuse({Kind.SOURCE_INVALID: (marks.marked == "bad") & ~np.isnan(self.raw) & ~self.as_read})
         self.suspect = (marks.marked == "estimated") & ~np.isnan(self.load)
         self.note(self.suspect, Cause(Kind.SOURCE_ESTIMATE, SCREEN, reasons.SOURCE_ESTIMATE))
         for start, stop, total in marks.known_totals():
@@ -96,11 +99,6 @@ class IntervalSeries:
             is_long = np.sum(sound[days] == 0) > min(MAX_ESTIMATED_DAYS, self.settings.max_gap_days)
             if is_long or start == 0 or stop == len(unsound):
                 day = grid.day[start:stop]
-                measured = np.isfinite(self.raw[start:stop]) & ~self._is_kind(
-                    start, stop, Kind.FILLER, Kind.SOURCE_INVALID
-                )
+                measured = np.isfinite(self.raw[start:stop]) & ~self.invalid[start:stop]
                 left = (measured | (sound[day] == 0)) if is_long or start == 0 else blank[day]
                 self.as_read[start:stop] |= left | ((start == 0) & (2 * sound[day] < grid.sizes[day]))
-
-    def _is_kind(self, start: int, stop: int, *kinds: Kind) -> Mask:
-        return np.isin(self.cause[start:stop], [at for at, cause in enumerate(self.causes) if cause.kind in kinds])

@@ -66,7 +66,8 @@ def share_out(cleaned: CleanedIntervals, totals: Iterable[DayTotal]) -> CleanedI
             result.quality[changed] = QUALITIES.index(Quality.MISSING if isnan(total.load) else total.quality)
             result.cause[changed] = len(causes)
             ends = np.sort([shares(end, load) for end in (total.lower, total.upper)], axis=0)[:, changed - rows.start]
-            result.lower[changed], result.upper[changed] = ends
+            result.lower[changed] = np.minimum(ends[0], result.load[changed])
+            result.upper[changed] = np.maximum(ends[1], result.load[changed])
             causes.append(total.cause)
     return replace(result, causes=tuple(causes))
 

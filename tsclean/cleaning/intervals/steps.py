@@ -16,6 +16,10 @@ MAX_DAYS = 2
 """A longer departure is left to the tests of days."""
 MODEL_ERROR = 0.015
 """Added in quadrature to a step's relative uncertainty: load varies this much, however well it is predicted."""
+ROUTINE_QUANTILE, ROUTINE_SHARE = 0.99, 0.3
+"""A scale is at least this share of that quantile of all steps: a kettle is no fault, even at three in the morning."""
+COMMON_QUANTILE, MAX_ROUTINE_RATIO = 0.9, 8
+"""The routine step is at most this many times that quantile, so that frequent faults do not pass for routine."""
 MAX_STEP_RATIO = 6.0
 """The larger of a departure's two steps is at most this many times the smaller."""
 MIN_DEPTH, MIN_INNER_DEPTH = 0.4, 0.2
@@ -50,13 +54,17 @@ class Departure(NamedTuple):
 class Steps:
     """The change of the residual from each sound reading to the next. `size[i]` is that of the step into `rows[i]`."""
 
-    def __init__(self, residual: Floats, grid: Grid) -> None:
+    def __init__(self, residual: Floats, grid: Grid, routine: float = 0) -> None:
         self._per_day, self.rows = grid.per_day, np.flatnonzero(np.isfinite(residual))
         self._residual = known = residual[self.rows]
         self.size = np.diff(known, prepend=known[:1])
         self.scale = local_scale(np.diff(residual, prepend=np.nan), grid)
         """Of a step into each interval from the one before."""
-        scale, usual = self.scale[self.rows], np.abs(self.size).mean() or 1.0
+        if len(known):
+            common, rare = np.quantile(np.abs(self.size), [COMMON_QUANTILE, ROUTINE_QUANTILE])
+            routine = max(routine, min(rare, MAX_ROUTINE_RATIO * common))
+        self.scale = np.maximum(self.scale, ROUTINE_SHARE * routine)
+        scale, usual = self.scale[self.rows], np.abs(self.size).sum() / max(1, len(known)) or 1.0
         apart = np.minimum(np.diff(self.rows, prepend=self.rows[:1] - 1), min(grid.per_day, len(known)) // 2)
         for lag in np.unique(apart[apart > 1]).tolist():
             scale[apart == lag] *= max(1, np.abs(known[lag:] - known[:-lag]).mean() / usual)
@@ -91,13 +99,13 @@ class Steps:
                 yield from self._if_deep(0, first, np.nan, -size[first], -self.statistic[first])
 
     def _if_deep(self, first: int, back: int, step_in: float, step_out: float, statistic: float) -> Iterator[Departure]:
-        """The sound readings between two faults also lie between opposite steps, but close to the days around."""
+        """The load must come back. Sound readings between two faults do too, but are close to the days around."""
         known, sign = self._residual, np.sign(statistic)
         found = Departure(int(self.rows[first]), int(self.rows[back - 1]) + 1, step_in, step_out, float(statistic))
         around = np.concatenate([known[max(0, first - self._per_day) : first], known[back : back + self._per_day]])
         before, after = known[first - 1 if first else back], known[back if back < len(known) else first - 1]
         inner = np.sort(sign * (known[first:back] - np.linspace(before, after, back - first + 2)[1:-1]))
-        if inner[len(inner) // 10] >= MIN_INNER_DEPTH * found.size:
+        if inner[len(inner) // 10] >= MIN_INNER_DEPTH * found.size and abs(after - before) < found.size:
             depth = sign * (np.median(known[first:back]) - np.median(around))
             if depth >= MIN_DEPTH * found.size:
                 yield found

@@ -45,6 +45,12 @@ class RestatedDays:
             day, action=action, raw_value=raw, value=float(value), agreed_by=agreed, **vars(cause)
         )
 
+    def keep(self, day: int, value: float, reason: str, *, suspect: bool) -> None:
+        """Take back the day's change, so that it has the value that the cleaning of days was given."""
+        self.load[day], self.lower[day], self.upper[day] = value, nan, nan
+        self._quality[day] = QUALITIES.index(Quality.SUSPECT if suspect else Quality.ACTUAL)
+        self.findings[day] = replace(self.findings[day], action=Action.FLAGGED, value=float(value), reason=reason)
+
     def result(self) -> CleanedSeries:
         others = (finding for finding in self._result.findings if finding.variable != "load")
         return replace(

@@ -1,6 +1,7 @@
 """Days that are sums of intervals: the totals that the cleaning of days gets, and what its verdicts do to both."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +17,11 @@ from tsclean.cleaning.repair.changes import SCREEN
 from tsclean.cleaning.series import Cause, CleanedSeries, Readings
 from tsclean.cleaning.source.days import RestatedDays, decided_days
 from tsclean.cleaning.spans import spans_of
-from tsclean.formatting import number
-from tsclean.vocabulary import Action, Kind, Quality
+from tsclean.vocabulary import Kind, Quality
 
 _BY_STATISTIC = (Kind.SPIKE, Kind.OFFSET, Kind.INNOVATION, Kind.TEMPORARY_CHANGE)
+_BY_SCREEN = (Kind.STUCK, Kind.FILLER, Kind.IMPOSSIBLE)
+_REFUTED = "The day's total is unusual, but its readings show no fault that explains it, so it is kept."
 _DECISION = Cause(Kind.DECISION, "decision", "A person settled the day's total, which was shared out.")
 _WHAT = {
     Kind.MISSING: "missing",
@@ -51,7 +53,8 @@ class SummedDays:
 
     def compose(self, result: CleanedSeries) -> CleanedSeries:
         days = RestatedDays(result, self.readings)
-        self._keep_gradual_days(days, result)
+        for day in list(self._refuted(days)):
+            days.keep(day, self.load[day], _REFUTED, suspect=days.findings[day].kind in _BY_STATISTIC)
         moved = ~same(days.load, self.load) | self._decided
         totals = [self._total(days, day) for day in np.flatnonzero(moved).tolist() if day >= self._first]
         marks, noted = self._cleaned.readings.marks, self._changed
@@ -76,42 +79,40 @@ class SummedDays:
         number = (self.readings.start - EPOCH).days + day
         return DayTotal(number, days.load[day], quality, cause, days.lower[day], days.upper[day])
 
-    def _keep_gradual_days(self, days: RestatedDays, result: CleanedSeries) -> None:
-        """Take back replacements that rest on the totals alone, where the intervals show no fault.
-
-        The tests of intervals have judged the short spans already. A longer one needs an abrupt step at each end.
-        """
-        if self._found.abrupt is None:
+    def _refuted(self, days: RestatedDays) -> Iterator[int]:
+        """The days that were replaced on the evidence of their totals alone, though their intervals show no fault."""
+        if (abrupt := self._found.abrupt) is None:
             return
-        tested = np.zeros(len(self.load), dtype=bool)
-        tested[[day for day, each in days.findings.items() if each.kind in _BY_STATISTIC and days.was_changed(day)]] = (
-            True
-        )
-        tested[: self._first] = False
+        kinds = np.full(len(self.load), None)
+        for day in filter(days.was_changed, days.findings):
+            if day >= self._first and self._found.judged[day - self._first]:
+                kinds[day] = days.findings[day].kind
         if self.readings.faults is not None:
-            tested &= ~self.readings.faults
-        stepping = self._first + self._grid.day[self._found.abrupt]
-        for start, stop in spans_of(tested):
-            read, estimates = self.load[start:stop], days.load[start:stop]
-            abrupt = all(np.any(np.abs(stepping - edge + 0.5) < 2) for edge in (start, stop))
-            unreal = np.all(np.abs(read) > np.exp(MAX_REAL_DEVIATION) * np.abs(estimates)) or np.all(
-                np.exp(MAX_REAL_DEVIATION) * np.abs(read) < np.abs(estimates)
-            )
-            if unreal or (abrupt and stop - start > MAX_DAYS):
-                continue
-            for day in range(start, stop):
-                reason = (
-                    f"The total, {number(self.load[day])}, is far from the expected {number(result.expected[day])}, "
-                    "but the day's readings show no fault that explains it, so it is kept."
-                )
-                days.record(day, replace(days.cause(day), reason=reason), self.load[day], suspect=True)
-                if not same(self.load[day], self.readings.load[day]):
-                    days.findings[day] = replace(days.findings[day], action=Action.FLAGGED)
+            kinds[self.readings.faults] = None
+        for day in np.flatnonzero(np.isin(kinds, _BY_SCREEN)).tolist():
+            if not self._repeats_day_before(day):
+                yield day
+        # The tests of intervals have judged short spans. A longer one needs an abrupt step near each end.
+        stepping = self._first + self._grid.day[abrupt]
+        for start, stop in spans_of(np.isin(kinds, _BY_STATISTIC)):
+            sizes = np.sort(np.abs([self.load[start:stop], days.load[start:stop]]), axis=0)
+            unreal = np.all(sizes[1] > np.exp(MAX_REAL_DEVIATION) * sizes[0])
+            has_edges = all(np.any(np.abs(stepping - edge + 0.5) < 2) for edge in (start, stop))
+            if not unreal and not (has_edges and stop - start > MAX_DAYS):
+                yield from range(start, stop)
+
+    def _repeats_day_before(self, day: int) -> bool:
+        """Whether the day's readings vary, and yet equal those of the day before."""
+        own, before = (self._cleaned.readings.load[self._rows(max(each, self._first))] for each in (day, day - 1))
+        return bool(np.ptp(own) > 0 and np.array_equal(own, before))
+
+    def _rows(self, day: int) -> slice:
+        start = int(self._grid.starts[day - self._first])
+        return slice(start, start + int(self._grid.sizes[day - self._first]))
 
     def _account_for(self, days: RestatedDays, day: int) -> None:
         """Give the day one finding, for what was done to its intervals and then to its total."""
-        at = day - self._first
-        rows = slice(self._grid.starts[at], self._grid.starts[at] + self._grid.sizes[at])
+        at, rows = day - self._first, self._rows(day)
         cause, later = self._summary(rows), days.cause(day) if day in days.findings else None
         value = days.load[day]
         if later and days.was_changed(day):
@@ -145,7 +146,6 @@ class SummedDays:
         main = max(causes, key=lambda cause: (cause.kind is not Kind.MISSING, counts[cause.kind]))
         kind = Kind.PARTIAL_DAY if main.kind is Kind.MISSING and not changed.all() else main.kind
         what = ", ".join(f"{count} {_WHAT[each]}" for each, count in counts.items())
-        reason = (
-            f"{len(causes)} of the day's {size} readings {'was' if len(causes) == 1 else 'were'} estimated: {what}."
-        )
+        done = "unsound" if np.isnan(cleaned.load[rows][changed]).any() else "estimated"
+        reason = f"{len(causes)} of the day's {size} readings {'was' if len(causes) == 1 else 'were'} {done}: {what}."
         return replace(main, kind=kind, reason=reasons.with_mark(reason, texts))
