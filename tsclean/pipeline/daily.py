@@ -109,10 +109,14 @@ def overlaid(earlier: Mapping[str, DailyRows], later: Mapping[str, DailyRows]) -
     for name in earlier.keys() & later.keys():
         new, old = later[name], earlier[name]
         days, first = np.unique(np.append(new.days, old.days), return_index=True)
-        rows[name] = DailyRows(
-            days, {key: np.append(values, old.columns[key])[first] for key, values in new.columns.items()}
-        )
+        keys = {**new.columns, **old.columns}
+        rows[name] = DailyRows(days, {key: np.append(_column(new, key), _column(old, key))[first] for key in keys})
     return rows
+
+
+def _column(rows: DailyRows, name: str) -> NDArray[Any]:
+    """Only some tables have the source's marks."""
+    return rows.columns.get(name, np.full(len(rows.days), None if name in ("mark", "marked") else np.nan))
 
 
 def tables_by_series(table: pa.Table) -> dict[str, pa.Table]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.intervals.grid import Grid
-from tsclean.cleaning.screens import CHANCE_REPEATS_PER_YEAR, MAX_READING, MAX_REPEAT_CHANCE, NEAR_ZERO
+from tsclean.cleaning.screens import MAX_READING, NEAR_ZERO
+from tsclean.cleaning.screens.repeats import CHANCE_REPEATS_PER_YEAR, MAX_REPEAT_CHANCE
 from tsclean.cleaning.spans import spans_of
 from tsclean.filler_codes import fillers
 from tsclean.vocabulary import Kind
