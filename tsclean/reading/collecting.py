@@ -49,6 +49,7 @@ class CollectedRows:
         self.unused: Sequence[str] = ()
         self.temperature_source: TemperatureSource | None = None
         self.layouts: list[Layout] = []
+        self.labels: set[str] = set()
         self.unit = None
         if isinstance(source, TemperatureSource):
             self.unit = TemperatureUnit(source, opened.remarks, assume_celsius=scattered)
@@ -114,6 +115,7 @@ class CollectedRows:
                 parsed = parsed._replace(rows=replace(parsed.rows, value=values))
             self._keep(parsed)
         labels = {label for label in parser.labels if not aliases.is_other_quantity(label)}
+        self.labels |= labels
         self.evidence.add_table(columns.table, layout, parser.stated_sides, labels)
         self._remarks.note(layout.describe(self._source.section))
         self.unused = layout.unused

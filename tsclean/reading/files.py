@@ -1,5 +1,6 @@
 """The files of a source, on disk or in an object store."""
 
+import errno
 import io
 import os
 import re
@@ -18,14 +19,22 @@ from tsclean.reading.remarks import Remarks
 
 PARQUET_SUFFIXES = {".parquet", ".parq", ".pq"}
 _TABLE_SUFFIXES = PARQUET_SUFFIXES | {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".gz", ".zip", ""}
+_TABLE_SUFFIXES |= {".xml", ".nem12"}
 _PROSE = re.compile(r"(readme|licen[cs]e|notes?)(\.txt)?", re.IGNORECASE)
 _SMALL_FILE_BYTES = 4 << 20
 _FILES_AHEAD = 16
+_TRANSIENT_ERRNOS = (errno.EBUSY, errno.EAGAIN, errno.ESTALE, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ENETUNREACH)
+_TRANSIENT_CLASS = re.compile(r"Timeout|Connection\w*Error|HTTPClientError|IncompleteRead|ClientPayloadError")
+"""By name, since botocore and aiohttp are optional and have their own classes for these."""
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 class MissingSourceError(InputError):
     """Nothing is at the source's path."""
+
+
+class SourceUnavailableError(TscleanError):
+    """The source's service or network failed, so that a later attempt may succeed."""
 
 
 class SourceFile(NamedTuple):
@@ -50,6 +59,7 @@ class Location:
     root: str
     shown_root: str
     filesystem: Any = None
+    is_folder: bool = False
     _fetched: dict[SourceFile, Future[bytes]] = field(default_factory=dict)
 
     def name(self, file: SourceFile) -> str:
@@ -98,7 +108,7 @@ def locate(path: str, remarks: Remarks) -> Location:
     visible = sorted(file for file in location.files if file.size and not _is_hidden(file.path))
     if others := [file.path for file in visible if not _holds_a_table(file.path)]:
         remarks.note(f"left out what is no table: {listed(others, 3)}")
-    return replace(location, files=[file for file in visible if _holds_a_table(file.path)])
+    return replace(location, files=[file for file in visible if _holds_a_table(file.path)], is_folder=True)
 
 
 def _local(path: str) -> tuple[Location, bool]:
@@ -167,11 +177,34 @@ def _holds_a_table(path: str) -> bool:
 
 @contextmanager
 def _read_errors(name: str) -> Iterator[None]:
-    """Turn any error of a file system or decoder into an `InputError` that names the file and holds no signed URL."""
+    """Turn any error of a file system or decoder into one that names the file and holds no signed URL."""
     try:
         yield
     except (TscleanError, MemoryError):
         raise
     except Exception as error:
         cause = getattr(error, "strerror", None) or str(error).strip().partition("\n")[0] or type(error).__name__
-        raise InputError(f"Cannot read {name}: {without_secrets(cause)}") from None
+        message = f"Cannot read {name}: {without_secrets(cause)}"
+        if is_transient(error):
+            raise SourceUnavailableError(f"{message.rstrip('.')}. Try again when its service answers.") from None
+        raise InputError(message) from None
+
+
+def is_transient(error: BaseException) -> bool:
+    """Whether the error, or one that caused it, is a timeout, a lost connection, or a server's 5xx or 429."""
+    causes: list[BaseException] = []
+    cause: BaseException | None = error
+    while cause and cause not in causes:
+        causes.append(cause)
+        cause = cause.__cause__ or cause.__context__
+    for each in causes:
+        response = getattr(each, "response", None)  # botocore's. aiohttp's errors have a status.
+        status = response.get("ResponseMetadata", {}).get("HTTPStatusCode") if isinstance(response, dict) else None
+        status = status or getattr(each, "status", None)
+        if isinstance(status, int) and (status >= 500 or status in (408, 429)):
+            return True
+        if getattr(each, "errno", None) in _TRANSIENT_ERRNOS:
+            return True
+        if any(_TRANSIENT_CLASS.search(kind.__name__) for kind in type(each).__mro__):
+            return True
+    return False

@@ -13,13 +13,16 @@ import pyarrow.compute as pc
 
 from tsclean.errors import InputError
 from tsclean.formatting import counted, listed
+from tsclean.reading.changed_files import recall, remember, scan_changes, vanished_files
 from tsclean.reading.columns.units import Scale
 from tsclean.reading.files import MissingSourceError
 from tsclean.reading.formats.dataframe import Frame
 from tsclean.reading.formats.detection import open_source
 from tsclean.reading.limits import MAX_DAYS_AT_ONCE
+from tsclean.reading.needed_options import with_whole_command
+from tsclean.reading.parsing.dates import day_number
 from tsclean.reading.parsing.readings import SHARED
-from tsclean.reading.remarks import Notice
+from tsclean.reading.remarks import AmbiguityError, Notice
 from tsclean.reading.scanning import Daily, Intervals, Scan, ScanContext
 from tsclean.reading.series_checks import SeriesChecks
 from tsclean.reading.series_table import SeriesEntry, series_entries
@@ -58,6 +61,10 @@ class SourceReader:
     the source's section. If `strict`, an unreadable series or a missing temperature source is an error. For
     `scattered`, see `scan`. `aliases` maps the old name of a series, or of its own station, to the new one.
     `stored_spans` holds the first and last date of each series' history, against which stray dates are judged.
+
+    With what an earlier reader `remembered`, only the files of load and temperature that are new or have changed are
+    read, where that gives the same days as a full read. Temperature is read too for the days of that load, and from
+    `reread_since`.
     """
 
     def __init__(
@@ -74,6 +81,7 @@ class SourceReader:
         aliases: Mapping[str, str] | None = None,
         stored_spans: Mapping[str, tuple[date, date]] | None = None,
         remembered: Mapping[str, Any] | None = None,
+        reread_since: date | None = None,
     ) -> None:
         self._stack, self._frames, self._strict = stack, frames or {}, strict
         self._source_warnings: list[str] = []
@@ -85,11 +93,18 @@ class SourceReader:
         self.entries = _renamed(self.entries, aliases or {})
         zones = {name: entry.timezone for name, entry in self.entries.items() if entry.timezone}
         self._context = ScanContext(scattered, aliases or {}, zones, stored_spans or {})
+        self._memories = {section: recall(remembered, section) for section in ("load", "temperature")}
+        self._reread_since = reread_since
+        self._last: date | None = None
+        self._sources: dict[str, DatedSource] = {}
         self.checks = SeriesChecks()
-        sources = [source for source in (load, temperature, regressors) if source]
+        self.scans: dict[str, Scan] = {}
+        if load and self._memories["load"]:  # what is read of the load decides what is read of the temperature
+            self.scans["load"] = self._open(load, None)
+        sources = [source for source in (load, temperature, regressors) if source and source.section not in self.scans]
         with ThreadPoolExecutor() as threads:  # Arrow releases the GIL. A library call stays in its caller's thread.
             scans = list(map(self._scan, sources) if strict else threads.map(self._scan, sources))
-        self.scans = {source.section: found for source, found in zip(sources, scans, strict=True) if found}
+        self.scans |= {source.section: found for source, found in zip(sources, scans, strict=True) if found}
         if load and not temperature and (column := self.scans["load"].temperature_source):
             try:
                 self.scans["temperature"] = self._open(column, self._frames.get("load"))
@@ -118,10 +133,20 @@ class SourceReader:
     @property
     def notices(self) -> list[Notice]:
         """The warnings that may need an operator, as data: one for each kind and source, about the rows read so far."""
-        missing = [Notice("missing_source", "temperature", str(self._missing_temperature))]
-        return missing * bool(self._missing_temperature) + [
-            each for found in self.scans.values() for each in found.notices
-        ]
+        missing = self._missing_temperature
+        notices = [Notice("missing_source", "temperature", str(missing))] if missing else []
+        for section, found in self.scans.items():
+            notices += found.notices + vanished_files(found, self._memories.get(section))
+        return notices
+
+    def remembered(self) -> dict[str, Any]:
+        """What to pass to the next night's reader, as JSON. Call it after all series have been read."""
+        last = self._last and day_number(self._last)
+        return {
+            section: remember(found, self._sources[section], self._context, memory, last).model_dump(mode="json")
+            for section, memory in self._memories.items()
+            if (found := self.scans.get(section))
+        }
 
     def assign_stations(
         self, stored: Mapping[str, str | None], stored_stations: Collection[str] = ()
@@ -146,6 +171,7 @@ class SourceReader:
         self, names: Collection[str] | None = None, stations: Collection[str] | None = None, last: date | None = None
     ) -> dict[str, Daily]:
         """The days up to `last` of these series and stations, or of all, by section. An absent source has no rows."""
+        self._last = last
         load, temperature = self._daily("load", names, last), self._daily("temperature", stations, last)
         # The store keeps no regressors, so a run for an earlier date needs the later ones too.
         regressors = self._daily("regressors", None if names is None else [*names, SHARED], None)
@@ -179,7 +205,22 @@ class SourceReader:
             return None
 
     def _open(self, source: DatedSource, frame: Frame | None) -> Scan:
-        return Scan(source, open_source(source, frame), self._stack, self._context)
+        self._sources[source.section] = source
+
+        def whole(settled: DatedSource, stack: ExitStack) -> Scan:
+            return Scan(settled, open_source(settled, frame), stack, self._context)
+
+        if frame is not None:
+            return whole(source, self._stack)
+        memory, since = self._memories.get(source.section), None
+        if source.section == "temperature" and memory:
+            days = self.scans["load"].days_read if "load" in self.scans else None
+            firsts = [*(first for first, _ in days or ()), *filter(None, [self._reread_since])]
+            memory, since = (None if days is None else memory), (day_number(min(firsts)) if firsts else None)
+        try:
+            return scan_changes(source, self._stack, self._context, memory, since)
+        except AmbiguityError as error:
+            raise (with_whole_command(error, source, whole) if isinstance(source, LoadSource) else error) from None
 
     def _match_stations(
         self, names: list[str], stored: Mapping[str, str | None], stored_stations: Collection[str]

@@ -9,14 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsclean.arrays import Integers
 from tsclean.formatting import listed
 from tsclean.reading.collecting import CollectedRows
 from tsclean.reading.columns import aliases
 from tsclean.reading.files import SourceFile
 from tsclean.reading.formats.dataframe import Frame
 from tsclean.reading.formats.detection import OpenedSource, open_source
-from tsclean.reading.parsing.dates import DAY, NO_OFFSET, day_number
+from tsclean.reading.parsing.dates import DAY, NO_OFFSET, as_date, day_number
 from tsclean.reading.remarks import Notice
 from tsclean.reading.resampling.daily import DailyResampler
 from tsclean.reading.resampling.findings import DayCount, Findings
@@ -102,8 +101,9 @@ class Scan:
         self.files: list[SourceFile] = opened.files
         self.notes, self.warnings = opened.remarks.notes, opened.remarks.warnings
         self.zones = context.zones
-        self.only_days: Integers | None = None
-        """The days to give, if only the files that hold them were read."""
+        self.has_zones, self.paths_read = bool(context.zones), opened.paths_read
+        self._only_days: list[tuple[int, int]] | None = None
+        self._unread_series: Collection[str] = ()
         self.collected = rows = CollectedRows(source, opened, cleanup, context.aliases, scattered=context.scattered)
         self.temperature_source = rows.temperature_source
         """How to read the load table's own column of temperature, if it has one."""
@@ -132,7 +132,7 @@ class Scan:
 
     @property
     def series(self) -> list[str]:
-        return sorted(self.collected.codes.keys() | self._problems.keys())
+        return sorted({*self.collected.codes, *self._problems, *self._unread_series})
 
     @property
     def summed(self) -> bool:
@@ -142,7 +142,16 @@ class Scan:
     @property
     def is_partial(self) -> bool:
         """Whether only some files were read, so that `series` and `daily` give only what may have changed."""
-        return self.only_days is not None
+        return self._only_days is not None
+
+    @property
+    def days_read(self) -> list[tuple[date, date]] | None:
+        """For a partial scan, the first and last date of each range in which all the source's rows were read."""
+        return None if self._only_days is None else [(as_date(a), as_date(b)) for a, b in self._only_days]
+
+    def restrict(self, days: list[tuple[int, int]], unread_series: Collection[str]) -> None:
+        """Make this a partial scan, which gives only these ranges of days, counted from 1970."""
+        self._only_days, self._unread_series, self.findings = days, unread_series, self._no_findings()
 
     @property
     def notices(self) -> list[Notice]:
@@ -192,7 +201,7 @@ class Scan:
         findings.problems |= {name: self._problems[name] for name in wanted if name in self._problems}
         stamps = self.collected.evidence.stamps
         usual = int(stamps[len(stamps) // 2]) // DAY if len(stamps) else None
-        dates = DateRange(None if last is None else day_number(last), self._stored, usual, self.only_days)
+        dates = DateRange(None if last is None else day_number(last), self._stored, usual, self._only_days)
         zones = self.zones if self.summed or self.timing.zone else {}
         by_zone: dict[str | None, list[str]] = {}
         for name in wanted:

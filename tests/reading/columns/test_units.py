@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -80,3 +81,21 @@ def test_temperature_in_the_loads_own_file(read):
     assert read(lines).temperature == {("a", "2024-07-01"): 20.5, ("b", "2024-07-01"): 18}
     wide = read(weather("north,south,outside", "1,2,20"), temperature_column="outside")
     assert (wide.series, wide.temperature) == (["north", "south"], {("", "2024-07-01"): 20})
+
+
+@pytest.mark.parametrize("change", [60, 200, 380])
+@pytest.mark.parametrize(("first", "later"), [("C", "F"), ("C", "K"), ("F", "C"), ("F", "F")])
+def test_a_source_that_changes_its_unit_is_read_in_the_first(read, first, later, change):
+    days = pd.date_range("2023-01-01", periods=400).date
+    celsius = 10 - 12 * np.cos(np.arange(400) / 58) + np.random.default_rng(0).normal(0, 2, 400)
+    written = {"C": celsius, "F": celsius * 1.8 + 32, "K": celsius + 273.15}
+    values = np.append(written[first][:change], written[later][change:])
+    lines = ["date,load,temperature", *(f"{day},5,{value}" for day, value in zip(days, values, strict=True))]
+    found = read(lines)
+    assert found.inputs.temperature_unit == first
+    assert list(found.temperature.values())[:change] == pytest.approx(celsius[:change])
+
+
+def test_a_column_of_units_may_change_from_row_to_row(read):
+    weather = ["date,temperature,unit", "2024-01-01,10,°C", "2024-01-02,50,°F"]
+    assert list(read(["date,load", "2024-01-01,5"], temperature=weather).temperature.values()) == [10, 10]

@@ -135,6 +135,7 @@ def _date_columns(columns: Columns, free: Sequence[str], source: DatedSource) ->
     if source.date_column:
         return (columns.named(source.date_column),)
     dated = _without_interval_ends(columns.holding("date", among=free))
+    dated.sort(key=lambda name: "utc" in aliases.words(name))  # of several, local time is suggested first
     usual = [name for name in dated if aliases.key(name) in aliases.DATE]
     if usual:
         return (columns.one_of(_finest(columns, usual), "the date", "date_column"),)

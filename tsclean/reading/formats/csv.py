@@ -14,7 +14,9 @@ import pyarrow.csv
 
 from tsclean.errors import InputError
 from tsclean.formatting import counted, quoted
+from tsclean.reading.formats.green_button import green_button_table, is_green_button
 from tsclean.reading.formats.header import TOP_ROWS, Header, body_table, find_header, kind_of
+from tsclean.reading.formats.nem12 import is_nem12, nem12_table
 from tsclean.reading.formats.raw_table import RawTable
 from tsclean.reading.remarks import Remarks
 from tsclean.sources import Source
@@ -31,14 +33,24 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _LINE = re.compile(r"[^\n]*\n")
 
 
+class NoTableError(InputError):
+    """A text that is no table."""
+
+
 def text_table(data: bytes, name: str, source: Source, remarks: Remarks) -> RawTable | None:
     text, encoding = _decoded(data, name, source)
     text = _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if is_green_button(text):
+        return green_button_table(text, name, remarks)
+    if is_nem12(text):
+        return nem12_table(text, name, remarks)
     text = text.rstrip("\x1a\n") + "\n"
     if not text.strip():
         return None
     if text.lstrip().startswith(("{", "[{", "<?xml", "<!", "<html")):
-        raise InputError(f"{name} holds JSON, XML or a web page. Save the table as CSV, xlsx or Parquet.")
+        raise NoTableError(
+            f"{name} holds JSON, XML or a web page, and no Green Button data. Save the table as CSV, xlsx or Parquet."
+        )
     text, separator = _separated(text)
     top = [[cell.strip() for cell in row] for row in islice(_rows(text, separator, name), TOP_ROWS)]
     header = _within_labels(find_header(top, name), top)

@@ -5,6 +5,7 @@ import io
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePosixPath
 from typing import IO, NamedTuple
 
@@ -13,7 +14,7 @@ import pyarrow as pa
 from tsclean.errors import InputError
 from tsclean.formatting import counted, listed
 from tsclean.reading.files import PARQUET_SUFFIXES, Location, SourceFile, locate, without_secrets
-from tsclean.reading.formats.csv import text_table
+from tsclean.reading.formats.csv import NoTableError, text_table
 from tsclean.reading.formats.dataframe import Frame, frame_table
 from tsclean.reading.formats.excel import workbook_tables
 from tsclean.reading.formats.parquet import parquet_table
@@ -28,6 +29,7 @@ class OpenedSource(NamedTuple):
     tables: list[RawTable]
     files: list[SourceFile]
     remarks: Remarks
+    paths_read: Sequence[str] = ()
 
 
 def open_source(source: Source, frame: Frame | None = None) -> OpenedSource:
@@ -37,18 +39,25 @@ def open_source(source: Source, frame: Frame | None = None) -> OpenedSource:
         held = frame_table(frame, source.section)
         return OpenedSource(held.name, [held], [], remarks)
     location = locate(source.path, remarks)
+    return open_files(source, location, location.files, remarks)
+
+
+def open_files(source: Source, location: Location, files: list[SourceFile], remarks: Remarks) -> OpenedSource:
+    """The tables in some of a source's files."""
     if len(location.files) > 1:
         remarks.note(counted(len(location.files), "file"))
     alike: dict[tuple[object, ...], RawTable] = {}
-    for file in location.files:
-        for found in _tables_in(location, file, source, remarks):
-            table = _with_partition(found, file.partition)
+    chosen = replace(location, files=files)
+    for file in files:
+        for found in _tables_in(chosen, file, source, remarks):
+            table = _with_path(found if found.is_standard else _with_partition(found, file.partition), file.path)
             columns = tuple((column.name, column.type) for column in table.schema)
             first = alike.setdefault((columns, table.separator, *table.units.items()), table)
             if first is not table:
                 first.parts.extend(table.parts)
                 first.guessed_encoding |= table.guessed_encoding
-    return OpenedSource(without_secrets(source.path), list(alike.values()), location.files, remarks)
+    paths = [file.path for file in files]
+    return OpenedSource(without_secrets(source.path), list(alike.values()), location.files, remarks, paths)
 
 
 def _tables_in(location: Location, file: SourceFile, source: Source, remarks: Remarks) -> list[RawTable]:
@@ -69,7 +78,13 @@ def _tables_in(location: Location, file: SourceFile, source: Source, remarks: Re
             if "[Content_Types].xml" in archive.namelist():
                 return workbook_tables(data, name, source, remarks)
             data = _only_member(archive, name)
-    return [table] if (table := text_table(data, name, source, remarks)) else []
+    try:
+        return [table] if (table := text_table(data, name, source, remarks)) else []
+    except NoTableError:
+        if not (location.is_folder and file.path.lower().endswith(".xml")):
+            raise
+        remarks.note("left out XML that is no Green Button data")
+        return []
 
 
 def _only_member(archive: zipfile.ZipFile, name: str) -> bytes:
@@ -92,6 +107,13 @@ def _check_size(size: int, name: str) -> None:
         raise InputError(
             f"{name} holds more than {MAX_TEXT_BYTES:,} bytes, the limit. Split it, or save it as Parquet."
         )
+
+
+def _with_path(table: RawTable, path: str) -> RawTable:
+    def read(part: Callable[[Sequence[str]], Iterator[FileChunk]], columns: Sequence[str]) -> Iterator[FileChunk]:
+        return (chunk._replace(path=path) for chunk in part(columns))
+
+    return replace(table, parts=[partial(read, part) for part in table.parts])
 
 
 def _with_partition(table: RawTable, partition: Mapping[str, str | None]) -> RawTable:

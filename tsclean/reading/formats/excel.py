@@ -14,7 +14,7 @@ from tsclean.reading.columns import aliases
 from tsclean.reading.formats.header import TOP_ROWS, Header, body_table, find_header
 from tsclean.reading.formats.raw_table import RawTable, cell_text, column_of
 from tsclean.reading.limits import MAX_SHEET_CELLS, MAX_TEXT_BYTES
-from tsclean.reading.remarks import Remarks
+from tsclean.reading.remarks import AmbiguityError, Remarks
 from tsclean.sources import Source
 
 _SHEET_ROWS = 1 << 20
@@ -65,9 +65,11 @@ def _with_a_table(sheets: list[Any], name: str, source: Source) -> list[_Sheet]:
     candidates = filled if source.section == "series" else dated or numeric or filled[:1]
     called = [sheet for sheet in candidates if aliases.key(sheet.title) == source.section]
     if len(called or candidates) > 1:
-        raise InputError(
+        raise AmbiguityError(
             f"{name} has tables on the sheets {listed(sheet.title for sheet in candidates)}. Choose one with "
-            f"{source.option('sheet', 'NAME')}, or give '*' to read them as one table."
+            f"{source.option('sheet', 'NAME')}, or give '*' to read them as one table.",
+            "sheet",
+            [sheet.title for sheet in candidates],
         )
     return called or candidates
 

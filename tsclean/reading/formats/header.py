@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 import pyarrow as pa
@@ -78,7 +79,39 @@ def find_header(top: Sequence[Sequence[str]], name: str) -> Header:
     below = [n for count, n in enumerate(below, start=1) if n == best + count]
     units = [" ".join(rows[n][column] for n in below).strip() for column in range(width)]
     labels = [" ".join(label.split()) for label in rows[best]]
-    return Header(labels, units, best + len(below) + 1, kinds)
+    header = Header(labels, units, best + len(below) + 1, kinds)
+    for upper, lower in ((best - 1, best), (best, best + 1)):
+        if upper in block and lower in [best, *below] and (groups := _groups(rows[upper], rows[lower], used)):
+            rest = [" ".join(rows[n][column] for n in below if n > lower) for column in range(width)]
+            return _grouped(header, groups, [" ".join(label.split()) for label in rows[lower]], rest)
+    return header
+
+
+def _groups(upper: Sequence[str], lower: Sequence[str], used: Sequence[int]) -> list[str] | None:
+    """Each column's group, if the upper row names groups of columns, as merged cells do. None for a title or units."""
+    groups = list(accumulate((" ".join(label.split()) for label in upper), lambda above, own: own or above))
+    pairs = [(groups[column], lower[column]) for column in used if lower[column]]
+    sizes, names = Counter(group for group, _ in pairs if group), Counter(name for _, name in pairs)
+    if not any(upper[1:]) or max(sizes.values(), default=0) < 2 or len(set(pairs)) < len(pairs):
+        return None
+    states_units = all(re.search(r"[(\[].+[)\]]", group) and aliases.load_unit(group) for group in sizes)
+    return groups if max(names.values()) > 1 or states_units else None
+
+
+def _grouped(header: Header, groups: list[str], lower: list[str], rest: list[str]) -> Header:
+    """A name takes its group's if it would say too little alone. Otherwise the group may still give the unit."""
+    counts, is_only = Counter(lower), len(set(groups) - {""}) == 1
+    names, units = [], []
+    for n, (group, name, unit) in enumerate(zip(groups, lower, rest, strict=True)):
+        if not name:
+            name, group = ("" if n and groups[n - 1] == group else group), ""
+        elif header.kinds[n] == "date":
+            group = ""
+        elif counts[name] > 1 or (aliases.is_load(name) and not is_only):
+            name, group = f"{group} {name}".strip(), ""
+        names.append(name)
+        units.append(f"{'' if aliases.load_unit(name) else group} {unit}".strip())
+    return header._replace(names=names, units=units)
 
 
 def _commonest_kind(column: Sequence[Cell]) -> Cell:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tsclean.errors import InputError
-from tsclean.reading.files import Location, SourceFile
+from tsclean.reading.files import Location, SourceFile, is_transient
 from tsclean.reading.formats.raw_table import FileChunk, RawTable, batch_rows, is_text, unique_names
 
 
@@ -73,7 +73,7 @@ def _damage_errors(name: str) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        if getattr(error, "errno", None):
+        if getattr(error, "errno", None) or is_transient(error):
             raise
         cause = str(error).strip().partition("\n")[0].rstrip(".")
         raise InputError(f"{name} is cut short or damaged, so deliver it again. Parquet says: {cause}.") from None

@@ -8,7 +8,7 @@ from tsclean.errors import InputError
 from tsclean.formatting import quoted
 from tsclean.reading.formats.raw_table import RawTable
 from tsclean.reading.parsing.dates import ORDERS, Order, is_dated, parse_day, split_stamps
-from tsclean.reading.remarks import Remarks
+from tsclean.reading.remarks import AmbiguityError, Remarks
 from tsclean.sources import Source
 
 
@@ -35,9 +35,11 @@ def date_order(
         orders = [usual]
     if len(orders) > 1:
         example = next(text for text in differing if len({readings[order].get(text) for order in orders}) > 1)
-        raise InputError(
+        raise AmbiguityError(
             f"{table.name}: the date {quoted(example)} in {quoted(column)} is ambiguous: it can be read "
-            f"{' or '.join(orders)}. Settle it with {source.option('date_order', '|'.join(orders))}."
+            f"{' or '.join(orders)}. Settle it with {source.option('date_order', '|'.join(orders))}.",
+            "date_order",
+            sorted(orders, key=lambda order: np.ptp(list(readings[order].values()) or [0])),
         )
     remarks.note(f"{orders[0]} dates")
     return orders[0]

@@ -9,10 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.arrays import Floats, Mask
-from tsclean.errors import InputError
 from tsclean.formatting import quoted
 from tsclean.reading.formats.raw_table import RawTable, as_text, is_number, is_text, plain
-from tsclean.reading.remarks import Remarks
+from tsclean.reading.remarks import AmbiguityError, Remarks
 from tsclean.sources import Source
 
 Mark = Literal["point", "comma"]
@@ -155,9 +154,11 @@ def _by_context(table: RawTable, example: str, like_thousands: bool, source: Sou
         remarks.warn(f"{table.name}: {quoted(example)} was read as {meaning}. If that is wrong, give {other}.")
     if mark:
         return mark
-    raise InputError(
+    raise AmbiguityError(
         f"{table.name}: in {quoted(example)} the mark is ambiguous: it may set off decimals or thousands. "
-        f"Name the decimal mark with {source.option('decimal', 'point|comma')}."
+        f"Name the decimal mark with {source.option('decimal', 'point|comma')}.",
+        "decimal",
+        ("point", "comma") if "." in example else ("comma", "point"),
     )
 
 

@@ -13,7 +13,7 @@ from tsclean.formatting import listed, quoted
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.layout import DETECT_HINT, Layout, time_in_header
 from tsclean.reading.columns.profile import Columns
-from tsclean.reading.formats.raw_table import Batch, FileChunk, RawTable, as_text, distinct
+from tsclean.reading.formats.raw_table import Batch, FileChunk, RawTable, as_text, distinct, is_number
 from tsclean.reading.parsing.date_order import date_order
 from tsclean.reading.parsing.dates import (
     DAY,
@@ -113,6 +113,8 @@ class TimestampParser:
         cells = batch.column(self._layout.revision)
         if self._has_dated_revisions:
             ranks = _instants(cells, parse_stamps(cells, self._revision_order))
+        elif is_number(cells.type):
+            ranks, _ = parse_numbers(cells, "point")
         else:
             numbers = pc.replace_substring_regex(as_text(cells), r"(?i)^(v|r|rev|version|revision)\.? ?(\d+)$", r"\2")
             ranks, _ = parse_numbers(numbers, "point")

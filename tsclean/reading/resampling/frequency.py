@@ -15,7 +15,7 @@ from tsclean.reading.columns import aliases
 from tsclean.reading.columns.layout import DETECT_HINT, Layout
 from tsclean.reading.formats.raw_table import RawTable
 from tsclean.reading.parsing.dates import DAY, HOUR, MINUTE, NO_OFFSET, stamp_text
-from tsclean.reading.remarks import Remarks
+from tsclean.reading.remarks import AmbiguityError, Remarks
 from tsclean.reading.resampling.strays import stray_days
 from tsclean.reading.resampling.timezones import Side, Timing, to_local
 from tsclean.reading.rows import Rows
@@ -121,9 +121,11 @@ def decide_timing(
 
 
 def unknown_readings(name: str, step: int, source: DatedSource) -> InputError:
-    return InputError(
+    return AmbiguityError(
         f"{name}: the readings are {step // MINUTE} minutes apart, and the header does not say whether each is a rate "
-        f"(MW) or an amount (MWh). Settle it with {source.option('readings', 'power|energy')}."
+        f"(MW) or an amount (MWh). Settle it with {source.option('readings', 'power|energy')}.",
+        "readings",
+        ("energy", "power"),
     )
 
 
@@ -182,9 +184,11 @@ def _side(evidence: TimingEvidence, step: int, source: DatedSource, name: str) -
         return "end"
     if (like_ends <= like_starts and len(evidence.sides) < 2) or evidence.offsets == {0} or source.section != "load":
         return "start"
-    raise InputError(
+    raise AmbiguityError(
         f"{name}: the stamps run from {stamp_text(stamps[0])} to {stamp_text(stamps[-1])}, so they "
-        f"may start or end their intervals. Settle it with {source.option('stamps', 'start|end')}."
+        f"may start or end their intervals. Settle it with {source.option('stamps', 'start|end')}.",
+        "stamps",
+        ("end", "start"),
     )
 
 

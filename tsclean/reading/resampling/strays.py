@@ -28,12 +28,15 @@ class DateRange:
     """The first and last day of each series that has a history."""
     usual: int | None
     """The middle day of the whole source."""
-    only: Integers | None = None
-    """The days that were read in full, if only some of the source's files were read."""
+    only: Sequence[tuple[int, int]] | None = None
+    """The sorted ranges of days that were read in full, if only some of the source's files were read."""
 
     def holds(self, days: Integers) -> Mask:
         wanted = np.full(len(days), True) if self.last is None else days <= self.last
-        return wanted if self.only is None else wanted & np.isin(days, self.only)
+        if self.only is None:
+            return wanted
+        edges = [edge for first, last in self.only for edge in (first, last + 1)]
+        return np.asarray(wanted & (np.searchsorted(edges, days, "right") % 2 == 1))
 
     def strays(self, names: Sequence[str], series: Integers, days: Integers) -> Mask:
         """Which rows are strays."""
