@@ -94,10 +94,10 @@ def test_utc_days_in_files_give_whole_local_days(tmp_path):
     style = {"freq": "h", "zone": "UTC", "form": "%Y-%m-%d %H:%M%z"}
     nights = begun(tmp_path, {"timezone": "America/Chicago"}, **style)
     read = []
-    for day in range(60, 63):
+    for day in range(60, 64):
         nights.write(day, [day], **style)
         read.append(nights.night(day - 1))
-    assert read[-1] == ["60", "61", "62"]
+    assert read[-1] == ["60", "61", "62", "63"]
 
 
 def test_rows_after_the_night_are_read_again(tmp_path):

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from tsclean.errors import InputError
+from tsclean.errors import InputError, TscleanError
 from tsclean.reading import MissingSourceError, collecting, scan, spill
 from tsclean.reading.formats import raw_table
 from tsclean.sources import LoadSource
@@ -87,3 +87,37 @@ def test_credentials_stay_out_of_messages(url):
     with pytest.raises(InputError, match="absent/x") as refusal, scan(LoadSource(path=url)):
         pass
     assert "hunter2" not in str(refusal.value)
+
+
+def s3_error(code, status):
+    """What s3fs raises for an answer of S3."""
+    from botocore.exceptions import ClientError
+    from s3fs.errors import translate_boto_error
+
+    response = {"Error": {"Code": code, "Message": "no"}, "ResponseMetadata": {"HTTPStatusCode": status}}
+    return translate_boto_error(ClientError(response, "GetObject"))
+
+
+@pytest.mark.parametrize("failing", ["find", "cat_file"])
+@pytest.mark.parametrize(
+    ("error", "is_transient"),
+    [
+        (lambda: s3_error("SlowDown", 503), True),
+        (lambda: s3_error("InternalError", 500), True),
+        (TimeoutError, True),
+        (ConnectionResetError, True),
+        (lambda: s3_error("AccessDenied", 403), False),
+    ],
+)
+def test_a_failing_service_is_no_input_error_so_that_the_night_is_tried_again(
+    tmp_path, monkeypatch, failing, error, is_transient
+):
+    def fail(*_, **__):
+        raise error()
+
+    memory, url = fsspec.filesystem("memory"), f"memory://{tmp_path.name}/a.csv"
+    memory.pipe(url, b"date,load\n2024-01-01,1\n")
+    monkeypatch.setattr(type(memory), failing, fail)
+    with pytest.raises(TscleanError, match="Cannot read memory") as raised, scan(LoadSource(path=url)):
+        pass
+    assert isinstance(raised.value, InputError) != is_transient

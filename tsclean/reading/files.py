@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 from urllib.parse import unquote
@@ -16,6 +17,7 @@ from urllib.parse import unquote
 from tsclean.errors import InputError, MissingExtraError, TscleanError
 from tsclean.formatting import listed
 from tsclean.reading.remarks import Remarks
+from tsclean.remote.s3 import known_secrets, s3_options
 
 PARQUET_SUFFIXES = {".parquet", ".parq", ".pq"}
 _TABLE_SUFFIXES = PARQUET_SUFFIXES | {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".gz", ".zip", ""}
@@ -149,7 +151,8 @@ def _remote(url: str) -> tuple[Location, bool]:
         raise InputError(f"{shown}: take the keys out of the URL, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.")
     try:
         # A cached file system would return an earlier night's listing.
-        filesystem, root = fsspec.url_to_fs(url, skip_instance_cache=True)
+        options = s3_options() if url.startswith("s3") else {"skip_instance_cache": True}
+        filesystem, root = fsspec.url_to_fs(url, **options)
     except ImportError:
         if url.startswith("s3"):
             raise MissingExtraError("Reading from S3", "s3") from None
@@ -184,6 +187,7 @@ def _read_errors(name: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = getattr(error, "strerror", None) or str(error).strip().partition("\n")[0] or type(error).__name__
+        cause = reduce(lambda text, key: text.replace(key, "***") if len(key) > 3 else text, known_secrets(), cause)
         message = f"Cannot read {name}: {without_secrets(cause)}"
         if is_transient(error):
             raise SourceUnavailableError(f"{message.rstrip('.')}. Try again when its service answers.") from None

@@ -136,7 +136,8 @@ class SourceReader:
         missing = self._missing_temperature
         notices = [Notice("missing_source", "temperature", str(missing))] if missing else []
         for section, found in self.scans.items():
-            notices += found.notices + vanished_files(found, self._memories.get(section))
+            is_beside_load = section == "temperature" and not self._temperature_is_given
+            notices += found.notices + vanished_files(found, None if is_beside_load else self._memories.get(section))
         return notices
 
     def remembered(self) -> dict[str, Any]:

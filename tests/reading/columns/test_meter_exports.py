@@ -112,7 +112,7 @@ def test_a_garbled_header_is_reported(read, header):
 def test_one_message_gives_the_whole_command(read):
     values = readings("2024-11-02", 30, "America/Chicago")
     rows = [f"{at:%m/%d/%Y %H:%M},{value},1" for at, value in zip(naive(values), values, strict=True)]
-    lines = ["time,Actual load,Forecast load", *rows]
+    lines = ["time,Net load,Gross load", *rows]
     with pytest.raises(InputError, match="needs 4 options") as refusal:
         read(lines, encoding="utf-8")
     _, _, _, *flags = shlex.split(str(refusal.value).splitlines()[-1].replace("ZONE", "America/Chicago"))

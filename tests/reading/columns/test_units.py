@@ -83,7 +83,7 @@ def test_temperature_in_the_loads_own_file(read):
     assert (wide.series, wide.temperature) == (["north", "south"], {("", "2024-07-01"): 20})
 
 
-@pytest.mark.parametrize("change", [60, 200, 380])
+@pytest.mark.parametrize("change", [120, 200, 380])
 @pytest.mark.parametrize(("first", "later"), [("C", "F"), ("C", "K"), ("F", "C"), ("F", "F")])
 def test_a_source_that_changes_its_unit_is_read_in_the_first(read, first, later, change):
     days = pd.date_range("2023-01-01", periods=400).date
