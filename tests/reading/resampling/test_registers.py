@@ -38,7 +38,7 @@ def test_a_register_read_at_the_start_of_each_day(read):
 
 @pytest.mark.parametrize(
     "values",
-    [[800, 850, 880, 960, 1010], 1000 + 3 * np.arange(61), 1000 * 1.001 ** np.arange(61), [500] * 9 + [510] + [530] * 9],
+    [[800, 850, 880, 960, 1010], 1000 + 3 * np.arange(61), 1000 * 1.001 ** np.arange(61), [50] * 9 + [51] + [53] * 9],
 )  # fmt: skip
 def test_load_that_rises_is_no_register(read, values):
     assert read(table(DAYS[: len(values)], values)).values == list(values)

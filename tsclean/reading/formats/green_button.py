@@ -5,8 +5,10 @@ A usage point has meter readings, each with a reading type and blocks of interva
 
 import io
 import re
-from collections import Counter
+from bisect import bisect
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -40,6 +42,7 @@ _SUMMER_TIME_ZONES = {
     -8: "America/Los_Angeles", -9: "America/Anchorage",
 }  # fmt: skip
 _KINDS = ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock", "LocalTimeParameters")
+_LONGEST_LINK = 2000
 _LATEST_START = 1 << 37
 
 
@@ -124,6 +127,18 @@ class _Feed:
         self.left_out: set[int] = set()
         self._name = name
         self._of_kind = {kind: [each for each in resources if each.kind == kind] for kind in _KINDS}
+        self._by_own, self._by_related = (defaultdict[tuple[str, str], list[_Resource]](list) for _ in range(2))
+        for each in resources:
+            for index, addresses in ((self._by_own, each.own), (self._by_related, each.related)):
+                for address in addresses:
+                    index[each.kind, address].append(each)
+        points = self._of_kind["UsagePoint"]
+        counts = Counter(point.name for point in points)
+        self._point_names = {
+            point.position: point.name if point.name and counts[point.name] == 1 else f"usage point {number}"
+            for number, point in enumerate(points, start=1)
+            if point.name or len(points) > 1
+        }
 
     def zone(self) -> str:
         """A North American zone or a fixed offset. Any other rule gives UTC, and the user is asked for the zone."""
@@ -145,7 +160,12 @@ class _Feed:
                 raise InputError(f"{self._name}: some readings have no ReadingType, so their unit is unknown.")
             if (code := self._field(kind, "uom") or 0) in _AMOUNTS or code in _RATES:
                 point = self._linked(meter or block, "UsagePoint")
-                found.append((self._block(block, kind, self._point_name(point), code), code in _RATES))
+                found.append(
+                    (
+                        self._block(block, kind, self._point_names.get(point.position if point else 0, "load"), code),
+                        code in _RATES,
+                    )
+                )
             else:
                 self.left_out.add(code)
         has_amounts = {block.series for block, is_rate in found if not is_rate}
@@ -156,28 +176,22 @@ class _Feed:
         return None if number is None else int(number)
 
     def _linked(self, resource: _Resource, kind: str) -> _Resource | None:
-        """The one resource of that kind that a link leads to or from. Without links, the last one above it."""
+        """The resource of that kind that a link leads to or from, or whose address this one's lies under."""
         candidates = self._of_kind[kind]
-        linked = [each for each in candidates if each.related & resource.own or each.own & resource.related]
-        linked = linked or [
-            each for each in candidates
-            if any(own.startswith(f"{to}/") for to in each.own if to.endswith(f"/{each.name}") for own in resource.own)
-        ]  # fmt: skip
-        if len(linked) == 1 or len(candidates) < 2:
-            return next(iter(linked or candidates), None)
-        above = [each for each in candidates if each.position < resource.position]
-        if kind == "ReadingType" and resource.kind == "MeterReading":  # a type stands next to its meter reading
-            return min(candidates, key=lambda each: abs(each.position - resource.position - 0.25))
-        return above[-1] if above else None
-
-    def _point_name(self, point: _Resource | None) -> str:
-        points = self._of_kind["UsagePoint"]
-        if point is None or len(points) == 1:
-            return point.name if point and point.name else "load"
-        is_unique = point.name and Counter(each.name for each in points)[point.name] == 1
-        return (
-            point.name if is_unique else f"usage point {[each.position for each in points].index(point.position) + 1}"
-        )
+        if len(candidates) < 2:
+            return next(iter(candidates), None)
+        parents = {own[: slash.start()] for own in resource.own for slash in re.finditer("/", own[:_LONGEST_LINK])}
+        for index, addresses in (
+            (self._by_related, resource.own), (self._by_own, resource.related), (self._by_own, parents),
+        ):  # fmt: skip
+            if len(unique := [found for to in addresses if len(found := index.get((kind, to), ())) == 1]) == 1:
+                return unique[0][0]
+        # Without links, a resource belongs to the last one above it, and a type stands next to its meter reading.
+        after = bisect(candidates, resource.position, key=lambda each: each.position)
+        if kind == "ReadingType" and resource.kind == "MeterReading":
+            beside = candidates[max(after - 1, 0) : after + 1]
+            return min(reversed(beside), key=lambda each: abs(each.position - resource.position))
+        return candidates[after - 1] if after else None
 
     def _block(self, block: _Resource, kind: _Resource, point: str, code: int) -> Block:
         length, power = self._field(kind, "intervalLength"), self._field(kind, "powerOfTenMultiplier") or 0
@@ -214,16 +228,14 @@ def _mark(qualities: Sequence[float | None]) -> str:
 
 def _without_summaries(blocks: Sequence[Block]) -> list[Block]:
     """Drop the readings that are twice as long as others within them, such as daily ones beside the hourly."""
-    kept = []
-    for series in dict.fromkeys(block.series for block in blocks):
-        own = [block for block in blocks if block.series == series]
-        starts, lengths = (np.concatenate([getattr(block, each) for block in own]) for each in ("start", "seconds"))
-        shortest = np.sort(starts[lengths < 2 * lengths.min(initial=DAY * MAX_TOTAL_DAYS)])
-        for block in own:
-            holds = np.searchsorted(shortest, block.start + block.seconds) > np.searchsorted(shortest, block.start)
-            wanted = ~holds | (block.seconds < 2 * lengths.min(initial=DAY * MAX_TOTAL_DAYS))
-            marks = [mark for mark, is_wanted in zip(block.marks, wanted, strict=True) if is_wanted]
-            kept.append(
-                Block(series, block.unit, block.start[wanted], block.seconds[wanted], block.values[wanted], marks)
-            )
+    by_series, kept = defaultdict(list), []
+    for block in blocks:
+        by_series[block.series].append(block)
+    for own in by_series.values():
+        starts, lengths = np.concatenate([each.start for each in own]), np.concatenate([each.seconds for each in own])
+        long = 2 * lengths.min(initial=DAY * MAX_TOTAL_DAYS)
+        short = np.sort(starts[lengths < long])
+        for series, unit, start, seconds, values, marks, _ in own:
+            wanted = (seconds < long) | (np.searchsorted(short, start + seconds) == np.searchsorted(short, start))
+            kept.append(Block(series, unit, start[wanted], seconds[wanted], values[wanted], [*compress(marks, wanted)]))
     return kept

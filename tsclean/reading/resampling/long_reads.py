@@ -20,6 +20,7 @@ def long_gap(step: int) -> int:
     return 6 * DAY if step >= DAY else DAY - HOUR
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def as_totals(ends: Integers, values: Floats, step: int, *, dated_by_start: bool) -> Amounts | None:
     """One series' readings with its long reads as totals, or None if it has none. `ends` end their intervals.
 

@@ -83,6 +83,7 @@ def recognise_registers(candidates: Iterable[tuple[str, Rows]], labels: Mapping[
     return Recognised(sure, doubtful if 2 * len(doubtful) > moving else [])
 
 
+@np.errstate(over="ignore", under="ignore", invalid="ignore")
 def _rising(times: Integers, values: Floats) -> _Rising | None:
     """None if the readings, which are positive and in time order, are not like a register's."""
     change = np.diff(values)

@@ -29,6 +29,7 @@ class Amounts(NamedTuple):
     source: Integers
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def differenced(times: Integers, values: Floats, step: int, phase: int) -> tuple[Amounts, Integers]:
     """The amounts between the points `phase + n * step`, and the readings at which the register started anew.
 
