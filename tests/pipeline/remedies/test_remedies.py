@@ -1,4 +1,5 @@
 import io
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -40,12 +41,13 @@ def job(two_nights, tmp_path):
 
 def traces(job, readings):
     """The files of the store that hold one of these numbers, as a value or as text."""
-    found = []
+    found, numbers = [], "|".join(re.escape(repr(float(reading))) for reading in readings)
+    pattern = rf"(?<![0-9])({numbers})(?![0-9])"
     for path, content in job.files().items():
         if path.suffix == ".parquet":
             table = pq.read_table(path)
             content = repr(table.to_pydict()).encode()
-        if any(repr(float(reading)).encode() in content for reading in readings):
+        if re.search(pattern.encode(), content):
             found.append(path.name)
     return found
 
