@@ -19,6 +19,7 @@ from tsclean.cli.commands import (
     report,
     review,
     run,
+    status,
     verify,
 )
 from tsclean.cli.terminal import say
@@ -28,7 +29,7 @@ from tsclean.errors import TscleanError
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
     demo.demo, clean.clean, evaluate.evaluate, detect.detect,
-    run.run, review.review, explain.explain, decide.decide, export.export, report.report, verify.verify,
+    run.run, status.status, review.review, explain.explain, decide.decide, export.export, report.report, verify.verify,
     remedies.rollback, remedies.rename, remedies.forget,
 ):  # fmt: skip
     app.command()(_command)

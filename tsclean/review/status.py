@@ -31,6 +31,11 @@ class RunHistory:
         """The newest run that read the sources, published or refused."""
         return next((record for record in self.newest_first() if record.trigger == "night"), None)
 
+    def refusals(self) -> list[Alert]:
+        """The alert of a refusal that no later run has made good. A remedy makes none good."""
+        last = next((record for record in self.newest_first() if not record.remedy), None)
+        return [alert for alert in last.alerts if alert.kind == AlertKind.REFUSED] if last else []
+
     def published_alerts(self) -> list[Alert]:
         """The alerts about what is published. A rollback brings back those of the run that it returned to."""
         alerts = self._alerts_after(len(self.commits))
@@ -50,17 +55,22 @@ class RunHistory:
         return []
 
 
-def present_alerts(store: Store, *, now: datetime | None = None, verify: bool = True) -> list[Alert]:
-    """The most urgent first. Without `verify`, the decisions are not compared with the hash chain again."""
+def present_alerts(
+    store: Store, *, now: datetime | None = None, verify: bool = True, latest: pa.Table | None = None
+) -> list[Alert]:
+    """The most urgent first. Without `verify`, the decisions are not compared with the hash chain again.
+
+    `latest` are the latest decisions, if the caller has read them.
+    """
     history = RunHistory(store)
-    night = history.last_night()
-    recorded = night.alerts if night and night.status == "refused" else history.published_alerts()
-    checked_again = {AlertKind.IMPLAUSIBLE_DECISION, *([AlertKind.DAMAGED_DECISIONS] if verify else [])}
+    checked_again = {AlertKind.REFUSED, AlertKind.IMPLAUSIBLE_DECISION}
+    checked_again |= {AlertKind.DAMAGED_DECISIONS} if verify else set()
     alerts = [
-        *_overdue(night, now or datetime.now(UTC)),
-        *(alert for alert in recorded if alert.kind not in checked_again),
+        *_overdue(history.last_night(), now or datetime.now(UTC)),
+        *history.refusals(),
+        *(alert for alert in history.published_alerts() if alert.kind not in checked_again),
         *(damage_alerts(store) if verify else []),
-        *implausible_decisions(store.decisions.latest(), store.snapshot()),
+        *implausible_decisions(store.decisions.latest() if latest is None else latest, store.snapshot()),
     ]
     return [alert.about_store(store.location) for alert in by_urgency(alerts)]
 

@@ -44,10 +44,11 @@ class Batch:
         rows, series = getattr(self, table), series or self.subject
         return [row for row in rows if (row["series_id"], row["date"]) == (series, self.date(day))][-1]
 
-    def repair(self, day, value, series=None, kind="spike", quality="estimated"):
+    def repair(self, day, value, series=None, kind="spike", quality="estimated", episode=None):
         row = self.row("cleaned", day, series)
         row |= {"load": value, "quality": quality}
         self.log(day, "filled" if row["raw_load"] is None else "replaced", series, kind)
+        self.audit[-1]["episode"] = episode
 
     def log(self, day, action, series=None, kind="spike"):
         row = self.row("cleaned", day, series)

@@ -117,6 +117,32 @@ def test_odd_but_honest_series_pass(batch):
     assert batch.check().held_back == {}
 
 
+@pytest.mark.parametrize("kind", ["unit_slip", "declared_change"])
+@pytest.mark.parametrize("first", [0, 20])
+def test_a_unit_that_changed_months_ago_is_no_mass_estimation(batch, kind, first):
+    batch.add("kWh", [100.0] * first + [1e5] * 399 + [1e3, None])
+    for day in range(first, first + 400):
+        batch.repair(day, batch.row("cleaned", day, "kWh")["load"] / 1000, "kWh", kind=kind, episode="one")
+    batch.repair(first + 400, 101.0, "kWh", kind="missing")
+    assert batch.check().held_back == {}
+    batch.subject = "kWh"
+    assert batch.check(since=batch.publish_from(270)).held_back == {}
+
+
+def test_an_episode_that_is_undone_by_a_wrong_factor_is_implausible(batch):
+    for day in range(100, 200):
+        batch.repair(day, 0.103, kind="unit_slip", episode="one")
+    assert batch.check().held_back["b"].startswith("estimates_plausible")
+
+
+@pytest.mark.parametrize("kind", ["partial_day", "multi_day_read"])
+def test_a_series_may_have_no_whole_day_of_readings(batch, kind):
+    batch.add("patchy", [None] * 200)
+    for day in range(200):
+        batch.repair(day, 100.0, "patchy", kind=kind if day else "missing")
+    assert batch.check().held_back == {}
+
+
 def test_a_person_may_enter_any_value(batch):
     batch.repair(10, 1e9, kind="decision", quality="edited")
     assert batch.check().held_back == {}

@@ -23,8 +23,8 @@ HOLDS = [
     (ON_INPUT, "b"),
     (BETWEEN | {"max_value": 105}, "abc"),
     (BETWEEN | {"max_value": 105, "series": ["c", "elsewhere"]}, "c"),
-    (ON_INPUT | {"mostly": 0.995}, ""),
-    (ON_INPUT | {"mostly": 0.996}, "b"),  # the batch as a whole would reach 0.998
+    (ON_INPUT | {"mostly": 0.994}, ""),
+    (ON_INPUT | {"mostly": 0.995}, "b"),  # the batch as a whole would reach 0.998
     (BETWEEN | {"table": "series", "column": "estimated_days", "max_value": 1}, "b"),
     (BETWEEN | {"column": "date", "max_value": date(2024, 7, 17)}, "abc"),
     (BETWEEN | {"column": "date", "max_value": date(2024, 7, 18)}, ""),
@@ -44,6 +44,34 @@ def held_back(new_batch):
 @pytest.mark.parametrize(("number", "held"), [(number, held) for number, (_, held) in enumerate(HOLDS, 1)])
 def test_an_expectation_holds_back_the_series_that_fail_it(held_back, number, held):
     assert "".join(series for series, why in held_back.items() if f"expectation_{number}: " in why) == held
+
+
+def test_mostly_is_a_share_of_the_rows_that_were_judged(batch):
+    batch.add("sparse", [None] * 90 + [900.0] * 10)
+    batch.add("tolerable", [None] * 80 + [100.0] * 19 + [900.0])
+    pair = {"type": "expect_column_pair_values_to_be_equal", "column_A": "lower", "column_B": "load", "mostly": 0.9}
+    batch.row("cleaned", 10, "b")["lower"] = 90.0
+    late = BETWEEN | {"max_value": 1, "mostly": 0.9, "series": ["a"]} | only("date", ">=", batch.date(190))
+    held_back = batch.check(expectations=[BETWEEN | {"mostly": 0.9}, late, pair]).held_back
+    assert {series: why[:13] for series, why in held_back.items()} == {
+        "sparse": "expectation_1",
+        "a": "expectation_2",
+        "b": "expectation_3",
+    }
+
+
+def test_an_expectation_on_several_columns_skips_a_row_with_a_null_in_any(batch):
+    pair = {"type": "expect_column_pair_values_a_to_be_greater_than_b", "column_A": "load", "column_B": "lower"}
+    total = {"type": "expect_multicolumn_sum_to_equal", "column_list": ["lower", "raw_load"], "sum_total": 990}
+    batch.row("cleaned", 10, "b")["lower"] = 90.0
+    batch.row("cleaned", 20, "c")["lower"] = 106.0
+    strict = pair | {"ignore_row_if": "neither", "series": ["a"]}
+    held_back = batch.check(expectations=[pair, total, strict]).held_back
+    assert {series: re.findall(r"expectation_(\d)", why) for series, why in held_back.items()} == {
+        "a": ["3"],
+        "c": ["1", "2"],
+    }
+    assert held_back["c"].endswith("but not on 2024-01-21")
 
 
 def test_the_reason_uses_the_given_name_and_description(batch):

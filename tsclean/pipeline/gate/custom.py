@@ -1,12 +1,15 @@
 """Users' own expectations, from `[[gate.expectations]]` in the config."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime, time
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from tsclean.arrays import Mask
 from tsclean.errors import InputError
 from tsclean.formatting import suggestion
 from tsclean.pipeline.gate.checks import Check, Table
@@ -33,6 +36,8 @@ _NOT_ROW_BY_ROW = {
     "expect_compound_columns_to_be_unique",
 }
 """These judge a row by the others in its batch, so a series' result would depend on its shard."""
+
+_JUDGE_NULLS = ("expect_column_values_to_be_null", "expect_column_values_to_not_be_null")
 
 _RESERVED = {"id", "meta", "notes", "result_format", "catch_exceptions", "rendered_content", "windows", "batch_id"}
 
@@ -63,6 +68,23 @@ def custom_checks(entries: Sequence[Mapping[str, Any]], examples: Mapping[Table,
     return checks
 
 
+def judged_rows(check: Check, frame: pd.DataFrame) -> Mask:
+    """The rows that an expectation looks at: those that meet its `row_condition`, less those it skips as null."""
+    arguments, judged = check.arguments, np.ones(len(frame), bool)
+    if arguments.get("row_condition"):
+        # An expectation that fails every row shows which rows the condition picks.
+        condition = {key: arguments[key] for key in ("row_condition", "condition_parser") if key in arguments}
+        probe = replace(check, expectation=_JUDGE_NULLS[0], arguments={"column": "series_id", **condition})
+        judged = np.isin(np.arange(len(frame)), run_suite(check.table, [probe], frame)[0].rows)
+    named = [arguments[key] for key in ("column", "column_A", "column_B") if key in arguments]
+    nulls = frame[[*named, *arguments.get("column_list", ())]].isna().to_numpy()
+    rule = arguments.get("ignore_row_if", "never" if check.expectation in _JUDGE_NULLS else "any_value_is_missing")
+    if rule in ("never", "neither"):
+        return judged
+    skipped = nulls.any(axis=1) if rule in ("either_value_is_missing", "any_value_is_missing") else nulls.all(axis=1)
+    return np.asarray(judged & ~skipped)
+
+
 def _parse(entry: Mapping[str, Any], number: int, where: str) -> Check:
     ours = _Entry.parse({key: value for key, value in entry.items() if key in _Entry.model_fields}, where)
     _require_row_by_row(ours.type, where)
@@ -72,6 +94,10 @@ def _parse(entry: Mapping[str, Any], number: int, where: str) -> Check:
         if key not in known:
             raise InputError(f"{where}: unknown setting '{key}': {suggestion(key, sorted(known))}")
     given = ", ".join(f"{key}={entry[key]}" for key in arguments)
+    if "ignore_row_if" in known:  # by default, Great Expectations fails a row in which only some of the values are null
+        arguments.setdefault(
+            "ignore_row_if", "either_value_is_missing" if "column_A" in known else "any_value_is_missing"
+        )
     check = Check(
         ours.name or f"expectation_{number}", ours.table, ours.description or f"{ours.type}({given})", ours.type,
         arguments, ours.severity, ours.mostly, ours.series,

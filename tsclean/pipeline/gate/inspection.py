@@ -1,7 +1,7 @@
 """Inspect a batch: gather the evidence, run the suites, and trace each failing row to its series."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import pandas as pd
@@ -10,10 +10,11 @@ import pyarrow as pa
 from tsclean import tables
 from tsclean.config import GateSettings
 from tsclean.errors import InputError
-from tsclean.pipeline.gate.checks import Check, Table, built_in_checks
-from tsclean.pipeline.gate.custom import custom_checks
+from tsclean.pipeline.gate.checks import INTERVAL_CHECKS, Check, Table, built_in_checks
+from tsclean.pipeline.gate.custom import custom_checks, judged_rows
 from tsclean.pipeline.gate.evidence import gather_evidence
-from tsclean.pipeline.gate.suites import Failures, run_suite
+from tsclean.pipeline.gate.intervals import gather_interval_evidence
+from tsclean.pipeline.gate.suites import Failures, run_limits, run_suite
 from tsclean.pipeline.gate.verdict import CheckResult, Verdict
 
 _NONE_FAILED = pd.DataFrame({"rows": [], "first": []})
@@ -24,10 +25,11 @@ class Gate:
 
     def __init__(self, settings: GateSettings) -> None:
         self._settings = settings
-        self._checks = built_in_checks(settings)
-        if settings.expectations:
-            self._checks += custom_checks(settings.expectations, _example_evidence(settings))
-        for name, count in Counter(check.name for check in self._checks).items():
+        self._built_in = built_in_checks(settings)
+        self._custom = (
+            custom_checks(settings.expectations, _example_evidence(settings)) if settings.expectations else []
+        )
+        for name, count in Counter(check.name for check in (*self._built_in, *INTERVAL_CHECKS, *self._custom)).items():
             if count > 1:
                 raise InputError(f"gate.expectations: the name '{name}' is taken: give each expectation its own")
 
@@ -40,22 +42,29 @@ class Gate:
         oldest row first. A series named in `since` is published from that date on: its earlier readings only show
         what is plausible.
         """
-        results: dict[str, CheckResult] = {}
-        reasons: dict[str, dict[str, str]] = {}
-        for table, frame in gather_evidence(readings, cleaned, audit, since or {}, self._settings).items():
-            checks = [check for check in self._checks if check.table == table]
-            for check, failures in zip(checks, run_suite(table, checks, frame), strict=True):
-                failed = _failed_series(check, failures, frame)
-                results[check.name] = _result(check, len(frame), failed)
-                reasons[check.name] = _reasons(check, failed, failures.error) if check.severity == "critical" else {}
-        held_back = defaultdict(list)
-        for check in self._checks:
-            for series, reason in reasons[check.name].items():
-                held_back[series].append(reason)
-        return Verdict(
-            checks=tuple(results[check.name] for check in self._checks),
-            held_back={series: "; ".join(held_back[series]) for series in sorted(held_back)},
-        )
+        evidence = gather_evidence(readings, cleaned, audit, since or {}, self._settings)
+        outcomes = list(zip(self._built_in, run_limits(self._built_in, evidence), strict=True))
+        custom: dict[str, Failures] = {}
+        for table, frame in evidence.items():
+            own = [check for check in self._custom if check.table == table]
+            custom |= zip((check.name for check in own), run_suite(table, own, frame), strict=True)
+        return _verdict(outcomes + [(check, custom[check.name]) for check in self._custom], evidence)
+
+    def check_intervals(self, readings: pa.Table, intervals: pa.Table, audit: pa.Table, cleaned: pa.Table) -> Verdict:
+        """Judge the readings shorter than a day. `gather_interval_evidence` describes the tables."""
+        evidence = gather_interval_evidence(readings, intervals, audit, cleaned)
+        return _verdict(list(zip(INTERVAL_CHECKS, run_limits(INTERVAL_CHECKS, evidence), strict=True)), evidence)
+
+
+def _verdict(outcomes: Sequence[tuple[Check, Failures]], evidence: Mapping[Table, pd.DataFrame]) -> Verdict:
+    results, held_back = [], defaultdict(list)
+    for check, failures in outcomes:
+        failed = _failed_series(check, failures, evidence[check.table])
+        results.append(result_of(check, len(evidence[check.table]), int(failed["rows"].sum()), len(failed)))
+        for series, reason in _reasons(check, failed, failures.error).items() if check.severity == "critical" else ():
+            held_back[series].append(reason)
+    reasons = {series: "; ".join(held_back[series]) for series in sorted(held_back)}
+    return Verdict(checks=tuple(results), held_back=reasons)
 
 
 def _failed_series(check: Check, failures: Failures, frame: pd.DataFrame) -> pd.DataFrame:
@@ -66,8 +75,8 @@ def _failed_series(check: Check, failures: Failures, frame: pd.DataFrame) -> pd.
     failed = pd.DataFrame({"rows": dates.size(), "first": dates.min()})
     if check.series is not None:
         failed = failed[failed.index.isin(check.series)]
-    if check.mostly < 1:
-        rows = frame["series_id"].value_counts().reindex(failed.index)
+    if check.mostly < 1 and not failures.error:
+        rows = frame["series_id"][judged_rows(check, frame)].value_counts().reindex(failed.index)
         failed = failed[(rows - failed["rows"]) / rows < check.mostly]
     return failed
 
@@ -86,17 +95,17 @@ def _reasons(check: Check, failed: pd.DataFrame, error: str) -> dict[str, str]:
     }
 
 
-def _result(check: Check, rows: int, failed: pd.DataFrame) -> CheckResult:
+def result_of(check: Check, rows: int, failed_rows: int, failed_series: int) -> CheckResult:
     return CheckResult(
         suite=check.suite,
         name=check.name,
         description=check.description,
         expectation=check.expectation,
         severity=check.severity,
-        passed=failed.empty,
+        passed=not failed_rows,
         rows=rows,
-        failed_rows=int(failed["rows"].sum()),
-        failed_series=len(failed),
+        failed_rows=failed_rows,
+        failed_series=failed_series,
     )
 
 

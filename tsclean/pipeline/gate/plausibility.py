@@ -11,7 +11,8 @@ _CONTEXT_TAIL = 0.1
 
 def implausible_by(estimates: pd.DataFrame, sound: pd.DataFrame, context: pd.DataFrame, ratio: float) -> pd.Series:
     """How far each estimate lies outside its series' range: infinitely far if the series has no sound reading."""
-    recent, earlier = (_finite_load(frame) for frame in (sound, context))
+    has_estimate = np.bincount(estimates["series_id"].cat.codes, minlength=len(sound["series_id"].cat.categories)) > 0
+    recent, earlier = (_finite_load(frame[has_estimate[frame["series_id"].cat.codes]]) for frame in (sound, context))
     low = np.fmin(recent.min().to_numpy(), earlier.quantile(_CONTEXT_TAIL).to_numpy())
     high = np.fmax(recent.max().to_numpy(), earlier.quantile(1 - _CONTEXT_TAIL).to_numpy())
     series, load = estimates["series_id"].cat.codes, estimates["load"]

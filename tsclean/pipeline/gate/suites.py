@@ -2,8 +2,12 @@
 
 import logging
 import os
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
+from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -11,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tsclean.pipeline.gate.checks import Check
+from tsclean.pipeline.gate.checks import Check, Table
 
 # With `unexpected_index_column_names`, each failing row is looked up in a Python loop. Row numbers are far quicker.
 _FAILING_ROWS = {
@@ -20,6 +24,8 @@ _FAILING_ROWS = {
     "exclude_unexpected_values": True,
     "return_unexpected_index_query": False,
 }
+_RARELY_USED = ("altair", "scipy.stats")
+"""Great Expectations imports these for its charts and its tests of distributions, in a third of its import time."""
 
 
 class Failures(NamedTuple):
@@ -34,9 +40,34 @@ def great_expectations() -> ModuleType:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     # Its import alone writes dozens of lines at the level that Airflow's task logs keep.
     logging.getLogger("great_expectations").setLevel(logging.WARNING)
-    import great_expectations
+    with _deferred(_RARELY_USED):
+        import great_expectations
 
     return great_expectations
+
+
+class _DeferredModule(ModuleType):
+    """Imports the module of its name when one of its attributes is first used."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):  # the import system looks for these
+            raise AttributeError(name)
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(import_module(self.__name__), name)
+
+
+@contextmanager
+def _deferred(names: Sequence[str]) -> Iterator[None]:
+    """`importlib.util.LazyLoader` does not serve, because an `import` statement already makes it load the module."""
+    for name in names:
+        sys.modules.setdefault(name, _DeferredModule(name))
+    try:
+        yield
+    finally:
+        for name in names:
+            if isinstance(sys.modules.get(name), _DeferredModule):
+                del sys.modules[name]
 
 
 def expectation_class(name: str) -> Any:
@@ -45,6 +76,32 @@ def expectation_class(name: str) -> Any:
 
 def expectation_for(check: Check, position: int = 0) -> Any:
     return expectation_class(check.expectation)(**check.arguments, meta={"position": position})
+
+
+def run_limits(checks: Sequence[Check], evidence: Mapping[Table, pd.DataFrame]) -> list[Failures]:
+    """Return the failures of checks that each set a `max_value` on a numeric column.
+
+    Such a check depends on nothing but the value, and an expectation costs more than a hundred thousand rows. So all
+    checks with one limit share one expectation, which sees each distinct value once.
+    """
+    columns = [evidence[check.table][check.arguments["column"]].to_numpy(np.float64) for check in checks]
+    limits = [repr(float(check.arguments["max_value"])) for check in checks]
+    distinct: dict[str, NDArray[np.float64]] = {}
+    for limit, column in zip(limits, columns, strict=True):
+        zero = column == 0
+        found = np.concatenate([column[zero][:1], column[~zero & ~np.isnan(column)]])
+        distinct[limit] = np.union1d(distinct.get(limit, found), found)
+    shared = [replace(checks[0], arguments={"column": limit, "max_value": float(limit)}) for limit in distinct]
+    frame = pd.DataFrame({limit: pd.Series(values) for limit, values in distinct.items()})
+    results = dict(zip(distinct, run_suite("limits", shared, frame), strict=True))
+
+    def failures(limit: str, column: NDArray[np.float64]) -> Failures:
+        rows, error = results[limit]
+        if error or not len(rows):
+            return Failures(np.arange(len(column) if error else 0), error)
+        return Failures(np.flatnonzero(np.isin(column, distinct[limit][rows])))
+
+    return list(map(failures, limits, columns))
 
 
 def run_suite(name: str, checks: Sequence[Check], frame: pd.DataFrame) -> list[Failures]:

@@ -8,12 +8,13 @@ from pydantic import BaseModel
 from tsclean.config import GateSettings
 
 Severity = Literal["critical", "warning"]
+Suite = Literal["input", "output", "night"]
 
 
 class CheckResult(BaseModel, frozen=True):
     """The result of one expectation."""
 
-    suite: Literal["input", "output"]
+    suite: Suite
     name: str
     description: str
     expectation: str
@@ -37,10 +38,11 @@ class Verdict(BaseModel, frozen=True):
 
     @property
     def warnings(self) -> list[str]:
+        """A check of the whole night raises an alert instead."""
         return [
             f"{check.failed_series:,} series fell short of {check.name}: {check.description}"
             for check in self.checks
-            if check.severity == "warning" and not check.passed
+            if check.severity == "warning" and not check.passed and check.suite != "night"
         ]
 
     def __add__(self, other: "Verdict") -> "Verdict":
