@@ -15,7 +15,10 @@ from tsclean.store.decisions import Choice
 
 
 class Utility:
-    """Sources, a config and a store after one night. The first series has a dead meter and a gap; all have a spike."""
+    """Sources, a config and a store after one night.
+
+    The first series has a dead meter, a gap and an impossible temperature; all have a spike.
+    """
 
     HOSTILE = ("<script>alert(1)</script>", "O'Brien", "../x", "a/b", "=1+1", "[red]", "東京 Ω", 'a"b&c=%2F#?\n\x1b[2J')
     NAMES = ("north", *HOSTILE)
@@ -23,6 +26,7 @@ class Utility:
     NIGHT = START + timedelta(DAYS - 3)
     SPIKE, DEAD, GAP, QUIET = date(2023, 4, 11), date(2023, 2, 10), date(2023, 3, 2), date(2023, 3, 22)
     DEAD_DAYS = 5
+    HOT = date(2023, 6, 5)
 
     def __init__(self, folder):
         self.folder, self.config, self.location = folder, folder / "tsclean.toml", folder / "published"
@@ -40,10 +44,13 @@ class Utility:
         load[0, dead : dead + self.DEAD_DAYS], load[0, (self.GAP - self.START).days] = 0.0, np.nan
         keys = {"series_id": np.repeat(self.NAMES, self.DAYS), "date": np.tile(fleet.dates.date, len(self.NAMES))}
         pd.DataFrame(keys | {"load": load.ravel()}).to_parquet(self.folder / "load.parquet")
-        pd.DataFrame(keys | {"temperature": fleet.temperature.ravel()}).to_parquet(self.folder / "temperature.parquet")
+        temperature = fleet.temperature.copy()
+        temperature[0, (self.HOT - self.START).days] = 75.0
+        pd.DataFrame(keys | {"temperature": temperature.ravel()}).to_parquet(self.folder / "temperature.parquet")
         self.config.write_text(
             'store = "published"\n[load]\npath = "load.parquet"\n[temperature]\npath = "temperature.parquet"\n'
             '[cleaning]\nholidays = "US"\n[night]\nworkers = 0\n'
+            '[review]\nreason_codes = { BILL = "The billing system <b>has</b> it", STORM = "A storm" }\n'
         )
         self.run(0)
 

@@ -56,6 +56,12 @@ class Browser:
     def post(self, path="decisions", headers=None, **fields):
         return Page(self.client.post(f"{PREFIX}/{path}", data=fields, headers=headers))
 
+    def submit(self, page, **fields):
+        """As the page's own form does, which asks to see doubts and moves on to the next finding."""
+        hidden = ("seen", "ask", "back", "after", "days", "queue", "decision")
+        given = {name: page.fields[name] for name in hidden if name in page.fields}
+        return self.post(**given | {"reason": "Billing has it."} | fields)
+
     def decide(self, page, choice, **fields):
         hidden = {name: page.fields[name] for name in ("seen", "back", "days", "queue") if name in page.fields}
         return self.post(**hidden | {"choice": choice, "reason": "Billing has it."} | fields)
@@ -80,13 +86,14 @@ def test_every_link_stays_under_the_prefix_and_works_whatever_the_names(utility,
         assert " ".join(name.split()) in ada.decide(page, "accept", reason=name).text
     assert sorted(row["series_id"] for row in utility.decisions()) == sorted(names)
 
-    pages = [ada.get(path) for path in ("", "runs", "fleet", "decisions", "queue?status=all")]
+    pages = [
+        ada.get(path) for path in ("", "runs", "fleet", "decisions", "queue?status=all", "period?first=2023-01-01")
+    ]
     links = {link for page in pages for link in page.links} - {"data:,"}
     assert all(link.startswith(f"{PREFIX}/") for link in links)
-    linked = sorted(link for link in links if "/static/" not in link and "/audit." not in link)
-    pages += [
-        ada.get(link) for _, route in groupby(linked, lambda link: link.split("?")[0]) for link in [*route][sample]
-    ]
+    linked = sorted(link for link in links if "/static/" not in link and ".csv" not in link and ".xlsx" not in link)
+    routes = groupby(linked, lambda link: link.split("?")[0])
+    pages += [ada.get(link) for _, route in routes for link in [*route][sample][: 12 if sample.step is None else 3]]
     assert {page.code for page in pages} == {200}
     assert {script.rpartition("/")[2] for page in pages for script in page.scripts} == {
         "app.js", "chart.js", "plotly.min.js", "json",
@@ -166,6 +173,98 @@ def test_a_range_is_marked_as_an_event_from_the_series_page(utility, ada):
     page = ada.decide(ada.get("series", id="north"), "event", first=utility.GAP - timedelta(1), last=last)
     assert "3 days marked as a real event" in page.text  # the day without a reading is left to the model
     assert len({row["decision_id"] for row in utility.decisions()}) == 1
+
+
+def test_an_implausible_value_is_questioned_and_only_a_script_leaves_a_warning(utility, ada):
+    sound, page = utility.fed("north", utility.SPIKE).load, ada.get("day", series="north", date=utility.SPIKE)
+    asked = ada.submit(page, choice="value", value=100 * sound)
+    assert ("is 100 times the expected" in asked.text, utility.decisions()) == (True, [])
+    following = ada.post(**asked.fields)
+    assert "1 day set to your value" in following.text
+    assert str(following.url).partition("&done")[0].endswith(ada.get("queue").rows[0])
+    assert "is implausible" not in ada.get("").text
+
+    ada.post(choice="factor", factor=-1, reason_code="BILL", days=f'["north", "{utility.QUIET}", "{utility.QUIET}"]')
+    scripted, confirmed = utility.decisions()
+    assert (confirmed["warning"], "opposite sign" in scripted["warning"]) == (None, True)
+    assert (scripted["reason_code"], scripted["reason"]) == ("BILL", "The billing system <b>has</b> it")
+    assert "is implausible" in ada.get("").text
+    assert "BILL: The billing system <b>has</b> it Not confirmed" in " ".join(
+        ada.get("decisions").text.replace("itNot", "it Not").split()
+    )
+
+
+def test_pasted_values_are_previewed_and_then_recorded(utility, ada):
+    sound = round(utility.fed("north", utility.DEAD).load)
+    dates = {"first": utility.DEAD, "last": utility.DEAD + timedelta(2)}
+    preview = ada.submit(ada.get("series", id="north"), choice="value", values=f"{sound}.25\r\n\r\n{sound}.5", **dates)
+    assert (f"{sound:,}.25" in preview.text, "Record 2 values" in preview.text, utility.decisions()) == (True, True, [])
+    assert "2 days set to your values" in ada.post(**preview.fields).text
+    assert [(row["date"], row["value"]) for row in utility.decisions()] == [
+        (dates["first"], sound + 0.25),
+        (dates["last"], sound + 0.5),
+    ]
+
+
+def test_a_decision_on_all_that_match_is_one_line_and_can_be_withdrawn(utility, ada, monkeypatch):
+    monkeypatch.setattr(Paging, "SIZE", 3)
+    ada.submit(ada.get("day", series="north", date=utility.HOT, variable="temperature"), choice="accept", reason="Hot.")
+    ada.submit(ada.get("queue", show="repairs", kind="spike"), choice="estimate", matching="true", reason="Spikes.")
+    assert {(row["series_id"], row["date"]) for row in utility.decisions() if row["choice"] == "estimate"} == {
+        (name, utility.spike_of(name)) for name in utility.NAMES
+    }
+    assert "No finding matches" in ada.get("queue", show="repairs", kind="spike").text
+
+    def listed(**query):
+        return len(ada.get("decisions", **query).rows)
+
+    assert (listed(), listed(search="o'brien SPIKES"), listed(choice="accept"), listed(reviewer="bo")) == (2, 1, 1, 0)
+    assert (listed(first=utility.HOT, last=utility.HOT), listed(last=utility.QUIET)) == (1, 0)
+    bulk = ada.get(ada.get("decisions").rows[0])
+    assert "9 days in 9 series" in bulk.text
+    assert "Superseded" in ada.submit(bulk, choice="withdraw").text
+    assert "9 findings" in ada.get("queue", show="repairs", kind="spike").text
+
+
+def test_a_decision_on_all_that_match_is_refused_if_a_night_has_added_to_them(first_night, second_night):
+    seen = json.dumps([first_night.store.runs()[0].run_id, 1])
+    refused = Browser(second_night.store).post(
+        choice="accept", reason="All.", matching="true", queue="show=all", seen=seen
+    )
+    assert (refused.code, len(second_night.decisions())) == (409, 1)
+
+
+def test_a_lost_report_is_made_again(utility, ada):
+    run = utility.store.runs()[0].run_id
+    stored = ada.get("report", run=run).text
+    (utility.location / f"reports/{run}/report.html").unlink()
+    assert f"{PREFIX}/report?run={run}" in ada.get("run", id=run).links
+    assert ada.get("report", run=run).text == stored
+
+
+@pytest.mark.exhaustive
+def test_the_pages_follow_a_rename_an_erasure_and_a_rollback(cli, utility, ada):
+    ada.decide(ada.get("day", series="north", date=utility.SPIKE), "keep_raw")
+    first = utility.store.runs()[0].run_id
+    utility.correct("a/b", utility.NIGHT + timedelta(1), -5.0)
+    utility.run()
+    assert ada.get("queue", series="a/b", first=utility.NIGHT + timedelta(1)).rows
+    signed = ("--reason", "<i>Asked</i>", "--reviewer", "bo", "--yes")
+    for command in (("rollback", "--to", first), ("rename", "north", "south"), ("forget", "O'Brien")):
+        assert cli(command[0], utility.location, *command[1:], *signed).code == 0
+    assert not ada.get("queue", series="a/b", first=utility.NIGHT + timedelta(1), status="all").rows
+    assert not ada.get("queue", series="O'Brien", status="all").rows
+    assert "south" in ada.get("day", series="north", date=utility.SPIKE).text
+    report = ada.get("period", first=utility.START).text
+    said = (
+        f"bo rolled the store back to run {first}<i>Asked</i>",
+        "bo renamed 'north' to 'south'",
+        "bo erased 'O'Brien'",
+    )
+    assert [text for text in said if text not in report] == []
+    pages = [ada.get(path) for path in ("", "fleet", "decisions", "queue?status=all", *ada.get("runs").rows)]
+    assert {page.code for page in pages} == {200}
+    assert "bo erased" in pages[4].text
 
 
 def test_a_decision_from_an_outdated_page_is_refused(utility, ada):
@@ -259,6 +358,13 @@ def test_a_post_from_another_site_is_refused(utility, ada, headers, code):
         ("report?run=../feed", 404),
         ("static/..%2Freport.py", 404),
         ("audit.pdf", 400),
+        ("queue?show=all&sort=finding&reverse=true&status=all&page=9", 200),
+        ("queue?sort=colour", 400),
+        ("?until=0001-01-01", 200),
+        ("period?first=0001-01-01&last=9999-12-31", 200),
+        ("period?first=2024-01-02&last=2024-01-01", 400),
+        ("decision?id=none", 404),
+        ("decisions?search=%5B(%25&first=", 200),
         ("docs", 404),
         ("openapi.json", 404),
     ],
@@ -273,7 +379,8 @@ def test_an_invalid_address_gets_an_error_page(shared, path, code):
     "fields",
     [{"days": []}, {"days": "["}, {"days": '["\\ud800", "2023-01-01", "2023-01-01"]'}, {"choice": "maybe"},
      {"reason": " "}, {"reason": "x" * 2001}, {"choice": "value"}, {"choice": "value", "value": "1,5"},
-     {"choice": "value", "value": "1e999"}, {"seen": '["x", 0]'}, {"back": "//other.example"}],
+     {"choice": "value", "value": "1e999"}, {"seen": '["x", 0]'}, {"back": "//other.example"},
+     {"choice": "factor", "factor": "0"}, {"reason_code": "NONE"}, {"matching": "true", "queue": "kind=x&status=y"}],
     ids=lambda fields: str(fields)[:40],
 )  # fmt: skip
 def test_an_invalid_form_records_nothing(first_night, shared, fields):
@@ -284,6 +391,7 @@ def test_an_invalid_form_records_nothing(first_night, shared, fields):
 def test_every_page_has_a_message_before_the_first_night(tmp_path):
     ada = Browser(Store.open(tmp_path, create=True))
     said = {"": "No night has", "queue": "Nothing to review", "fleet": "No series yet", "decisions": "No decisions yet",
-            "runs": "No runs yet", "series?id=a": "Nothing has been published"}  # fmt: skip
+            "runs": "No runs yet", "series?id=a": "Nothing has been published", "period": "No days in"}  # fmt: skip
     assert [path for path, text in said.items() if text not in ada.get(path).text] == []
     assert ada.client.get(f"{PREFIX}/audit.csv").text.count("\n") == 1
+    assert pd.read_excel(io.BytesIO(ada.client.get(f"{PREFIX}/period.xlsx").content), "By series").empty

@@ -53,6 +53,7 @@ def test_a_viewer_may_look_but_not_decide(airflow, served):
         assert 'href="/tsclean/static/app.css"' in queue.text
         assert vera.post("/decisions", data=decision(served.QUIET)).status_code == 403
         assert vera.post("/publish").status_code == 403
+        assert [vera.get(path).status_code for path in ("/decisions", "/period", "/period.xlsx")] == [200] * 3
     assert served.QUIET not in [row["date"] for row in served.decisions()]
 
 

@@ -1,6 +1,8 @@
 """`explain`, `decide` and `verify`, and what becomes of a decision in the nights after it."""
 
 import getpass
+import io
+import sys
 from datetime import timedelta
 from math import isnan
 
@@ -31,6 +33,8 @@ def test_explain_tells_what_was_read_and_why_it_changed(utility, explain):
     text = explain("north", utility.SPIKE)
     assert f"Read {fed.raw_load:.12g} Published {fed.load:.12g} (estimated, 95% from" in text
     assert f"Reason {audit.reason['north', utility.SPIKE, 'load']}" in text
+    assert "Finding Spike (spike), replaced by auto" in text
+    assert "standard errors above what was expected. The threshold for changing it is" in text
     assert "Review open" in text
     assert "Finding none" in explain("north", utility.QUIET)
 
@@ -86,6 +90,42 @@ def test_every_kind_of_decision_reaches_the_feed_survives_a_full_run_and_can_be_
     assert cli("verify", utility.location).code == 0
 
 
+def test_an_estimate_a_factor_pasted_values_and_a_temperature_reach_the_feed(cli, utility, decide, explain, tmp_path):
+    spike, sound = utility.fed("north", utility.SPIKE), round(utility.fed("north", utility.DEAD).load)
+    (tmp_path / "billing.csv").write_text(
+        f"date,kWh\n{utility.DEAD},{sound}\n{utility.DEAD + timedelta(2)},{sound + 1}"
+    )
+    assert "Nothing was recorded" in decide("north", utility.DEAD, "--values", tmp_path / "billing.csv", "--preview")
+    assert not utility.decisions()
+    assert f" {sound + 1}\n" in decide("north", utility.DEAD, "--values", tmp_path / "billing.csv")
+    decide("north", utility.SPIKE, "--factor", "0.125", "--incident", "--code", "BILL")
+    decide("north", utility.HOT, "--temperature", "--value", "21.5")
+    decide("north", utility.QUIET, "--estimate", "--publish")
+
+    days = (utility.DEAD, utility.DEAD + timedelta(1), utility.DEAD + timedelta(2), utility.SPIKE, utility.QUIET)
+    first, _, third, scaled, quiet = fed = [utility.fed("north", day) for day in days]
+    assert [day.quality for day in fed] == ["edited", "estimated", "edited", "edited", "estimated"]
+    assert (first.load, third.load, scaled.load) == (sound, sound + 1, spike.raw_load / 8)
+    assert quiet.load != quiet.raw_load
+    assert abs(quiet.load - quiet.raw_load) < quiet.upper - quiet.lower  # four standard errors: the day is sound
+    assert utility.fed("north", utility.HOT).temperature == 21.5
+    assert "entered a value for the temperature, 21.5 °C" in explain("north", utility.HOT)
+    assert "Reason code BILL" in explain("north", utility.SPIKE)
+    assert "not in the feed yet" not in explain("north", utility.QUIET)
+    assert cli("verify", utility.location).code == 0
+
+
+def test_a_person_is_asked_about_an_implausible_value_and_a_script_is_warned(cli, utility, monkeypatch):
+    def decide(typed, *flags):
+        monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
+        return cli("decide", utility.location, "north", utility.QUIET, "--factor", 100, "--reason", "Sure.", *flags)
+
+    assert "times the expected" in decide("n\n").err
+    monkeypatch.setattr("tsclean.cli.commands.decide._at_a_terminal", lambda: True)
+    assert [decide(*answer).code for answer in (["n\n"], ["y\n"], ["", "--yes"])] == [1, 0, 0]
+    assert [row["warning"] is None for row in utility.decisions()] == [False, True, False]
+
+
 def test_a_decision_reopens_when_its_reading_changes(cli, first_night, second_night):
     spike = first_night.SPIKE
     assert second_night.fed("north", spike).load == first_night.fed("north", spike).load
@@ -135,6 +175,12 @@ def test_an_infinite_reading_cannot_be_kept(cli, second_night):
         ("north 2023-04-11 --event --until 2023-04-01", "comes before"),
         ("north 2023-04-11 --value nan", "finite number"),
         ("north 2023-04-11 --value 5 --until 2023-04-12", "for one day"),
+        ("north 2023-04-11 --factor inf", "other than zero"),
+        ("north 2023-03-02 --factor 2", "no reading to multiply"),
+        ("north 2023-04-11 --values nowhere.csv", "Cannot read the values in nowhere.csv"),
+        ("north 2023-03-22 --estimate --incident", "has no finding"),
+        ("north 2023-06-05 --estimate --temperature", "can only be accepted"),
+        ("north 2023-04-11 --accept --code BIL", "Choose from 'BILL', 'STORM'"),
         ("north 2023-04-11 --withdraw", "no decision to withdraw"),
         ("north 2023-03-02 --event", "no reading to mark"),
         ("north 2023-04-11 --accept --reason=", "needs a reason"),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from difflib import get_close_matches
-from functools import cached_property, lru_cache
+from functools import cached_property
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -25,12 +25,13 @@ from tsclean.store import RunRecord, Store, order
 from tsclean.store.decisions import Choice, holds, latest
 from tsclean.store.errors import storage_errors
 from tsclean.store.schemas import AUDIT, HISTORY, SERIES, TableSpec
-from tsclean.store.snapshot import Commit
+from tsclean.store.snapshot import Commit, without_deleted
 from tsclean.store.table import conformed
 from tsclean.tables import KEY
 from tsclean.vocabulary import Quality
 
 Row = dict[str, Any]
+_RECENT_SERIES = 8
 
 
 class NotFoundError(InputError):
@@ -41,6 +42,8 @@ class SeriesRows(NamedTuple):
     """What is published of one series."""
 
     days: pa.Table
+    versions: pa.Table
+    """Every version of its days that the retention has kept."""
     related_days: pa.Table
     """Those of its neighbours, and of its partners in a transfer or swap."""
     audit: pa.Table
@@ -51,10 +54,9 @@ class SeriesRows(NamedTuple):
 class PublishedRun:
     """The tables as of the latest run. Each is read on first use, or extended from what `earlier` had read."""
 
-    def __init__(self, store: Store, earlier: "PublishedRun | None" = None) -> None:
+    def __init__(self, store: Store, commits: list[Commit], earlier: "PublishedRun | None" = None) -> None:
         self._store = store
-        self.rows_of = lru_cache(maxsize=8)(self._rows_of_series)
-        commits = store.commits()
+        self._recent: dict[str, SeriesRows] = {}
         self.head, self.snapshot = len(commits), store.snapshot_after(commits)
         self.record = store.run(self.snapshot.run_id) if self.snapshot.run_id else None
         if earlier is not None and "index" in vars(earlier):
@@ -143,16 +145,27 @@ class PublishedRun:
     def _places(self) -> dict[str, int]:
         return {name: place for place, name in enumerate(self.series["series_id"].to_pylist())}
 
-    def _rows_of_series(self, series_id: str) -> SeriesRows:
+    def rows_of(self, series_id: str) -> SeriesRows:
+        if (rows := self._recent.get(series_id)) is None:
+            rows = self._read_series(series_id)
+            self._recent = dict(list(self._recent.items())[1 - _RECENT_SERIES :]) | {series_id: rows}
+        return rows
+
+    def _read_series(self, series_id: str) -> SeriesRows:
         series = self.series_row(series_id)
         episodes = episodes_from_json(self.snapshot.state["episodes"][self._places[series_id]].as_py())
         partners = (name for episode in episodes if episode.kind in PAIRED_KINDS for name in episode.series)
         names = {series_id, *map(self.present_id, [*(series["neighbours"] or ()), *partners])}
-        days = self.snapshot.latest(HISTORY, names)
+        columns = [name for name in HISTORY.schema.names if name != "series_id"]
+        with storage_errors(self._store.location):
+            versions = self.snapshot.table(HISTORY).read(self.snapshot.run, self.snapshot.keys(names), columns, since=0)
+        versions = versions.append_column("series_id", self.by_key["series_id"].take(versions["series_key"]))
+        days, own = without_deleted(order.latest(versions, HISTORY.key)), pc.field("series_id") == series_id
         audit = self.snapshot.audit([series_id], columns=AUDIT.schema.names)
-        own = pc.equal(days["series_id"], series_id)
         triage = self.triage_of(Findings.none().with_audit(audit).with_days(days.filter(own)))
-        return SeriesRows(days.filter(own), days.filter(pc.invert(own)), audit, episodes, triage)
+        return SeriesRows(
+            days.filter(own), without_deleted(versions.filter(own)), days.filter(~own), audit, episodes, triage
+        )
 
     def _extend(self, earlier: "PublishedRun") -> None:
         """Read only the later runs' files, unless one of them is a rollback, rename or erasure."""
@@ -183,9 +196,15 @@ class SeriesView(NamedTuple):
 class StoreView:
     """A published run, and the decisions up to `version`."""
 
-    def __init__(self, store: Store, published: PublishedRun, version: int) -> None:
+    def __init__(self, store: Store, published: PublishedRun, version: int, earlier: "StoreView | None" = None) -> None:
         self.store, self.published, self.version = store, published, version
-        self.of_series = lru_cache(maxsize=8)(self._of_series)
+        # Only a rename or an erasure changes the rows of decisions already made.
+        if (
+            earlier
+            and earlier.version == version
+            and earlier.published.snapshot.remedies == published.snapshot.remedies
+        ):
+            self.decisions = earlier.decisions
 
     @cached_property
     def decisions(self) -> pa.Table:
@@ -207,6 +226,11 @@ class StoreView:
         if record is None or not len(self.decisions):
             return self.decided_after(-1)
         return self.decided_after(record.decisions_version) | self._not_applied(record)
+
+    def of_series(self, series_id: str) -> SeriesView:
+        decisions = self.decisions.filter(pc.equal(self.decisions["series_id"], series_id))
+        active, rows = latest(decisions), self.published.rows_of(series_id)
+        return SeriesView(rows, decisions, active, Queue(rows.triage, active))
 
     def decided_after(self, version: int) -> frozenset[str]:
         later = self.decisions["decision_id"].filter(pc.greater(self.decisions["run"], version))
@@ -238,11 +262,6 @@ class StoreView:
             )
         }
 
-    def _of_series(self, series_id: str) -> SeriesView:
-        decisions = self.decisions.filter(pc.equal(self.decisions["series_id"], series_id))
-        active, rows = latest(decisions), self.published.rows_of(series_id)
-        return SeriesView(rows, decisions, active, Queue(rows.triage, active))
-
 
 class SnapshotCache:
     """Gives the current `StoreView`, and reads again only what has changed since the last call."""
@@ -254,12 +273,10 @@ class SnapshotCache:
 
     def view(self) -> StoreView:
         with self._lock:
-            last = self._view
-            same_run = last is not None and last.published.head == self._store.head()
-            published = (
-                last.published if last and same_run else PublishedRun(self._store, last.published if last else None)
-            )
-            version = self._store.decisions.version()
-            if last is None or not same_run or last.version != version:
-                last = self._view = StoreView(self._store, published, version)
+            last, commits, version = self._view, self._store.commits(), self._store.decisions.version()
+            published = last.published if last else None
+            if published is None or published.head != len(commits):
+                published = PublishedRun(self._store, commits, published)
+            if last is None or last.published is not published or last.version != version:
+                last = self._view = StoreView(self._store, published, version, last)
             return last

@@ -3,16 +3,18 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.episode import Episode
 from tsclean.review import words
-from tsclean.review.cache import NotFoundError, Row, StoreView
+from tsclean.review.cache import NotFoundError, Row, SeriesView, StoreView
 from tsclean.review.decisions.days import DayRange, Variable, check_published
 from tsclean.review.queue.lines import Line
 from tsclean.review.queue.reviewed import STATUS_OF_CHOICE, Status
 from tsclean.review.queue.triage import PAIRED_KINDS
 from tsclean.store.decisions import DID, Choice, holds
+from tsclean.store.intervals import intervals_of_day
 from tsclean.vocabulary import Action, Kind
 
 _WHAT = {
@@ -63,6 +65,10 @@ class DayExplanation:
     """The other series of a transfer or swap."""
     neighbours: list[Row]
     steps: list[Step]
+    intervals: list[Row]
+    """Those of a source that is read more often than daily."""
+    interval_findings: list[Row]
+    """The latest audit row of each interval that is changed or flagged."""
 
     @property
     def episode_is_open(self) -> bool:
@@ -86,32 +92,40 @@ def explain(view: StoreView, series_id: str, when: date) -> DayExplanation:
     )
     if not days:
         raise NotFoundError(f"{DayRange(series_id, when, when)} is not published.")
-    day, load = days[0], _review(view, days[0], audit, "load")
+    day, load = days[0], _review(view, own, days[0], audit, "load")
     neighbours = {view.published.present_id(name) for name in series["neighbours"] or ()}
     episode = next((each for each in own.rows.episodes if load.finding and each.id == load.finding["episode"]), None)
     paired = episode.series if episode and episode.kind in PAIRED_KINDS else ()
+    intervals, logged = intervals_of_day(view.published.snapshot, series_id, when)
+    # Keyed by the instant, since an hour of local time occurs twice when the clocks go back.
+    latest = dict(zip(logged["timestamp"].cast(pa.int64()).to_pylist(), logged.to_pylist(), strict=True))
     return DayExplanation(
         day=day | {"deviation": deviation(day)},
         series=series,
         load=load,
-        temperature=_review(view, day, audit, "temperature"),
+        temperature=_review(view, own, day, audit, "temperature"),
         episode=episode,
         partners=[name for name in map(view.published.present_id, paired) if name != series_id],
         neighbours=[row | {"deviation": deviation(row)} for row in related if row["series_id"] in neighbours],
-        steps=sorted([*_run_steps(view, day, audit), *map(_decision_step, decided)], key=lambda step: step.at),
+        steps=sorted(
+            [
+                *_run_steps(view, own.rows.versions.filter(pc.field("date") == when), audit),
+                *map(_decision_step, decided),
+            ],
+            key=lambda step: step.at,
+        ),
+        intervals=intervals.to_pylist(),
+        interval_findings=[row for row in latest.values() if row["action"] != Action.RESTORED],
     )
 
 
-def _review(view: StoreView, day: Row, audit: list[Row], variable: Variable) -> VariableReview:
-    own = view.of_series(day["series_id"])
+def _review(view: StoreView, own: SeriesView, day: Row, audit: list[Row], variable: Variable) -> VariableReview:
     position = own.queue.position(day["series_id"], day["date"], variable)
     line = None if position is None else own.queue.line_of(position)
     by_model = [row for row in audit if row["variable"] == variable and row["kind"] != Kind.DECISION]
     finding = by_model[-1] if line and by_model[-1]["action"] != Action.RESTORED else None
     if finding:
-        reference = day["expected"] if finding["action"] == Action.FLAGGED else finding["value"]
-        departure = 0 if None in (finding["raw_value"], reference) else finding["raw_value"] - reference
-        finding = finding | {"name": words.kind(finding["kind"], departure, variable)}
+        finding = finding | {"name": words.finding(finding, day["expected"])}
     latest = own.active.filter((pc.field("date") == day["date"]) & (pc.field("variable") == variable))
     last = next(iter(latest.to_pylist()), None)
     decision = last if last and last["choice"] != Choice.WITHDRAW else None
@@ -122,16 +136,17 @@ def _review(view: StoreView, day: Row, audit: list[Row], variable: Variable) -> 
     return VariableReview(finding, line, decision, status, last is not None and last["decision_id"] in view.waiting)
 
 
-def _run_steps(view: StoreView, day: Row, audit: list[Row]) -> list[Step]:
+def _run_steps(view: StoreView, versions: pa.Table, audit: list[Row]) -> list[Step]:
     """A step for each run that gave the day another reading, value or quality, or logged a row about it."""
-    logged = {row["run_id"]: row for row in audit if row["variable"] == "load"}
+    logged = {row["run"]: row for row in audit if row["variable"] == "load"}
     steps: list[Step] = []
-    for version in view.published.snapshot.history(day["series_id"], day["date"]).to_pylist():
+    runs = {commit.run: commit for commit in view.published.snapshot.commits}
+    for version in versions.sort_by("run").to_pylist():
         values = (version["raw_load"], version["load"], version["quality"])
-        row = logged.get(version["run_id"])
+        row = logged.get(version["run"])
         if steps and row is None and values == (steps[-1].raw_load, steps[-1].value, steps[-1].quality):
             continue
-        run = view.published.runs[version["run_id"]]
+        run = runs[version["run"]]
         what, why = _WHAT[Action(row["action"])] if row else "published the day", row["reason"] if row else ""
         steps.append(Step(run.finished_at, f"Run {run.run}", run.run_id, what, why, *values))
     return steps

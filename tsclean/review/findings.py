@@ -69,7 +69,20 @@ def codes(column: pa.ChunkedArray, words: Sequence[str]) -> Codes:
 
 
 def is_one_of(coded: Codes, words: Sequence[str], *wanted: str) -> Mask:
-    return np.array([word in wanted for word in words]).take(coded)
+    """Comparing a million bytes a few times is quicker than looking each one up."""
+    found = np.zeros(len(coded), dtype=bool)
+    for word in set(wanted).intersection(words):
+        found |= coded == words.index(word)
+    return found
+
+
+def first_that_applies(rules: Sequence[Mask]) -> Codes:
+    """For each row, the position of the first mask that is true, or their number if none is."""
+    position, none_yet = np.zeros(len(rules[0]), np.int8), np.ones(len(rules[0]), dtype=bool)
+    for applies in rules:
+        none_yet &= ~applies
+        position += none_yet
+    return position
 
 
 def finite_or_zero(values: Floats) -> Floats:
@@ -80,7 +93,7 @@ def finite_or_zero(values: Floats) -> Floats:
 class Findings:
     """The model's latest audit row of each series, variable and day, sorted by `key`.
 
-    A day that only people have changed has their row. `kind`, `action` and `quality` are positions in `KINDS`,
+    A day that only people have changed has their first row. `kind`, `action` and `quality` are positions in `KINDS`,
     `ACTIONS` and `QUALITY_WORDS`, and `episode` is one in `episodes`, or -1.
     """
 
@@ -142,12 +155,19 @@ class Findings:
         return type(self)(episodes, **columns)
 
     def with_days(self, days: pa.Table) -> Self:
-        """These findings with the columns of some published days, which have a `series_key`."""
-        found, places = look_up(self.key, finding_keys(days["series_key"].to_numpy(), ordinals(days["date"])))
+        """These findings with the columns of some published days, which are sorted by `series_key` and date."""
+        keys = finding_keys(days["series_key"].to_numpy(), ordinals(days["date"]))
+        start, stop = np.searchsorted(self.key, [keys[0], keys[-1] + 1]) if len(keys) else (0, 0)
+        if len(keys) < stop - start:  # the shorter array is looked up in the longer
+            found, places = look_up(self.key, keys)
+            rows = np.flatnonzero(found)
+        else:
+            found, rows = look_up(keys, self.key[start:stop])
+            places = start + np.flatnonzero(found)
         expected, load, quality = self.expected.copy(), self.load.copy(), self.quality.copy()
-        rows = days.select(["expected", "load", "quality"]).filter(found)
-        expected[places], load[places] = floats(rows["expected"]), floats(rows["load"])
-        quality[places] = codes(rows["quality"], QUALITY_WORDS)
+        days = days.select(["expected", "load", "quality"]).take(rows)
+        expected[places], load[places] = floats(days["expected"]), floats(days["load"])
+        quality[places] = codes(days["quality"], QUALITY_WORDS)
         return replace(self, expected=expected, load=load, quality=quality)
 
     def reference(self, days: Integers) -> Floats:
@@ -178,7 +198,7 @@ class Findings:
         oldest_first = np.argsort(run, kind="stable")
         row = last = oldest_first[last_rows(keys[oldest_first])]
         if not by_model.all():
-            model_last = oldest_first[np.argsort(by_model[oldest_first], kind="stable")]
+            model_last = np.r_[oldest_first[~by_model[oldest_first]][::-1], oldest_first[by_model[oldest_first]]]
             row = model_last[last_rows(keys[model_last])]
         raw, value, statistic, threshold = (
             floats(rows[name])[row] for name in ("raw_value", "value", "statistic", "threshold")

@@ -49,6 +49,14 @@ def _lines(explanation: DayExplanation) -> Iterator[str]:
         yield f"  {name:<13}{text}"
     if explanation.series["held_back"]:
         yield f"  {'Held back':<13}{explanation.series['held_back']}"
+    if explanation.intervals:
+        yield from (
+            "",
+            f"Intervals: {len(explanation.interval_findings)} of {len(explanation.intervals)} changed or flagged",
+        )
+    for row in explanation.interval_findings:
+        values = f"read {_exact(row['raw_value'])}, published {_exact(row['value'])}"
+        yield f"  {row['timestamp']:%H:%M}  {words.finding(row)}, {row['action']}: {values}. {row['reason']}"
     if explanation.neighbours:
         yield from ("", "Neighbours that day")
     for other in explanation.neighbours:

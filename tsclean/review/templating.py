@@ -11,8 +11,8 @@ from tsclean.review import words
 from tsclean.store.decisions import DID
 
 _FILTERS = (
-    formatting.compact, formatting.counted, formatting.number, formatting.percent,
-    words.amount, words.duration, words.kind, words.label, words.moment, words.off, words.probability, words.reason,
+    formatting.compact, formatting.counted, formatting.number,
+    words.amount, words.duration, words.finding, words.kind, words.label, words.moment, words.off, words.reason,
     words.remedy, words.run_name, words.share, words.span, words.statistic,
 )  # fmt: skip
 
@@ -30,6 +30,12 @@ _ENVIRONMENT.globals |= {"version": __version__, "did": DID}
 
 def render(template: str, /, **context: Any) -> str:
     return _ENVIRONMENT.get_template(template).render(context)
+
+
+def compile_templates() -> None:
+    """Spare the first visitor of each page the wait."""
+    for name in _ENVIRONMENT.list_templates():
+        _ENVIRONMENT.get_template(name)
 
 
 def base_style() -> Markup:

@@ -88,26 +88,33 @@ def kind(word: str, departure: float = 0, variable: str = "load") -> str:
     return _KINDS.get(word, label(word))
 
 
-def statistic(finding: Mapping[str, Any]) -> str:
+def finding(row: Mapping[str, Any], expected: float | None = None) -> str:
+    """The name of an audit row's kind. A flagged row keeps its reading, so only `expected` tells a dip from a spike."""
+    reference = expected if row["action"] == Action.FLAGGED else row["value"]
+    departure = 0 if reference is None or row["raw_value"] is None else row["raw_value"] - reference
+    return kind(row["kind"], departure, row["variable"])
+
+
+def statistic(row: Mapping[str, Any]) -> str:
     """An audit row's test in a sentence or two, or nothing if it had none."""
-    if finding["statistic"] is None:
+    if row["statistic"] is None:
         return ""
-    size, method = number(abs(finding["statistic"]), 3), finding["method"]
-    as_t = method == Method.AUTO and not finding["episode"] and finding["kind"] in _TESTED_AGAINST_EXPECTED
+    size, method = number(abs(row["statistic"]), 3), row["method"]
+    as_t = method == Method.AUTO and not row["episode"] and row["kind"] in _TESTED_AGAINST_EXPECTED
     if as_t:
-        side = "below" if finding["statistic"] < 0 else "above"
+        side = "below" if row["statistic"] < 0 else "above"
         text = f"Allowing for the model's own error, the load is {size} standard errors {side} what was expected"
-    elif method == Method.AUTO and finding["kind"] == Kind.LEVEL_SHIFT:
+    elif method == Method.AUTO and row["kind"] == Kind.LEVEL_SHIFT:
         text = f"The step is {size} times its standard error"
     else:
-        text = f"The {method} method's test statistic is {number(finding['statistic'], 3)}"
-    if finding["threshold"] is not None:
-        outcome = "flagging" if finding["action"] == Action.FLAGGED else "changing"
-        text += f". The threshold for {outcome} it is {number(finding['threshold'], 3)}"
-    if finding["p_value"] is None:
+        text = f"The {method} method's test statistic is {number(row['statistic'], 3)}"
+    if row["threshold"] is not None:
+        outcome = "flagging" if row["action"] == Action.FLAGGED else "changing"
+        text += f". The threshold for {outcome} it is {number(row['threshold'], 3)}"
+    if row["p_value"] is None:
         return f"{text}."
     chance = "The chance that any day of a sound year goes this far" if as_t else "The p-value"
-    return f"{text}. {chance} is {probability(finding['p_value'])}."
+    return f"{text}. {chance} is {probability(row['p_value'])}."
 
 
 def run_name(run: RunRecord) -> str:

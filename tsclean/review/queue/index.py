@@ -18,7 +18,7 @@ DAY_COLUMNS = ["load", "expected", "quality", "deleted"]
 """What the index reads of the history, beside its key and `run`."""
 
 _BLOCK_DAYS = 32
-_SERIES_AT_ONCE = 2000
+_SERIES_AT_ONCE = 1000
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,9 @@ class DailyLoad:
         return counts
 
     def _between(self, first: int, last: int) -> Iterator[tuple[int, Floats]]:
-        for number, block in self.blocks.items():
-            start = number * _BLOCK_DAYS
-            if first < start + _BLOCK_DAYS and start <= last:
+        for number in range(first // _BLOCK_DAYS, last // _BLOCK_DAYS + 1):
+            if (block := self.blocks.get(number)) is not None:
+                start = number * _BLOCK_DAYS
                 yield max(first, start), block[:, max(0, first - start) : last - start + 1]
 
 
@@ -91,6 +91,7 @@ class StoreIndex:
             rows = snapshot.table(HISTORY).read(snapshot.run, keys[start : start + _SERIES_AT_ONCE], DAY_COLUMNS)
             days = without_deleted(latest(rows, HISTORY.key))
             findings, load = findings.with_days(days), load.with_days(days, series_count, in_place=True)
+        pa.default_memory_pool().release_unused()
         return cls(findings, load)
 
     def extended(self, audit: pa.Table, history: pa.Table, series_count: int) -> Self:

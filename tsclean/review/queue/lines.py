@@ -38,6 +38,7 @@ class Line:
     """Of its days among the findings."""
     worst: int
     series_id: str
+    series_key: int
     series_count: int
     variable: str
     first: date
@@ -69,29 +70,29 @@ class Lines:
 
     def __init__(self, triage: Triage, chosen: Mask, status: Codes) -> None:
         self._triage, self._found, self._status = triage, triage.findings, status
-        self.days = np.flatnonzero(chosen)
-        is_start = np.ones(len(self.days), dtype=bool)
-        is_start[1:] = np.diff(self._found.key[chosen]) != 1
-        incident = triage.incident[chosen]
-        apart_by: list[Codes] = [self._found.kind, self._found.action, triage.need, status]
-        for column in [incident, *(codes[chosen] for codes in apart_by)]:
-            is_start[1:] |= column[1:] != column[:-1]
-        self._shared = np.flatnonzero(incident >= 0)
-        is_start[self._shared] = False
-        self._is_start = is_start
-        apart = incident[self._shared].astype(np.int64) << 8 | status[self.days[self._shared]]
-        incidents, self._incident_lines = np.unique(apart, return_inverse=True)
-        self._single = int(np.count_nonzero(is_start))
-        self._count = self._single + len(incidents)
+        self._chosen, self._shared = chosen, triage.in_incidents[chosen[triage.in_incidents]]
+        self._is_start = chosen.copy()
+        self._is_start[1:] &= ~(triage.continues[1:] & chosen[:-1] & (status[1:] == status[:-1]))
+        self._is_start[self._shared] = False
+        apart = triage.incident[self._shared] * (1 + int(status.max(initial=0))) + status[self._shared]
+        occurs = np.bincount(apart) > 0
+        self._single = int(np.count_nonzero(self._is_start))
+        self._incident_lines = self._single + (np.cumsum(occurs) - 1)[apart]
+        self._count = self._single + int(occurs.sum())
 
     def __len__(self) -> int:
         return self._count
 
     @cached_property
+    def days(self) -> Integers:
+        """The positions of the chosen findings."""
+        return np.flatnonzero(self._chosen)
+
+    @cached_property
     def number(self) -> Integers:
         """The line of each of `days`."""
-        number: Integers = np.cumsum(self._is_start) - 1
-        number[self._shared] = self._single + self._incident_lines
+        number: Integers = np.cumsum(self._is_start[self.days]) - 1
+        number[np.searchsorted(self.days, self._shared)] = self._incident_lines
         return number
 
     def top(self, ranks: slice, sort: Sort = Sort.NIGHT, descending: bool = True) -> list[Line]:
@@ -167,16 +168,17 @@ class Lines:
         if sort is Sort.STATUS:
             return self._max(self._status[days].astype(np.int64))
         raw, reference = found.raw_value[days], found.reference(days)
-        if sort is Sort.FINDING:
-            names = [words.kind(kind, direction) for kind in KINDS for direction in (-1, 0, 1)]
-            direction = 1 + (raw > reference).astype(np.int64) - (raw < reference)
-            return self._max(
-                np.unique(names, return_inverse=True)[1][3 * found.kind[days].astype(np.int64) + direction]
-            )
         with np.errstate(all="ignore"):
-            if sort is Sort.OFF:
+            if sort in (Sort.OFF, Sort.FINDING):
                 both = np.isfinite(raw) & np.isfinite(reference)
-                return self._sum(self._day_energy * both) / self._sum(np.where(both, np.abs(reference), 0))
+                net, gross = self._sum(np.where(both, raw - reference, 0)), self._sum(self._day_energy * both)
+                both_ways = np.abs(net) < _MIXED_SHARE * gross
+                if sort is Sort.OFF:
+                    return np.where(both_ways, gross, np.abs(net)) / self._sum(np.where(both, np.abs(reference), 0))
+                names = [words.kind(kind, direction) for kind in KINDS for direction in (-1, 0, 1)]
+                direction = 1 + np.where(both_ways, 0, np.sign(np.nan_to_num(net)))
+                kind = self._max(found.kind[days].astype(np.int64))
+                return np.unique(names, return_inverse=True)[1].take((3 * kind + direction).astype(int)).astype(float)
             values = raw if sort is Sort.READ else reference
             known = self._sum(np.isfinite(values).astype(np.float64))
             of_temperature = self._max(found.of_temperature[days].astype(np.int64))
@@ -226,6 +228,7 @@ def summarise(triage: Triage, days: Integers) -> Line:
         positions=days,
         worst=worst,
         series_id=triage.names[found.series[worst]].as_py(),
+        series_key=int(found.series[worst]),
         series_count=1 + int(np.count_nonzero(np.diff(found.series[days]))),
         variable=variable,
         first=date.fromordinal(int(ordinal.min())),

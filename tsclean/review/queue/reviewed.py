@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import date
 from enum import StrEnum
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -16,10 +16,11 @@ from tsclean.review.findings import (
     Codes,
     codes,
     finding_keys,
+    first_that_applies,
     is_one_of,
     look_up,
     variable_keys,
-)  # fmt: skip
+)
 from tsclean.review.queue.lines import Line, Lines
 from tsclean.review.queue.triage import NEEDS, Need, Triage
 from tsclean.store.decisions import Choice, holds
@@ -54,7 +55,7 @@ STATUS_OF_CHOICE = {
     Choice.EVENT: Status.EVENT,
     Choice.WITHDRAW: Status.OPEN,
 }
-_TAB_OF_NEED = {Need.REPAIR: Tab.REPAIRS, Need.FILL: Tab.FILLS, Need.TEMPERATURE: Tab.TEMPERATURE}
+_NEED_OF_TAB = {Tab.REPAIRS: Need.REPAIR, Tab.FILLS: Need.FILL, Tab.TEMPERATURE: Need.TEMPERATURE}
 _NOT_QUEUED = -1
 _NOT_FINDINGS = (Kind.DECISION, Kind.ROLLBACK, Kind.FORGOTTEN)
 
@@ -78,8 +79,7 @@ class Queue:
         """`active` holds the latest decision of each day and variable."""
         self.triage, self.findings = triage, triage.findings
         self.status = _statuses(triage, active)
-        self.lines = lru_cache(maxsize=2)(self._lines)
-        self.counts = lru_cache(maxsize=32)(self._counts)
+        self._last: tuple[Filter, Lines] | None = None
 
     def status_of(self, line: Line) -> Status:
         return STATUSES[int(self.status[line.worst])]
@@ -128,28 +128,30 @@ class Queue:
     @cached_property
     def kinds(self) -> list[Kind]:
         """Those that occur."""
-        counts = np.bincount(self.findings.kind, minlength=len(KINDS))
-        return [kind for kind, count in zip(KINDS, counts, strict=True) if count and kind not in _NOT_FINDINGS]
+        return [kind for code, kind in enumerate(KINDS) if kind not in _NOT_FINDINGS and code in self.findings.kind]
 
-    def _lines(self, wanted: Filter) -> Lines:
-        return Lines(self.triage, self.matching(wanted), self.status)
+    def lines(self, wanted: Filter) -> Lines:
+        """The last filter's lines are kept, since a reviewer works through one."""
+        last = self._last
+        if last is None or last[0] != wanted:
+            last = self._last = wanted, Lines(self.triage, self.matching(wanted), self.status)
+        return last[1]
 
-    def _counts(self, wanted: Filter) -> dict[Tab, int]:
+    def counts(self, wanted: Filter) -> dict[Tab, int]:
         """The number of lines in each tab, under the rest of the filter."""
-        counts = {
-            tab: len((self.lines if tab is wanted.show else self._lines)(replace(wanted, show=tab)))
-            for tab in Tab
-            if tab is not Tab.ALL
-        }
+        chosen = self.matching(replace(wanted, show=Tab.ALL))
+        tabs = {tab: chosen & (self._tab == code) for code, tab in enumerate(_TABS) if tab is not Tab.ALL}
+        counts = {tab: len(Lines(self.triage, days, self.status)) for tab, days in tabs.items()}
         return counts | {Tab.ALL: sum(counts.values())}
 
     @cached_property
     def _tab(self) -> Codes:
         """An incident is in one tab as a whole: the first that any of its days is in."""
-        of_need = np.array([_TABS.index(_TAB_OF_NEED.get(need, Tab.ATTENTION)) for need in NEEDS], np.int8)
-        tab, incident = of_need.take(self.triage.need), self.triage.incident
-        tab[self.status == STATUSES.index(Status.REOPENED)] = _TABS.index(Tab.ATTENTION)
-        shared = np.flatnonzero((incident >= 0) & (self.status != _NOT_QUEUED))
+        need, incident = self.triage.need, self.triage.incident
+        routine = [need == NEEDS.index(_NEED_OF_TAB[tab]) for tab in _TABS if tab in _NEED_OF_TAB]
+        attention = ~np.logical_or.reduce(routine) | (self.status == STATUSES.index(Status.REOPENED))
+        tab = first_that_applies([attention, *routine])
+        shared = self.triage.in_incidents[self.status[self.triage.in_incidents] != _NOT_QUEUED]
         first = np.full(incident.max(initial=-1) + 1, len(_TABS), np.int8)
         np.minimum.at(first, incident[shared], tab[shared])
         tab[shared] = first[incident[shared]]
@@ -159,8 +161,7 @@ class Queue:
 def _statuses(triage: Triage, active: pa.Table) -> Codes:
     """A position in `STATUSES` for each finding, or `_NOT_QUEUED`."""
     findings = triage.findings
-    status = np.full(len(findings.key), _NOT_QUEUED, np.int8)
-    status[findings.current] = STATUSES.index(Status.OPEN)
+    status = findings.current.astype(np.int8) - 1  # open, or not queued
     active = active.filter(pc.not_equal(active["choice"], Choice.WITHDRAW.value))
     on_finding, places = look_up(findings.key, variable_keys(active, triage.names))
     decisions = active.filter(on_finding)

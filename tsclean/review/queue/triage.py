@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tsclean.arrays import Integers, Mask
-from tsclean.review.findings import ACTIONS, KINDS, QUALITY_WORDS, Codes, Findings, is_one_of
+from tsclean.review.findings import ACTIONS, KINDS, QUALITY_WORDS, Codes, Findings, first_that_applies, is_one_of
 from tsclean.vocabulary import Action, Kind, Quality
 
 CLOSE_CALL_RATIO = 1.5
@@ -32,16 +32,16 @@ _ROUTINE = (
 
 
 class Need(StrEnum):
-    """Why a finding is in its part of the queue."""
+    """Why a finding is in its part of the queue. The first that applies counts."""
 
+    TEMPERATURE = "temperature"
     OPEN_EPISODE = "open_episode"
     SHARED = "shared"  # a fault of several series
     SUSPECT = "suspect"
+    FILL = "fill"
     KEPT = "kept"  # an event or lasting change that was taken to be real
     CLOSE_CALL = "close_call"
     REPAIR = "repair"
-    FILL = "fill"
-    TEMPERATURE = "temperature"
 
 
 NEEDS = tuple(Need)
@@ -64,27 +64,39 @@ class Triage:
 
     @cached_property
     def need(self) -> Codes:
-        """A position in `NEEDS` for each finding. A later rule takes precedence."""
+        """A position in `NEEDS` for each finding."""
         found = self.findings
-        need = np.full(len(found.key), NEEDS.index(Need.REPAIR), np.int8)
-        rules = (
-            (np.abs(found.statistic) / CLOSE_CALL_RATIO < found.threshold, Need.CLOSE_CALL),
-            (found.action == ACTIONS.index(Action.FLAGGED), Need.KEPT),
-            ((found.action == ACTIONS.index(Action.FILLED)) | is_one_of(found.kind, KINDS, *_ROUTINE), Need.FILL),
-            (found.quality == QUALITY_WORDS.index(Quality.SUSPECT), Need.SUSPECT),
-            (self._in_episodes(self._episodes_of(*_SHARED)), Need.SHARED),
-            (self._in_episodes(pc.is_in(found.episodes, self._open_episodes)), Need.OPEN_EPISODE),
-            (found.of_temperature, Need.TEMPERATURE),
-        )
-        for applies, result in rules:
-            need[applies] = NEEDS.index(result)
-        return need
+        rules = {
+            Need.TEMPERATURE: found.of_temperature,
+            Need.OPEN_EPISODE: self._in_episodes(pc.is_in(found.episodes, self._open_episodes)),
+            Need.SHARED: self._in_episodes(self._episodes_of(*_SHARED)),
+            Need.SUSPECT: found.quality == QUALITY_WORDS.index(Quality.SUSPECT),
+            Need.FILL: (found.action == ACTIONS.index(Action.FILLED)) | is_one_of(found.kind, KINDS, *_ROUTINE),
+            Need.KEPT: found.action == ACTIONS.index(Action.FLAGGED),
+            Need.CLOSE_CALL: np.abs(found.statistic) / CLOSE_CALL_RATIO < found.threshold,
+        }
+        return first_that_applies([rules[need] for need in NEEDS[:-1]])
+
+    @cached_property
+    def in_incidents(self) -> Integers:
+        """The positions of the findings that belong to an incident."""
+        return np.flatnonzero(self.incident >= 0)
+
+    @cached_property
+    def continues(self) -> Mask:
+        """Which findings are of the same kind, action, need and incident as the day before's."""
+        found, continues = self.findings, np.zeros(len(self.findings.key), dtype=bool)
+        continues[1:] = np.diff(found.key) == 1
+        for column in (found.kind, found.action, self.need, self.incident):
+            continues[1:] &= column[1:] == column[:-1]
+        return continues
 
     @cached_property
     def incident(self) -> NDArray[np.int32]:
         """A number that the findings of one episode, event or bad delivery share, and -1 for the others."""
         found = self.findings
-        incident, unused = np.where(found.of_temperature, -1, found.episode).astype(np.int32), len(found.episodes)
+        incident, unused = found.episode.copy(), len(found.episodes)
+        incident[found.of_temperature] = -1
         for kind in _FLEET_WIDE:
             of_kind = self._in_episodes(self._episodes_of(kind)) | (found.kind == KINDS.index(kind))
             if len(days := np.flatnonzero(of_kind & ~found.of_temperature)):

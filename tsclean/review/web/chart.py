@@ -83,6 +83,14 @@ def day_charts(view: StoreView, explanation: DayExplanation, line: Line | None) 
         curves = [readings(name) for name in (series_id, *explanation.partners)]
         total = _finite(np.sum(curves, axis=0)) if explanation.episode.kind is Kind.TRANSFER else None
         drawn["partners"] = {"start": start, "curves": [_finite(c) for c in curves[: MAX_CURVES + 1]], "sum": total}
+    if explanation.intervals:
+        drawn["intervals"] = {
+            "time": [f"{row['timestamp']:%H:%M}" for row in explanation.intervals],
+            **{
+                name: _finite(np.array([row[name] for row in explanation.intervals], float))
+                for name in ("load", "raw_load")
+            },
+        }
     return {"chart": drawn, "drawn_neighbours": neighbours, "drawn_partners": explanation.partners[:MAX_CURVES]}
 
 

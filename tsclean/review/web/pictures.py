@@ -1,6 +1,7 @@
 """The geometry of the small charts that need no script: a line's sparkline, and the calendar of data quality."""
 
 from datetime import date, timedelta
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def sparkline(published: PublishedRun, line: Line) -> Sparkline | None:
     """Of the line's worst series. The index holds no temperatures, so a line about them has none."""
     if line.variable != "load":
         return None
-    found, key = published.index.findings, published.triage.names.index(line.series_id).as_py()
+    found, key = published.index.findings, line.series_key
     (calendar,) = published.by_key.slice(key, 1).to_pylist()
     if calendar["first_date"] is None:
         return None
@@ -72,12 +73,12 @@ def sparkline(published: PublishedRun, line: Line) -> Sparkline | None:
 
 def _path(depth: Floats) -> str:
     """`depth` runs from 0 at the top to 1. Of a long span, about one day is drawn for each step across."""
-    path, command = [], "M"
-    for day in range(0, len(depth), max(1, len(depth) // SPARK_WIDTH)):
-        if np.isfinite(depth[day]):
-            x, y = SPARK_WIDTH * day / max(1, len(depth) - 1), 2 + (SPARK_HEIGHT - 4) * depth[day]
-            path.append(f"{command}{x:.1f} {y:.1f}{'h0' if command == 'M' else ''}")
-        command = "L" if np.isfinite(depth[day]) else "M"
+    path, command, stride = [], "M", max(1, len(depth) // SPARK_WIDTH)
+    step = SPARK_WIDTH * stride / max(1, len(depth) - 1)
+    for place, y in enumerate((2 + (SPARK_HEIGHT - 4) * depth[::stride]).tolist()):
+        if isfinite(y):
+            path.append(f"{command}{place * step:.1f} {y:.1f}{'h0' if command == 'M' else ''}")
+        command = "L" if isfinite(y) else "M"
     return "".join(path)
 
 

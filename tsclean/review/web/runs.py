@@ -1,6 +1,5 @@
 """The overview: last night, and the runs before it."""
 
-from datetime import UTC, datetime
 from typing import Annotated
 
 import pyarrow.compute as pc
@@ -9,6 +8,7 @@ from fastapi import APIRouter, Query, Response
 from tsclean.review.cache import NotFoundError
 from tsclean.review.queue.reviewed import Filter, Tab
 from tsclean.review.report.run import has_report
+from tsclean.review.status import present_alerts
 from tsclean.review.web.context import Context
 from tsclean.review.web.paging import PageNumber, Paging
 from tsclean.review.web.pictures import CALENDAR_LEVELS, quality_calendar
@@ -34,10 +34,9 @@ def overview(context: Context, until: OptionalDate = None) -> Response:
     return context.page(
         "overview.html",
         run=night,
-        days_ago=(datetime.now(UTC) - night.finished_at).days,
         held_back=dict(zip(held["series_id"].to_pylist(), held["held_back"].to_pylist(), strict=True))
         | (night.held_back if night.status == "refused" else {}),
-        alerts=night.alerts,
+        alerts=present_alerts(view.store, verify=False),
         lines=view.queue.lines(wanted).top(slice(0, _FIRST_LINES)),
         counts=view.queue.counts(wanted),
         calendar=calendar,

@@ -16,7 +16,8 @@ from starlette.types import ASGIApp
 
 from tsclean.errors import InputError, TscleanError
 from tsclean.review.decide import MAX_NAME
-from tsclean.review.templating import base_style, render
+from tsclean.review.queue.reviewed import Filter
+from tsclean.review.templating import base_style, compile_templates, render
 from tsclean.review.web.actions import Fields
 from tsclean.review.web.app import create_app, refuse_other_sites
 from tsclean.review.web.context import CHART_POLICY, Reviewer, link
@@ -117,7 +118,8 @@ def serve(app: FastAPI, listener: socket.socket, ready: Callable[[], None]) -> N
     """Call `ready` once the store has been read, and serve until interrupted."""
     server = uvicorn.Server(uvicorn.Config(app, log_level="warning", server_header=False))
     server.config.load()
-    app.state.cache().view().queue.open_days()
+    compile_templates()
+    app.state.cache().view().queue.counts(Filter())
     ready()
     with suppress(KeyboardInterrupt):
         server.run([listener])
