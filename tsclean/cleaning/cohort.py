@@ -7,12 +7,15 @@ from functools import partial
 from tsclean.cleaning import policy
 from tsclean.cleaning.assessment import Anomaly, Assessment
 from tsclean.cleaning.auto import procedure
-from tsclean.cleaning.evidence import Evidence, gather_evidence
+from tsclean.cleaning.episodes.procedure import correct_episodes
+from tsclean.cleaning.evidence import Evidence
 from tsclean.cleaning.isolation import clean_isolated, try_cleaning
-from tsclean.cleaning.prepare import Prepared, prepare
+from tsclean.cleaning.prepare import Prepared
 from tsclean.cleaning.repair.apply import repair
+from tsclean.cleaning.repair.episodes import with_episodes
 from tsclean.cleaning.repair.interpolation import BY_INTERPOLATION
 from tsclean.cleaning.series import CleanedSeries, Finding, Readings
+from tsclean.cleaning.source.compose import clean_from_source
 from tsclean.vocabulary import Kind, Method, Outcome
 
 MAX_COHORT = 40
@@ -27,13 +30,12 @@ def clean_cohort(cohort: Sequence[Readings]) -> list[CleanedSeries]:
 
     A series that makes the numerics fail gets the outcome `failed`, and the others are cleaned without it.
     """
-    return clean_isolated(partial(try_cleaning, _clean_together), cohort)
+    return clean_isolated(partial(try_cleaning, partial(clean_from_source, _clean_together)), cohort)
 
 
 def _clean_together(cohort: Sequence[Readings]) -> list[CleanedSeries]:
-    """The screens, the evidence and the anomalies do not depend on any series' `method`."""
-    prepared = {readings.series_id: prepare(readings) for readings in sorted(cohort, key=lambda r: r.series_id)}
-    evidence = gather_evidence([each for each in prepared.values() if not each.obstacle])
+    """The episodes, the screens, the evidence and the anomalies do not depend on any series' `method`."""
+    prepared, evidence, episodes = correct_episodes(cohort)
     anomalies = {name: policy.classify(each) for name, each in evidence.items()}
     assessments = _run_methods(evidence)
     results = {
@@ -42,7 +44,7 @@ def _clean_together(cohort: Sequence[Readings]) -> list[CleanedSeries]:
         else _repair_without_model(each, each.obstacle)
         for name, each in prepared.items()
     }
-    return [results[readings.series_id] for readings in cohort]
+    return [with_episodes(results[each.series_id], each, episodes[each.series_id]) for each in cohort]
 
 
 def _run_methods(evidence: Mapping[str, Evidence]) -> dict[str, Assessments]:

@@ -33,10 +33,17 @@ class Evidence:
         return self.model.series.readings
 
 
-def gather_evidence(cohort: Sequence[Prepared]) -> dict[str, Evidence]:
-    """Model each series on its own weather and calendar, then on its neighbours' residuals. The keys are the ids."""
+def gather_evidence(cohort: Sequence[Prepared], earlier: Mapping[str, Evidence] | None = None) -> dict[str, Evidence]:
+    """Model each series on its own weather and calendar, then on its neighbours' residuals. The keys are the ids.
+
+    A series whose readings are the very same as in the `earlier` evidence keeps its load model.
+    """
+    known = {id(each.readings): each.model for each in (earlier or {}).values()}
     saved = [each.saved if each.saved and each.saved.design.suits(each.series) else None for each in cohort]
-    fitted = _with_neighbours(list(map(_load_model, cohort, saved)), saved)
+    models = [
+        known.get(id(each.series.readings)) or _load_model(each, kept) for each, kept in zip(cohort, saved, strict=True)
+    ]
+    fitted = _with_neighbours(models, saved)
     for _ in range(NEIGHBOUR_PASSES):
         signals = _signals(fitted)
         fitted = [each.refit_and_search(signals) for each in fitted]

@@ -1,0 +1,99 @@
+"""Meter drift: the readings slide away from the load, and jump back when the meter is replaced."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from tsclean.arrays import Floats, Integers
+from tsclean.cleaning.episodes.edges import EdgeModel
+from tsclean.cleaning.episodes.multiplier import MIN_CHANGE, MIN_STEP_DAYS, weighted_moments
+from tsclean.cleaning.episodes.proposal import Proposal, length_penalty
+from tsclean.cleaning.episodes.table import LoadTable, Span, period
+from tsclean.episode import Correction, Episode
+from tsclean.formatting import number
+from tsclean.vocabulary import Kind
+
+LENGTHS = np.unique(np.geomspace(28, 400, 40).astype(int))
+"""The days of a slide, each as probable as the others. Real load recovers from a storm in less."""
+DRIFT_PENALTY = 8.0
+FAST_METER_PENALTY = 3.0
+"""Worn meters run slow far more often than fast."""
+SURE = 2.0
+"""Below these log odds the readings are kept, as suspect."""
+MIN_FACTOR, MAX_FACTOR = 0.4, 1.5
+"""A meter that is further out has failed, and is noticed long before."""
+SOUND_DAYS_BEFORE = 14
+MAX_STAIR = 0.6
+"""Edges in the slide's direction are part of it if they are below this share of the jump back."""
+SMOOTHING_DAYS = 15
+"""In a model of levels the slide is a share of the load over so many days, so that it cannot mend a poor daily fit."""
+
+
+def propose(table: LoadTable, series: EdgeModel) -> Iterator[Proposal]:
+    for day in series.lasting.tolist():
+        lengths = LENGTHS[day - series.days[0] >= LENGTHS + SOUND_DAYS_BEFORE]
+        large = abs(series.relative(day)) > MIN_CHANGE and series.known[day:].sum() >= MIN_STEP_DAYS
+        if large and len(lengths) and (found := _before(table, series, day, lengths)):
+            yield found
+
+
+def _before(table: LoadTable, series: EdgeModel, stop: int, lengths: Integers) -> Proposal | None:
+    """The slide that ends in the jump on day `stop`."""
+    loss = float(np.expm1(-series.relative(stop)))
+    share = series.size[series.lasting] / series.size[stop]
+    stairs = series.lasting[(series.lasting < stop) & (share < 0) & (share > -MAX_STAIR)]
+    replaced = np.sum(stairs > stop - lengths[:, None], axis=1)
+    tests = [
+        _test(series, stop, loss, lengths[replaced == count], (stop, *stairs[len(stairs) - count :].tolist()))
+        for count in np.unique(replaced)
+    ]
+    sizes, errors, gains = np.hstack(tests)
+    weights = np.exp(gains - gains.max())
+    size, length = float(np.average(sizes, weights=weights)), round(np.average(lengths, weights=weights))
+    factor = float((1 + loss) ** size if series.scale.log else 1 + loss * size)
+    late = Span(stop - length // 3, stop)
+    if (
+        not MIN_FACTOR < factor < MAX_FACTOR
+        or abs(np.log(factor)) < MIN_CHANGE
+        or series.recurs(late, -series.size[stop])
+    ):
+        return None
+    score = float(gains.max() + np.log(weights.mean())) - DRIFT_PENALTY - FAST_METER_PENALTY * (factor > 1)
+    score -= length_penalty(Span(0, length // 3))
+    start_error = weighted_moments(lengths * 1.0, gains)[1]
+    lead = round(min(start_error, length / 3))
+    error = abs(np.log(factor)) * np.hypot(errors[gains.argmax()], start_error / length / 2)
+    span, correction = Span(stop - length + lead, stop), Correction.UNDO if score > SURE else Correction.SUSPECT
+    episode = table.episode(Kind.DRIFT, correction, span, [series.name], factor=factor, error=error, lead=lead)
+    return Proposal(score, span, ((series.name, episode),))
+
+
+def _test(series: EdgeModel, stop: int, loss: float, lengths: Integers, edges: tuple[int, ...]) -> Floats:
+    """For each length: the slide's best size as a multiple of `loss`, the error of that, and its gain."""
+    widest = Span(stop - int(lengths[-1]), stop)
+    progress = np.clip(1 + np.divide.outer(np.arange(1 - widest.length, 1), lengths), 0, 1)
+    if series.scale.log:
+        shapes = np.log1p(loss * progress)
+    else:
+        usual = series.forward(series.usual(widest)) + series.steps[stop] - series.steps[widest.start - 1]
+        shapes = loss * progress * np.maximum(uniform_filter1d(usual, SMOOTHING_DAYS, mode="nearest"), 0)[:, None]
+    gain = series.test(widest, shapes, ends=edges)
+    sizes = gain.score / gain.information
+    return np.array([sizes, gain.information**-0.5, gain.at(sizes)])
+
+
+def undo(table: LoadTable, name: str, episode: Episode) -> Floats:
+    """The slide began `lead` days before the episode. Those days are too uncertain, and too little out, to change."""
+    assert episode.last is not None
+    span, first = table.span(name, episode), table.position(episode.first) - episode.parameters["lead"]
+    progress = (np.arange(*span) + 1 - first) / (table.position(episode.last) + 1 - first)
+    return np.asarray(table.load[name][span.days] / (1 + (episode.parameters["factor"] - 1) * progress))
+
+
+def reason(name: str, episode: Episode) -> str:
+    done = "The slide was undone" if episode.correction is Correction.UNDO else "It may be real, so it is kept"
+    return (
+        f"{period(episode)} the readings slide to {number(episode.parameters['factor'], 2)} times the expected load "
+        f"and then jump back, as when a drifting meter is replaced. {done}."
+    )

@@ -1,0 +1,306 @@
+"""The regression on which explanations compete: a series' readings with a free step at each of their edges.
+
+    value - weather - calendar - neighbours = slow level + season + steps + AR noise
+
+The first three effects and the noise come from the series' models. The rest is fitted here, because a lasting fault
+biases those terms of a load model. Edges are chosen stepwise by Chen and Liu's level-shift statistic. An explanation
+then takes the place of the steps at its two ends, and gains or loses log-likelihood by that.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+from scipy.signal import lfilter
+
+from tsclean.arima.banded import LONGEST_BLOCK
+from tsclean.arrays import Floats, Integers, Mask
+from tsclean.cleaning.episodes.table import LoadTable, Span
+from tsclean.cleaning.evidence import Evidence
+
+EDGE_T, WEAK_EDGE_T = 4.0, 2.0
+"""A step is an edge from the first t statistic on. From the second, it may end what an edge began."""
+MAX_EDGES = 150
+LEVEL_KNOT_DAYS, MAX_LEVEL_KNOTS = 40, 100
+WANDER = 0.5
+"""The slow level moves from knot to knot by this share of the error of the noise's mean over that time."""
+MAX_PERSISTENCE = 0.88
+"""The largest sum of AR coefficients. Slower movement is left to the level."""
+FREE_PRECISION = 1e-6
+MIN_SCALE = 0.002
+"""In the model's units. No real step is measured better than this, however regular the series."""
+CANCELLING_SHARE = 0.35
+"""Two steps cancel if their sum is below this share of the larger."""
+MAX_SIZE_RATIO = 2.5
+ENDS_TRIED = 3
+MAX_DAYS = 730
+REAL_STEP_COST, SHARED_STEP_COST = 13.0, 3.0
+"""Minus the log prior of a real step of a given day and size: in a series without others, and if others share it."""
+HABIT_WEIGHT, HABIT_SIZE = 1.5, 0.6
+"""The cost falls by the first times log(1 + steps a year), counting those of at least the second share of the size."""
+LIKELIHOOD_FREEDOM, STEP_FREEDOM = 5, 7
+"""Degrees of freedom of Student's t for a day's innovation, and for the statistic of a step."""
+YEAR_DAYS, RECURRING_SHARE = 364, 0.4
+"""Another year shows an effect too if the two years differ by less than this share of it."""
+MIN_BASE = 0.1
+"""In the model's unit. A step in a smaller load is taken as a share of this."""
+
+
+class Gain(NamedTuple):
+    """The log-likelihood gained by taking `size` times each shape out of the values is `at(size)`."""
+
+    constant: float
+    score: Floats
+    information: Floats
+
+    def at(self, size: float | Floats) -> Floats:
+        return self.constant + size * self.score - size**2 * self.information / 2
+
+
+class _Solution(NamedTuple):
+    columns: Floats
+    covariance: Floats
+    coefficients: Floats
+    residuals: Floats
+
+
+class EdgeModel:
+    """One series on the table's axis. `load` is what is to be explained, and NaN where it cannot be used."""
+
+    def __init__(self, table: LoadTable, load: Floats, evidence: Evidence, shared: Mask, explained: Mask) -> None:
+        """Other series have a step on the `shared` days, and an episode is known to have one on the `explained`."""
+        name, model, noise = evidence.readings.series_id, evidence.model, evidence.neighbour_model.regression
+        self.name, self.scale, self.settings = name, model.scale, evidence.readings.settings
+        self.load, self._shared, self._explained = load, shared, explained
+        self.values = self.forward(load)
+        self.known = np.isfinite(self.values)
+        self.days = np.flatnonzero(self.known)
+        self._last_known = np.maximum.accumulate(np.where(self.known, np.arange(len(load)), self.days[0]))
+        self._driven = table.placed(name, model.regression.mean - model.level + noise.mean, 0.0)
+        ar = noise.parameters.noise.ar
+        self._filter = np.append(1, -ar * MAX_PERSISTENCE / max(ar.sum(), MAX_PERSISTENCE))
+        sd = np.maximum(table.placed(name, noise.scale, 1.0), MIN_SCALE)
+        gap = np.diff(self.days, prepend=self.days[0] - LONGEST_BLOCK)
+        self._weights = np.zeros(len(load))
+        self._weights[self.days] = 1 / (sd[self.days] * np.minimum(gap, LONGEST_BLOCK) ** 0.35)
+
+        self._slow, self._precision = self._level_columns(float(np.median(sd[self.days])))
+        self._target = self.values - self._driven
+        if model.learning and (prior := model.regression.parameters.prior.get("annual")):
+            seasons = table.placed(name, model.terms.groups["annual"], 0.0)
+            self._driven = self._driven - seasons @ model.regression.parameters.coefficients["annual"]
+            self._target = self.values - self._driven
+            self._slow = np.hstack([self._slow, seasons])
+            self._precision = np.append(self._precision, np.full(seasons.shape[1], 1 / prior))
+        self._find_edges()
+
+    def forward(self, load: Floats) -> Floats:
+        """Load in the model's units, and NaN where it has no logarithm."""
+        return self.scale.forward(np.where(load > 0, load, np.nan) if self.scale.log else load)
+
+    def usual(self, span: Span) -> Floats:
+        """The load expected on these days, had the level stayed where it was before them."""
+        level = self.size[self.edges[self.edges < span.start]].sum()
+        return self.scale.back(self._smooth[span.days] + level)
+
+    def relative(self, day: int) -> float:
+        """The step on a day as the logarithm of a ratio."""
+        if self.scale.log:
+            return float(self.size[day])
+        before = max(abs(float(self.usual(Span(day, day + 1))[0])) / self.scale.unit, MIN_BASE)
+        return float(np.log(max(before + self.size[day], MIN_BASE * before) / before))
+
+    def test(self, span: Span, shapes: Floats, *, ends: tuple[int, ...] | None = None) -> Gain:
+        """Put an effect on the span, a column for each shape, in place of the edges at its `ends`.
+
+        The gain includes the cost of those edges as real steps, which is saved.
+        """
+        rows, whitened = self._whiten_span(span, shapes)
+        fit, replaced = self._solution, np.flatnonzero(np.isin(self.edges, span if ends is None else ends))
+        cross = fit.columns[rows].T @ whitened
+        absorbed = fit.covariance @ cross
+        score = whitened.T @ fit.residuals[rows]
+        information = np.sum(whitened**2, axis=0) - np.sum(cross * absorbed, axis=0)
+        if not len(replaced):
+            return Gain(0.0, score, np.maximum(information, FREE_PRECISION))
+        at = len(self._precision) + replaced
+        precision, sizes = np.linalg.inv(fit.covariance[np.ix_(at, at)]), fit.coefficients[at]
+        return Gain(
+            sum(map(self.cost, self.edges[replaced])) - sizes @ precision @ sizes / 2,
+            score + absorbed[at].T @ precision @ sizes,
+            np.maximum(information + np.sum(absorbed[at] * (precision @ absorbed[at]), axis=0), FREE_PRECISION),
+        )
+
+    def cost(self, day: int) -> float:
+        """Minus the log probability that this day's step is real. It is low where the series often moves so."""
+        others = self.lasting[(self.lasting != day) & ~self._explained[self.lasting]]
+        alike = max(0, np.sum(np.abs(self.size[others]) >= HABIT_SIZE * abs(self.size[day])) - 1)
+        habit = HABIT_WEIGHT * np.log1p(alike * 365 / max(len(self.days), 365))
+        as_noise = (STEP_FREEDOM + 1) / 2 * np.log1p(self.statistic[day] ** 2 / STEP_FREEDOM)
+        return float(max(0, min(SHARED_STEP_COST if self._shared[day] else REAL_STEP_COST, as_noise) - habit))
+
+    def misfit(self, load: Floats, level: Floats | float | None = None) -> Floats:
+        """Each day's minus log density under Student's t, if this were the load. It is 0 where there is none."""
+        residuals = self.forward(load) - self._smooth - (self.steps if level is None else level)
+        known = np.isfinite(residuals) & self.known
+        carried = np.nan_to_num(residuals[np.maximum.accumulate(np.where(known, np.arange(len(load)), 0))])
+        shocks = np.convolve(carried, self._filter)[: len(load)] * self._weights * known
+        return (LIKELIHOOD_FREEDOM + 1) / 2 * np.log1p(shocks**2 / LIKELIHOOD_FREEDOM)
+
+    def departs(self, span: Span, effect: float) -> bool:
+        """Whether the span stays about `effect` from the days before it, and is further than they from the usual."""
+        inside = (self.steps[span.days] - self.steps[span.start])[self.known[span.days]]
+        if max(abs(np.median(inside)), abs(np.median(inside[-3:]))) > abs(effect) / 2:
+            return False
+        seasonal = self._target - self._seasons
+        around = np.r_[seasonal[max(0, span.start - 365) : span.start], seasonal[span.stop : span.stop + 365]]
+        distance = np.nanmedian(seasonal[span.days]) - np.nanmedian(around)
+        return bool(abs(distance - effect) < abs(distance))
+
+    def recurs(self, span: Span, effect: float) -> bool:
+        """Whether the same dates of most other years show the effect too, as a term or a heating season does."""
+        days, alike = np.arange(*span), []
+        for years in (-2, -1, 1, 2):
+            inside = days[(days + years * YEAR_DAYS >= 0) & (days + years * YEAR_DAYS < len(self.load))]
+            change = self._target[inside] - self._target[inside + years * YEAR_DAYS]
+            if len(change := change[np.isfinite(change)]) > min(span.length / 3, LEVEL_KNOT_DAYS):
+                alike.append(np.median(change) / effect < RECURRING_SHARE)
+        return bool(alike) and np.mean(alike) > 1 / 2
+
+    @cached_property
+    def steps(self) -> Floats:
+        """The sum of the steps up to each day."""
+        return np.cumsum(np.bincount(self.edges, self.size[self.edges], len(self.load)))
+
+    @cached_property
+    def brief(self) -> list[Span]:
+        """Spans of at most `LONGEST_BLOCK` days whose steps cancel, such as spikes. Shorter ones are taken first."""
+        free, found = self.edges.tolist(), []
+        for count in (2, 3, 4):
+            for longest in (2, LONGEST_BLOCK):
+                at = 0
+                while at + count <= len(free):
+                    group = free[at : at + count]
+                    sizes = self.size[group]
+                    inside = np.searchsorted(self.days, group[-1]) - np.searchsorted(self.days, group[0])
+                    if inside <= longest and abs(sizes.sum()) < CANCELLING_SHARE * np.abs(sizes).max():
+                        found.append(Span(group[0], group[-1]))
+                        del free[at : at + count]
+                    else:
+                        at += 1
+        self._lasting = np.array(free, dtype=np.int64)
+        return found
+
+    @property
+    def lasting(self) -> Integers:
+        """The edges that are no part of a brief span."""
+        _ = self.brief
+        return self._lasting
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        """The spans that an explanation with two edges may have."""
+        return sorted({*self.brief, *(span for edge in self.lasting.tolist() for span in self._spans_at(edge))})
+
+    def _spans_at(self, edge: int) -> Iterator[Span]:
+        """From the edge to the days, before and after it, whose steps are the most likely to cancel its own."""
+        ratio = -self.size / self.size[edge]
+        fits = (ratio > 1 / MAX_SIZE_RATIO) & (ratio < MAX_SIZE_RATIO) & (np.abs(self.statistic) > WEAK_EDGE_T)
+        ends = np.flatnonzero(fits)
+        ends = ends[(np.abs(ends - edge) <= MAX_DAYS) & (np.isin(ends, self.lasting) | ~np.isin(ends, self.edges))]
+        mismatch = (self.size[ends] + self.size[edge]) ** 2 / (self.error[ends] ** 2 + self.error[edge] ** 2)
+        merit = np.minimum(self.statistic[ends] ** 2 / 2, REAL_STEP_COST) - 2 * np.log(np.abs(ends - edge))
+        for end in ends[np.argsort(3 * np.log1p(mismatch / 5) - merit, kind="stable")[:ENDS_TRIED]].tolist():
+            yield Span(min(edge, end), max(edge, end))
+
+    def _level_columns(self, sd: float) -> tuple[Floats, Floats]:
+        """A constant and the ramps of a random walk, with their prior precisions."""
+        length = self.days[-1] - self.days[0] + 1
+        knots = int(np.clip(round(length / LEVEL_KNOT_DAYS), 1, MAX_LEVEL_KNOTS))
+        time = (np.arange(len(self.load)) - self.days[0]) * knots / length
+        variance = (WANDER * sd / self._filter.sum() / LEVEL_KNOT_DAYS) ** 2 * length / knots
+        self._knots = knots + 1
+        columns = np.clip(np.subtract.outer(time, np.arange(-1, knots)), 0, 1)
+        return columns, np.append(FREE_PRECISION, np.full(knots, 1 / variance))
+
+    def _whiten(self, columns: Floats) -> Floats:
+        """The standardised innovations of each column. An unknown day takes the value of the last known one."""
+        carried = columns[self._last_known]
+        filtered = _filtered(self._filter, carried - carried[0]) + self._filter.sum() * carried[0]
+        return filtered * self._weights[:, None]
+
+    def _whiten_span(self, span: Span, shapes: Floats) -> tuple[slice, Floats]:
+        after = self.days[self.days >= span.stop]
+        rows = slice(span.start, min((after[0] if len(after) else span.stop) + len(self._filter), len(self.load)))
+        source = self._last_known[rows] - span.start
+        inside = (source >= 0) & (source < span.length)
+        carried = np.where(inside[:, None], shapes.reshape(span.length, -1)[np.clip(source, 0, span.length - 1)], 0)
+        return rows, _filtered(self._filter, carried) * self._weights[rows, None]
+
+    def _with_steps(self, whitened: Floats) -> Floats:
+        """The product of each column with the whitened step of each day."""
+        backwards = _filtered(self._filter, (whitened * self._weights[:, None])[::-1])
+        return np.cumsum(backwards, axis=0)[::-1]
+
+    def _step(self, day: int) -> Floats:
+        response = np.cumsum(self._filter).take(np.arange(len(self.load) - day), mode="clip")
+        return np.append(np.zeros(day), response) * self._weights
+
+    def _find_edges(self) -> None:
+        """Add the strongest step until none is significant, then drop those that later ones made needless."""
+        slow, target = self._whiten(self._slow), self._whiten(self._target[:, None])[:, 0]
+        response, squares = np.cumsum(self._filter) ** 2, self._weights**2
+        alone = (
+            np.convolve(squares[::-1], response - response[-1])[: len(squares)] + response[-1] * squares[::-1].cumsum()
+        )
+        root = dtrtri(np.linalg.cholesky(slow.T @ slow + np.diag(self._precision)), lower=1)[0]
+        products = self._with_steps(np.column_stack([slow, target]))
+        basis = np.empty((len(root) + MAX_EDGES, len(target)))
+        basis[: len(root)] = root @ products[:, :-1].T
+        score = products[:, -1] - (root @ (slow.T @ target)) @ basis[: len(root)]
+        information = alone[::-1] - np.sum(basis[: len(root)] ** 2, axis=0)
+        free, edges = self.known & (np.arange(len(target)) > self.days[0]), list[int]()
+        while True:
+            information = np.maximum(information, FREE_PRECISION)
+            day = int(np.argmax(free * score**2 / information))
+            if not free[day] or score[day] ** 2 < EDGE_T**2 * information[day] or len(edges) == MAX_EDGES:
+                break
+            used, norm = basis[: len(root) + len(edges)], np.sqrt(information[day])
+            new = (self._with_steps(self._step(day)[:, None])[:, 0] - used[:, day] @ used) / norm
+            basis[len(used)], free[day] = new, False
+            score, information = score - new * score[day] / norm, information - new**2
+            edges.append(day)
+        self.size: Floats = np.where(free, score / information, 0)
+        """The step on each day, given the edges on other days."""
+        self.error: Floats = 1 / np.sqrt(information)
+        self._solve(sorted(edges), slow, target)
+        self.statistic: Floats = self.size / self.error
+
+    def _solve(self, edges: list[int], slow: Floats, target: Floats) -> None:
+        first, columns = len(self._precision), np.column_stack([slow, *map(self._step, edges)])
+        prior = np.append(self._precision, np.full(len(edges), FREE_PRECISION))
+        covariance, moments = np.linalg.inv(columns.T @ columns + np.diag(prior)), columns.T @ target
+        kept = np.ones(len(prior), dtype=bool)
+        while len(steps := np.flatnonzero(kept)[first:]):
+            sizes, errors = covariance[steps] @ moments, np.sqrt(np.abs(covariance.diagonal()[steps]))
+            days = np.array(edges)[steps - first]
+            self.size[days], self.error[days] = sizes, errors
+            weakest = steps[np.argmin(np.abs(sizes) / errors)]
+            if np.min(np.abs(sizes) / errors) >= EDGE_T:
+                break
+            covariance = covariance - np.outer(covariance[weakest], covariance[weakest] / covariance[weakest, weakest])
+            kept[weakest] = False
+        self.edges: Integers = np.array(edges, dtype=np.int64)[kept[first:]]
+        columns, covariance = columns[:, kept], covariance[np.ix_(kept, kept)]
+        coefficients = covariance @ moments[kept]
+        self._solution = _Solution(columns, covariance, coefficients, target - columns @ coefficients)
+        self._smooth = self._driven + self._slow @ coefficients[:first]
+        self._seasons = self._slow[:, self._knots :] @ coefficients[self._knots : first]
+
+
+def _filtered(polynomial: Floats, columns: Floats) -> Floats:
+    """The polynomial in the lag operator applied to each column, with zeros before the first row."""
+    filtered: Floats = lfilter(polynomial, [1.0, 0.0], columns, axis=0)
+    return filtered

@@ -1,0 +1,157 @@
+"""Readings that were not measured: a straight line, a copy of other days or of another series, or a meter's ceiling.
+
+These are exact patterns, so they are found before any fit. Each must be too regular for the series' own resolution.
+"""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import numpy as np
+
+from tsclean.arrays import Floats, Mask
+from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode, Span, period
+from tsclean.cleaning.spans import spans_of
+from tsclean.episode import Correction, Episode
+from tsclean.formatting import counted, listed, number
+from tsclean.vocabulary import Kind
+
+CHANCE_PER_YEAR = 0.002
+"""A pattern is a fault if chance would give it less often than this."""
+MIN_DAYS = 3
+MAX_SHARE = 0.4
+"""A pattern on more than this share of a series' days is how the series is made."""
+MIN_LINE_TOLERANCE, MAX_DECIMALS = 1e-6, 6
+"""The first is a share of the load, and covers numbers that were stored in single precision."""
+MAX_CEILING_PAUSE = 45
+"""Days at one ceiling that are further apart than this belong to separate episodes."""
+
+
+def find(table: LoadTable) -> Iterator[SeriesEpisode]:
+    for name, load in table.load.items():
+        moves = np.abs(np.diff(load))
+        if len(moves := moves[moves > 0]) > MIN_DAYS:
+            resolution = _resolution(load)
+            chance = max(min(resolution / np.median(moves), 0.5), _tie_rate(load))
+            for episode in (*_lines(table, name, resolution), *_ceilings(table, name, chance)):
+                yield name, episode
+    yield from _copies(table)
+
+
+def _resolution(load: Floats) -> float:
+    """The power of ten to which the readings are rounded, or 0."""
+    known = load[np.isfinite(load)]
+    top = int(np.log10(np.abs(known).max() or 1))
+    for step in 10.0 ** np.arange(top, top - MAX_DECIMALS - 2, -1):
+        if np.all(np.abs(known / step - np.round(known / step)) < 1e-3):
+            return float(step)
+    return 0.0
+
+
+def _tie_rate(load: Floats) -> float:
+    """How often a reading equals one of a few days before, other than in a run of repeats."""
+    distinct = load[1:][(np.abs(np.diff(load)) > 0) & (load[1:] != 0)]
+    return float(np.mean([np.mean(distinct[lag:] == distinct[:-lag]) for lag in (2, 3)])) if len(distinct) > 3 else 0.5
+
+
+def _lines(table: LoadTable, name: str, resolution: float) -> Iterator[Episode]:
+    """The days strictly between the two readings that a line joins."""
+    load = table.load[name]
+    tolerance = np.maximum(2.01 * resolution, MIN_LINE_TOLERANCE * np.abs(load[1:-1]))
+    bend, slope = np.abs(np.diff(load, 2)), np.abs(np.diff(load))
+    straight = (bend <= tolerance) & (slope[1:] + slope[:-1] > 0)
+    runs = [(start, stop) for start, stop in spans_of(straight) if stop - start >= MIN_DAYS - 1]
+    if not runs or straight.sum() > MAX_SHARE * np.isfinite(bend).sum():
+        return
+    for start, stop in runs:
+        around = np.r_[bend[max(0, start - 14) : start], bend[stop : stop + 14]]
+        if not len(around := around[np.isfinite(around)]) or np.median(around) == 0:
+            continue
+        chance = min(1.0, 2 * float(tolerance[start] / np.median(around)))
+        ends = load[start : stop + 2]
+        off_line = np.abs(ends - np.linspace(ends[0], ends[-1], len(ends))).max()
+        sloping = abs(ends[-1] - ends[0]) > 2 * tolerance[start]
+        if (
+            sloping
+            and off_line <= len(ends) * tolerance[start] / 4
+            and 365 * chance ** (stop - start) < CHANCE_PER_YEAR
+        ):
+            span = Span(start + 1, stop + 1 + np.isnan(load[stop + 2 :]).all())
+            yield table.episode(Kind.LINEAR_FILL, Correction.ESTIMATE, span, [name], slope=np.diff(ends).mean())
+
+
+def _ceilings(table: LoadTable, name: str, chance: float) -> Iterator[Episode]:
+    """A value that the readings reach on separate occasions, and do not pass in between."""
+    load = table.load[name]
+    values, counts = np.unique(load[load > 0], return_counts=True)
+    for ceiling in values[counts >= MIN_DAYS].tolist():
+        days = np.flatnonzero(load == ceiling)
+        passed = np.diff(np.cumsum(load > ceiling)[days]) > 1
+        for group in np.split(days, np.flatnonzero(passed | (np.diff(days) > MAX_CEILING_PAUSE)) + 1):
+            inside = load[group[0] : group[-1] + 1]
+            below = inside[inside < ceiling]
+            varied = len(np.unique(below)) > len(below) / 2 and np.sum(inside > ceiling) <= len(group) / 10
+            if len(group) >= MIN_DAYS and varied and 365 * (3 * chance) ** (len(group) - 1) < CHANCE_PER_YEAR:
+                span = Span(int(group[0]), int(group[-1]) + 1)
+                yield table.episode(Kind.CEILING, Correction.ESTIMATE, span, [name], ceiling=ceiling, days=len(group))
+
+
+def _copies(table: LoadTable) -> Iterator[SeriesEpisode]:
+    """Runs of changing readings that occur twice: in one series on different days, or in two on the same days."""
+    names, loads = list(table.load), np.array(list(table.load.values()))
+    first, second, third = loads[:, :-2], loads[:, 1:-1], loads[:, 2:]
+    rows, days = np.nonzero((np.abs(first - second) > 0) & (np.abs(second - third) > 0) & (first * second * third != 0))
+    keys = first[rows, days] + np.pi * second[rows, days] + np.e * third[rows, days]
+    order = np.argsort(keys, kind="stable")
+    tied = np.flatnonzero(np.diff(keys[order]) == 0)
+    one, other = order[tied], order[tied + 1]
+    for row, other_row, lag in sorted({*zip(rows[one], rows[other], days[other] - days[one], strict=True)}):
+        if row == other_row and lag >= MIN_DAYS:
+            for span in _matches(loads[row], np.r_[np.full(lag, np.nan), loads[row, :-lag]]):
+                yield names[row], table.episode(Kind.COPY, Correction.ESTIMATE, span, [names[row]], lag=lag)
+        elif row != other_row and lag == 0:
+            for span in _matches(loads[row], loads[other_row]):
+                pair = [names[row], names[other_row]]
+                copy = max(pair, key=lambda name: _jump_at_ends(table.load[name], span))
+                yield copy, table.episode(Kind.COPY, Correction.ESTIMATE, span, pair, lag=0)
+
+
+def _matches(load: Floats, original: Floats) -> Iterator[Span]:
+    equal = load == original
+    if equal.sum() > MAX_SHARE * np.isfinite(load + original).sum():
+        return
+    moves = np.abs(np.diff(load))
+    chance = max(_resolution(load) / np.median(moves[moves > 0]), _tie_rate(load))
+    for start, stop in spans_of(equal):
+        distinct = len(np.unique(load[start:stop]))
+        if distinct >= MIN_DAYS and 365 * len(load) * (chance / 3) ** distinct < CHANCE_PER_YEAR * 50:
+            yield Span(start, stop)
+
+
+def _jump_at_ends(load: Floats, span: Span) -> float:
+    """How far the span's level is from that of the week on either side."""
+    around = np.r_[load[max(0, span.start - 7) : span.start], load[span.stop : span.stop + 7]]
+    known = around[np.isfinite(around)]
+    return float(abs(np.median(known) - np.median(load[span.days]))) if len(known) else np.inf
+
+
+def undo(table: LoadTable, name: str, episode: Episode) -> Floats:
+    load = table.load[name][table.span(name, episode).days]
+    unmeasured: Mask | bool = load == episode.parameters["ceiling"] if episode.kind is Kind.CEILING else True
+    return np.where(unmeasured, np.nan, load)
+
+
+def reason(name: str, episode: Episode) -> str:
+    parameters = episode.parameters
+    if episode.kind is Kind.CEILING:
+        return (
+            f"{period(episode)} the meter reads exactly {number(parameters['ceiling'])} on "
+            f"{counted(int(parameters['days']), 'day')}, the top of its range then, as a saturated meter does."
+        )
+    if episode.kind is Kind.LINEAR_FILL:
+        line = f"a straight line that changes by {number(parameters['slope'])} a day"
+        return f"{period(episode)} the readings lie on {line}, as when a gap is filled upstream."
+    if parameters["lag"]:
+        original = f"those that begin on {episode.first - timedelta(days=parameters['lag'])}"
+    else:
+        original = f"those of {listed(other for other in episode.series if other != name)}"
+    return f"{period(episode)} the readings are an exact copy of {original}, as when a gap is filled upstream."

@@ -1,0 +1,117 @@
+"""One series between two edges: a wrong multiplier, a constant offset, or no explanation. With one edge, a step."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tsclean.arima.banded import LONGEST_BLOCK
+from tsclean.arrays import Floats
+from tsclean.cleaning.episodes.edges import EdgeModel, Gain
+from tsclean.cleaning.episodes.proposal import Proposal, length_penalty
+from tsclean.cleaning.episodes.table import LoadTable, Span, period
+from tsclean.episode import Correction, Episode
+from tsclean.formatting import number
+from tsclean.vocabulary import Kind
+
+ROUND_FACTORS = np.array([1 / 3, 2 / 3, 1 / 2, 3 / 2, 2, 3, 1 / 4, 4, 1 / 5, 5, 1 / 10, 10])
+"""Lost phases, and ratios of the usual instrument transformers."""
+ROUND_SHARE, FACTOR_RANGE = 0.7, 4.0
+"""The prior of a factor: this share is on the round ones, and the rest is even over this range of its logarithm."""
+MULTIPLIER_PENALTY, OFFSET_PENALTY, UNEXPLAINED_PENALTY = 12.0, 19.0, 19.0
+MIN_CHANGE = 0.12
+"""In log load. Real load often moves by less for some weeks."""
+CLEAR_EDGE_T = 6.0
+MIN_STEP_DAYS = 3
+OFFSET_GRID = np.linspace(0.6, 1.4, 17)
+
+
+class Factor(NamedTuple):
+    """The reading over the true load, the standard error of its logarithm, and the gain averaged over its prior."""
+
+    value: float
+    error: float
+    gain: float
+
+
+def propose(table: LoadTable, series: EdgeModel) -> Iterator[Proposal]:
+    for span in series.spans:
+        if series.known[span.days].sum() > LONGEST_BLOCK or (
+            span.length > 2 * LONGEST_BLOCK and span not in series.brief
+        ):
+            yield from _between_edges(table, series, span)
+
+
+def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[Proposal]:
+    usual = series.usual(span)
+    shape = np.ones(span.length) if series.scale.log else series.forward(usual)
+    gain = series.test(span, shape)
+    effect = float(gain.score[0] / gain.information[0] * np.median(shape))
+    factor = best_factor(gain, log=series.scale.log)
+    if abs(np.log(factor.value)) < MIN_CHANGE or not series.departs(span, effect) or series.recurs(span, effect):
+        return
+
+    def proposal(kind: Kind, correction: Correction, score: float, **parameters: float) -> Proposal:
+        steps = {"step": np.exp(series.relative(span.start)), "step_back": np.exp(series.relative(span.stop))}
+        episode = table.episode(kind, correction, span, [series.name], **parameters, **steps)
+        return Proposal(score - length_penalty(span), span, ((series.name, episode),))
+
+    # In a model of levels a factor also rescales the weather's effect, which gains wherever that is fitted badly.
+    edges = sum(map(series.cost, span))
+    excess = max(0.0, float(gain.at(gain.score / gain.information)[0]) - edges)
+    score = factor.gain - excess - MULTIPLIER_PENALTY
+    yield proposal(Kind.MULTIPLIER, Correction.UNDO, score, factor=factor.value, error=factor.error)
+    offsets = (factor.value - 1) * np.median(usual) * OFFSET_GRID
+    effects = series.forward(np.add.outer(usual, offsets)) - series.forward(usual)[:, None]
+    if (possible := np.isfinite(effects).all(axis=0)).any():
+        gains = series.test(span, effects[:, possible]).at(1)
+        offset, error = weighted_moments(offsets[possible], gains)
+        yield proposal(
+            Kind.CONSTANT_OFFSET,
+            Correction.UNDO,
+            min(gains.max() - excess, edges) - OFFSET_PENALTY,
+            offset=offset,
+            error=error,
+        )
+    if min(abs(series.statistic[day]) for day in span) > CLEAR_EDGE_T and score < length_penalty(span):
+        score = sum(map(series.cost, span)) - UNEXPLAINED_PENALTY
+        yield proposal(Kind.UNEXPLAINED, Correction.SUSPECT, score, factor=factor.value)
+
+
+def best_factor(gain: Gain, *, log: bool) -> Factor:
+    """A round factor if that is more probable than all others together, and otherwise the most likely one."""
+    size, error = float(gain.score[0] / gain.information[0]), float(gain.information[0] ** -0.5)
+    value = float(np.exp(size)) if log else max(1 + size, error)
+    error = error if log else error / value
+    rounds = gain.at(np.log(ROUND_FACTORS) if log else ROUND_FACTORS - 1) + np.log(ROUND_SHARE / len(ROUND_FACTORS))
+    free = gain.at(np.log(value) if log else value - 1)[0] + np.log((1 - ROUND_SHARE) * error * 2.5 / FACTOR_RANGE)
+    total = float(np.logaddexp.reduce([free, *rounds]))
+    return Factor(float(ROUND_FACTORS[rounds.argmax()]) if rounds.max() - total > np.log(0.5) else value, error, total)
+
+
+def weighted_moments(grid: Floats, gains: Floats) -> tuple[float, float]:
+    """The posterior mean and standard deviation of a parameter, from its log-likelihood on an even grid."""
+    weights = np.exp(gains - gains.max())
+    mean = float(np.average(grid, weights=weights))
+    spacing = np.ptp(grid) / max(len(grid) - 1, 1)
+    return mean, float(np.sqrt(np.average((grid - mean) ** 2, weights=weights) + spacing**2 / 12))
+
+
+def undo(table: LoadTable, name: str, episode: Episode) -> Floats:
+    """A zero stays a zero, so that the screens can judge it."""
+    load, parameters = table.load[name][table.span(name, episode).days], episode.parameters
+    return np.where(load == 0, 0, (load - parameters.get("offset", 0)) / parameters.get("factor", 1))
+
+
+def reason(name: str, episode: Episode) -> str:
+    parameters = episode.parameters
+    edges = f"it steps by a factor of {number(parameters['step'], 2)} and back by {number(parameters['step_back'], 2)}"
+    if episode.kind is Kind.UNEXPLAINED:
+        return f"{period(episode)} the level is unusual: {edges}. No known fault explains that, so it is kept."
+    if episode.kind is Kind.CONSTANT_OFFSET:
+        amount = f"{number(abs(parameters['offset']))} too {'high' if parameters['offset'] > 0 else 'low'}"
+        return f"{period(episode)} the meter reads {amount} each day: {edges}. That amount was taken back."
+    return (
+        f"{period(episode)} the meter reads {number(parameters['factor'], 3)} times the load, as with a lost phase or "
+        f"a wrong ratio: {edges}. The reading was divided by that factor."
+    )

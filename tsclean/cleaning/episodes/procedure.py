@@ -1,0 +1,182 @@
+"""Find a cohort's episodes, and fit its models to the readings with those undone."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tsclean.arrays import Floats, Mask, same
+from tsclean.cleaning.episodes import (
+    date_shift,
+    delivery,
+    drift,
+    earlier,
+    fills,
+    multiplier,
+    swap,
+    transfer,
+    units,
+    watching,
+)
+from tsclean.cleaning.episodes.corrections import is_undone, undone
+from tsclean.cleaning.episodes.edges import WEAK_EDGE_T, EdgeModel
+from tsclean.cleaning.episodes.proposal import Proposal, winners
+from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode, ruled_on
+from tsclean.cleaning.evidence import Evidence, gather_evidence
+from tsclean.cleaning.prepare import Prepared, prepare
+from tsclean.cleaning.series import Readings
+from tsclean.episode import Episode
+from tsclean.vocabulary import Kind
+
+MAX_REFITS = 3
+"""A fault biases the fit that finds it, so episodes are sought again under models that were fitted without it."""
+MIN_REFIT_CHANGE = 0.02
+"""A series is fitted again only if a corrected reading changes by this share."""
+MIN_DAYS = 42
+MAX_PARTNERS = 4
+
+
+class CorrectedCohort(NamedTuple):
+    """Each mapping is by series id."""
+
+    prepared: Mapping[str, Prepared]
+    """The readings with their episodes undone, and NaN on the days that these leave to be estimated."""
+    evidence: Mapping[str, Evidence]
+    episodes: Mapping[str, Sequence[Episode]]
+
+
+def correct_episodes(cohort: Sequence[Readings]) -> CorrectedCohort:
+    read = LoadTable.of(cohort)
+    declared = list(units.declared(read))
+    old = earlier.still_valid(read, declared)
+    plain = [*declared, *earlier.carried(undone(read, declared), old)]
+    for find in (units.find, fills.find):
+        plain += _new(read, list(earlier.continued(read, list(find(undone(read, plain))), old)), plain)
+    table = undone(read, plain)
+
+    prepared = {name: prepare(_readings(read, table, name)) for name in read.load}
+    evidence = gather_evidence([each for each in prepared.values() if not each.obstacle])
+    usable = {name: _usable(table, prepared[name]) for name in evidence}
+    found: list[SeriesEpisode] = []
+    models: dict[str, EdgeModel] = {}
+    for _ in range(MAX_REFITS):
+        latest, models = _search(table, usable, evidence, found)
+        latest = _new(read, list(earlier.continued(read, latest, old)), plain)
+        before, after = undone(read, [*plain, *found]), undone(read, [*plain, *latest])
+        changed = [name for name in read.load if _differs(before.load[name], after.load[name])]
+        found = _updated(found, latest, changed)
+        if not changed:
+            break
+        after = undone(read, [*plain, *found])
+        renewed = {name: _readings(read, after, name) for name in read.load}
+        prepared |= {
+            name: prepare(readings)
+            for name, readings in renewed.items()
+            if not same(readings.load, prepared[name].series.readings.load).all()
+        }
+        evidence = gather_evidence([each for each in prepared.values() if not each.obstacle], evidence)
+
+    episodes = {name: [each for other, each in (*plain, *found) if other == name] for name in read.load}
+    for name, own in episodes.items():
+        past = [each for other, each in old if other == name]
+        own += [*watching.steps(table, name, models.get(name), own, past), *watching.dead_meter(prepared[name], past)]
+    stamped = {name: [earlier.with_readings(read, name, each) for each in own] for name, own in episodes.items()}
+    return CorrectedCohort(prepared, evidence, stamped)
+
+
+def _readings(read: LoadTable, corrected: LoadTable, name: str) -> Readings:
+    """The series with its corrected load. The days that the table lacks stay as they were read."""
+    readings, days = read.readings[name], read.own_days(name).days
+    if corrected.load[name] is read.load[name]:
+        return readings
+    changeable = np.isfinite(read.load[name][days]) | (np.isnan(readings.load) & ~ruled_on(readings))
+    return replace(readings, load=np.where(changeable, corrected.load[name][days], readings.load))
+
+
+def _usable(table: LoadTable, prepared: Prepared) -> Mask:
+    """The days that passed the screens."""
+    return np.isfinite(table.placed(prepared.series.readings.series_id, prepared.series.load))
+
+
+def _new(table: LoadTable, found: Sequence[SeriesEpisode], known: Sequence[SeriesEpisode]) -> list[SeriesEpisode]:
+    """Those of `found` that do not repeat a known episode, or begin on the day of a declared change."""
+
+    def repeats(name: str, episode: Episode, other: Episode) -> bool:
+        if other.kind is Kind.DECLARED_CHANGE:
+            return other.first == episode.first and episode.kind not in (Kind.COPY, Kind.CEILING, Kind.LINEAR_FILL)
+        alike = other.kind is episode.kind or not is_undone(other)
+        return (
+            alike and other.kind is not Kind.LEVEL_SHIFT and table.span(name, other).overlaps(table.span(name, episode))
+        )
+
+    refused = {
+        episode.id for name, episode in found for other, old in known if other == name and repeats(name, episode, old)
+    }
+    return [(name, episode) for name, episode in found if episode.id not in refused]
+
+
+def _differs(before: Floats, after: Floats) -> bool:
+    return before is not after and not np.allclose(before, after, rtol=MIN_REFIT_CHANGE, atol=0, equal_nan=True)
+
+
+def _updated(
+    found: Sequence[SeriesEpisode], latest: Sequence[SeriesEpisode], changed: Sequence[str]
+) -> list[SeriesEpisode]:
+    """The latest episodes, but with the old ones where they hardly differ, which saves a fit."""
+    moved = set(changed)
+    old = {(name, each.kind, each.first, each.last): each for name, each in found if is_undone(each)}
+    kept = [(name, each) for name, each in latest if not is_undone(each) or moved & set(each.series)]
+    return kept + [(key[0], each) for key, each in old.items() if not moved & set(each.series)]
+
+
+def _search(
+    table: LoadTable, usable: Mapping[str, Mask], evidence: Mapping[str, Evidence], found: Sequence[SeriesEpisode]
+) -> tuple[list[SeriesEpisode], dict[str, EdgeModel]]:
+    """Bad deliveries first, since they are undone first. Then all other explanations compete."""
+
+    def loads(source: LoadTable) -> dict[str, Floats]:
+        return {name: np.where(days, source.load[name], np.nan) for name, days in usable.items() if name in evidence}
+
+    jumps = delivery.Jumps.of(table, loads(table), evidence)
+    if deliveries := list(delivery.find(table, jumps)):
+        table = undone(table, deliveries)
+        jumps = delivery.Jumps.of(table, loads(table), evidence)
+    shared = jumps.shared
+    models = {
+        name: EdgeModel(table, load, evidence[name], shared, _ends(table, name, found))
+        for name, load in loads(table).items()
+        if np.sum(load > 0 if evidence[name].model.scale.log else np.isfinite(load)) >= MIN_DAYS
+    }
+    return [*deliveries, *winners(_proposals(table, list(models.values())))], models
+
+
+def _ends(table: LoadTable, name: str, found: Sequence[SeriesEpisode]) -> Mask:
+    ends = np.zeros(len(table.load[name]) + 1, dtype=bool)
+    ends[[day for other, episode in found if other == name for day in table.span(name, episode)]] = True
+    return ends[:-1]
+
+
+def _proposals(table: LoadTable, models: Sequence[EdgeModel]) -> Iterator[Proposal]:
+    social = [each for each in models if each.settings.neighbours]
+    statistics = np.array([each.statistic for each in social]).reshape(len(social), -1 if social else 0)
+
+    def opposite(series: EdgeModel, *days: int) -> list[EdgeModel]:
+        """The series that step against this one on all these days, the clearest first."""
+        against = np.min(-statistics[:, days] * np.sign(series.size[list(days)]), axis=1)
+        return [
+            social[row]
+            for row in np.argsort(-against, kind="stable")[:MAX_PARTNERS]
+            if against[row] > WEAK_EDGE_T / len(days)
+        ]
+
+    for series in models:
+        yield from multiplier.propose(table, series)
+        yield from drift.propose(table, series)
+        yield from date_shift.propose(table, series)
+        if series.settings.neighbours:
+            for span in series.spans:
+                if span.length > 1:
+                    yield from transfer.propose(table, span, series, opposite(series, *span))
+            for day in series.edges.tolist():
+                yield from swap.propose(table, series, day, opposite(series, day))

@@ -1,0 +1,90 @@
+"""A swap: for a time, each of two series has the other's readings."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tsclean.arrays import Floats
+from tsclean.cleaning.episodes.edges import EdgeModel
+from tsclean.cleaning.episodes.proposal import Proposal, length_penalty
+from tsclean.cleaning.episodes.table import LoadTable, Span, period
+from tsclean.episode import Correction, Episode
+from tsclean.formatting import listed
+from tsclean.vocabulary import Kind
+
+SWAP_PENALTY = 9.0
+"""A swap also costs the logarithm of the number of series to choose from."""
+MIN_MEMBER_GAIN = 2.0
+SEARCH_DAYS = 45
+"""An end of a swap is sought this far from the edge that suggested it."""
+MIN_OPEN_RATIO = 1.3
+"""A swap is undone before it has ended only if the series differ by this factor, so that its end will be plain."""
+
+
+def propose(table: LoadTable, series: EdgeModel, day: int, opposite: Sequence[EdgeModel]) -> Iterator[Proposal]:
+    """`opposite` are the series that step against `series` on this day."""
+    for other in opposite:
+        if _cross(series, other, day):
+            for span in _spans(series, other, day):
+                gains = [_gain(series, other, span), _gain(other, series, span)]
+                episode = table.episode(Kind.SWAP, Correction.UNDO, span, [series.name, other.name])
+                plain = episode.last is not None or abs(series.relative(day)) > np.log(MIN_OPEN_RATIO)
+                if min(gains) > MIN_MEMBER_GAIN and plain:
+                    score = sum(gains) - SWAP_PENALTY - np.log(len(table.load) - 1) - length_penalty(span)
+                    yield Proposal(score, span, ((series.name, episode), (other.name, episode)))
+
+
+def _cross(series: EdgeModel, other: EdgeModel, day: int) -> bool:
+    """Whether each series' reading on the day is nearer to what was expected of the other."""
+    read = np.array([series.load[day], other.load[day]])
+    usual = np.array([each.usual(Span(day, day + 1))[0] for each in (series, other)])
+    return bool(np.all(np.abs(read - usual[::-1]) < np.abs(read - usual)))
+
+
+def _spans(series: EdgeModel, other: EdgeModel, day: int) -> set[Span]:
+    """From the day to the first, and to the best, of the days on which the readings cross back."""
+    rest = Span(day, len(series.load))
+    read = np.array([series.load[day:], other.load[day:]])
+    usual = np.array([series.usual(rest), other.usual(rest)])
+    kept, swapped = np.abs(read - usual).sum(axis=0), np.abs(read - usual[::-1]).sum(axis=0)
+    votes = np.cumsum(np.nan_to_num((kept - swapped) / np.maximum(kept + swapped, np.finfo(float).tiny)))
+    lost = np.flatnonzero(np.maximum.accumulate(votes) - votes > SEARCH_DAYS / 5)
+    stop = day + 1 + int(votes[: lost[0] if len(lost) else None].argmax())
+    ends = {
+        end for each in (series, other) for end in each.edges.tolist() if day < end and abs(end - stop) < SEARCH_DAYS
+    }
+    return {Span(day, end) for end in [stop, *sorted(ends, key=lambda end: (abs(end - stop), end))[:3]]}
+
+
+def _gain(series: EdgeModel, other: EdgeModel, span: Span) -> float:
+    """Of the other's readings over the series' own, which may have a real step at each end of the span."""
+    swapped = series.load.copy()
+    swapped[span.days] = other.load[span.days]
+    read = np.where(np.isnan(swapped), np.nan, series.load)
+    if not np.isfinite(series.forward(swapped[span.days]) + series.values[span.days]).any():
+        return -np.inf
+    level = series.steps.copy()
+    level[span.start :] -= series.steps[min(span.stop, len(level) - 1)] - series.steps[span.start - 1]
+    level[span.days] = series.steps[span.start - 1]
+    inside = series.edges[(series.edges >= span.start) & (series.edges <= span.stop)]
+    as_read = min(series.misfit(read).sum() + sum(map(series.cost, inside)), series.misfit(read, level).sum())
+    after = series.steps.copy()
+    after[span.days] = np.linspace(
+        series.steps[span.start - 1], series.steps[min(span.stop, len(level) - 1)], span.length
+    )
+    return float(as_read - min(series.misfit(swapped, each).sum() for each in (level, after)))
+
+
+def undo(table: LoadTable, name: str, episode: Episode) -> Floats:
+    return table.load[_partner(name, episode)][table.span(name, episode).days]
+
+
+def reason(name: str, episode: Episode) -> str:
+    return (
+        f"{period(episode)} the readings of this series and of {listed([_partner(name, episode)])} each fit the "
+        "other's model better than their own, so they were swapped back."
+    )
+
+
+def _partner(name: str, episode: Episode) -> str:
+    return episode.series[episode.series[0] == name]

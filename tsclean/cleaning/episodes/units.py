@@ -1,0 +1,116 @@
+"""A change of unit or sign, found or declared. It is plain without a model, and would mislead the screens."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from itertools import pairwise
+
+import numpy as np
+
+from tsclean.arima.banded import LONGEST_BLOCK
+from tsclean.arrays import Floats
+from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode, Span, period
+from tsclean.episode import Correction, Episode
+from tsclean.formatting import number
+from tsclean.vocabulary import Kind
+
+LEVEL_DAYS = 7
+MIN_JUMP, TOLERANCE, DAY_TOLERANCE = 0.7, 0.15, 0.3
+"""In powers of ten: the smallest jump tried, and how far that of a week and of fewer days may be from a whole power."""
+MAX_ROUGHNESS_RATIO = 3.0
+"""A unit leaves the daily changes of log load as they were, to within this ratio. A dead meter's noise does not."""
+MIN_DISTANCE, RANGE_QUANTILES = 0.5, (0.05, 0.95)
+"""In powers of ten: a span's readings lie this far outside that range of the other days', and corrected, within it."""
+MIN_SOUND_DAYS = 14
+MIN_FIRST_SHARE = 0.25
+"""The unit of a series is that of its first days, unless less than this share of its days are in it."""
+MIN_OPEN_SIGN_DAYS = 3
+
+
+def declared(table: LoadTable) -> Iterator[SeriesEpisode]:
+    """An episode for each declared factor, up to the next one or the latest day."""
+    for name, readings in table.readings.items():
+        latest = readings.day(len(readings.load) - 1)
+        changes = [each for each in readings.settings.changes if each.factor and name in (each.series or (name,))]
+        factors = {each.since: each.factor for each in changes if each.factor and each.since <= latest}
+        days = sorted(factors)
+        for first, following in zip(days, [*days[1:], latest + timedelta(days=1)], strict=False):
+            last, factor = following - timedelta(days=1), factors[first]
+            correction = Correction.KEEP if factor == 1 else Correction.UNDO
+            yield name, Episode(Kind.DECLARED_CHANGE, correction, first, last, (name,), {"factor": 1 / factor})
+
+
+def find(table: LoadTable) -> Iterator[SeriesEpisode]:
+    """Spans in another unit than the series' first, unless that one is brief. Short ones are left to `repair.slips`."""
+    for name, load in table.load.items():
+        days = np.flatnonzero(np.isfinite(load) & (load != 0))
+        accepted = [table.position(each.since) for each in table.readings[name].settings.changes if each.factor == 1]
+        if len(days) <= MIN_SOUND_DAYS:
+            continue
+        for start, stop, factor in _slips(load[days], set(np.searchsorted(days, accepted).tolist())):
+            span = Span(int(days[start]), int(days[stop - 1]) + 1 if stop < len(days) else len(load))
+            kind = Kind.SIGN_SLIP if factor == -1 else Kind.UNIT_SLIP
+            yield name, table.episode(kind, Correction.UNDO, span, [name], factor=factor)
+
+
+def _slips(load: Floats, accepted: set[int]) -> Iterator[tuple[int, int, float]]:
+    """The start, stop and factor of each span. No edge at the `accepted` positions is a fault."""
+    factors = _factors(load, accepted)
+    if not accepted and np.mean(factors == 1) < MIN_FIRST_SHARE:
+        values, counts = np.unique(factors, return_counts=True)
+        factors /= values[counts.argmax()]
+    for start, stop in pairwise([0, *(np.flatnonzero(np.diff(factors)) + 1).tolist(), len(load)]):
+        factor, length = float(factors[start]), stop - start
+        if stop == len(load):
+            long_enough = length >= (MIN_OPEN_SIGN_DAYS if factor == -1 else 1)
+        else:
+            long_enough = length > LONGEST_BLOCK
+        # Real load can change tenfold, so that is left to the models, and with one edge even a hundredfold.
+        power = abs(round(np.log10(abs(factor))))
+        plain = factor == -1 or power >= (2 if start > 0 and stop < len(load) else 3)
+        if long_enough and plain and _stands_apart(load[start:stop], load[factors == 1], factor):
+            yield start, stop, factor
+
+
+def _factors(load: Floats, accepted: set[int]) -> Floats:
+    """Each reading's factor. At each large jump, the next readings are compared with the corrected ones before."""
+    jumps = (np.abs(np.diff(np.log10(np.abs(load)))) > MIN_JUMP) | (np.diff(np.sign(load)) != 0)
+    factors = np.ones(len(load))
+    for at, following in pairwise([*(np.flatnonzero(jumps) + 1).tolist(), len(load)]):
+        before = slice(max(0, at - 2 * LEVEL_DAYS), at)
+        factors[at:] = 1 if at in accepted else _step(load[before] / factors[before], load[at:following])
+    return factors
+
+
+def _step(before: Floats, after: Floats) -> float:
+    """The power of ten, or -1, by which the readings step. It is 1 if the step is no such thing."""
+    old, new = np.log10(np.abs(before)), np.log10(np.abs(after[: 2 * LEVEL_DAYS]))
+    jump = float(np.median(new[:LEVEL_DAYS]) - np.median(old[-LEVEL_DAYS:]))
+    power, sign = round(jump), float(np.sign(after[0]) * np.sign(np.median(before)))
+    if abs(jump - power) > (TOLERANCE if len(new) >= LEVEL_DAYS else DAY_TOLERANCE):
+        return 1.0
+    if len(new) >= LEVEL_DAYS and len(old) >= LEVEL_DAYS:
+        smoother, rougher = sorted(float(np.mean(np.abs(np.diff(each)).clip(max=DAY_TOLERANCE))) for each in (old, new))
+        if rougher > MAX_ROUGHNESS_RATIO * smoother:
+            return 1.0
+    return 1.0 if sign < 0 and power else sign * 10.0**power
+
+
+def _stands_apart(inside: Floats, others: Floats, factor: float) -> bool:
+    """Whether the series never reads so on other days, as it would if it exported or had an off season."""
+    if factor == -1:
+        return bool(np.mean(np.sign(others) == np.sign(inside[0])) < RANGE_QUANTILES[0])
+    low, high = np.quantile(np.log10(np.abs(others)), RANGE_QUANTILES) + np.array([-MIN_DISTANCE, MIN_DISTANCE])
+    read = np.log10(np.abs(inside))
+    corrected = np.quantile(read, RANGE_QUANTILES) - np.log10(abs(factor))
+    return bool(not low < np.median(read) < high and low < corrected[0] and corrected[1] < high)
+
+
+def reason(name: str, episode: Episode) -> str:
+    factor = episode.parameters["factor"]
+    if episode.kind is Kind.DECLARED_CHANGE:
+        return f"The reading was multiplied by {number(1 / factor)}, as the settings declare from {episode.first} on."
+    if factor == -1:
+        return f"{period(episode)} the readings have their usual size but the wrong sign, which was reversed."
+    size = abs(factor)
+    times = f"{number(size)} times too large" if size > 1 else f"{number(1 / size)} times too small"
+    return f"{period(episode)} the readings are {times}, as after a change of unit, which was undone exactly."
