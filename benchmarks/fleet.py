@@ -28,11 +28,11 @@ def resident_bytes(process):
     return total
 
 
-def night(config, date):
-    """The seconds and peak bytes of the real command, start-up included."""
+def night(config, date, checkout=None):
+    """The seconds and peak bytes of the real command, start-up included, from `checkout` or the present folder."""
     began, peak = time.perf_counter(), 0
     command = [sys.executable, "-m", "tsclean", "run", config, "--date", str(date)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, cwd=checkout) as process:
         while process.poll() is None:
             peak = max(peak, resident_bytes(process.pid))
             time.sleep(0.1)

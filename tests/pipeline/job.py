@@ -1,5 +1,6 @@
 """A small generated job whose sources a test can edit between nights."""
 
+import copy
 import shutil
 from datetime import date, timedelta
 from pathlib import Path
@@ -47,8 +48,8 @@ class Job:
         self.config.write_text(CONFIG)
 
     def copy(self, folder):
-        other = Job.__new__(Job)
-        other.load, other.temperature, other.truth = self.load.copy(), self.temperature.copy(), self.truth
+        other = copy.copy(self)
+        other.load, other.temperature = self.load.copy(), self.temperature.copy()
         other.folder, other.config, other.location = folder, folder / "tsclean.toml", folder / "published"
         shutil.copytree(self.folder, folder)
         return other
@@ -97,6 +98,7 @@ class Job:
         outcome = {
             "accept": {"value": row["load"], **row[["quality", "lower", "upper"]]},
             "value": {"value": value, "quality": "edited"},
+            "estimate": {"quality": "estimated"},
             "withdraw": {},
         }.get(choice, {"value": row["raw_load"], "quality": "actual" if pd.notna(row["raw_load"]) else "missing"})
         decision = {"series_id": series, "date": day(number), "choice": choice, "raw_load": row["raw_load"], **outcome}

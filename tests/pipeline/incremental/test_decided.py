@@ -64,3 +64,26 @@ def test_a_changed_reading_reopens_its_decision(job):
     assert "reopens the decision" in job.log(A, 100)["reason"].iloc[-1]
     assert job.row(C, 50)["quality"] == "estimated"
     job.assert_accounted_for()
+
+
+def test_a_day_marked_as_a_fault_is_estimated_once_in_the_persons_name(job):
+    job.decide(C, 50, "estimate")
+    publish_decisions(job.location)
+    estimated = job.row(C, 50)
+    assert estimated["quality"] == "estimated"
+    assert estimated["lower"] < estimated["load"] < estimated["upper"]
+    job.run(N + 20)
+    assert job.row(C, 50)["load"] == estimated["load"] != estimated["raw_load"]
+    assert job.log(C, 50)["reason"].item().startswith("auditor had the day estimated")
+    job.assert_accounted_for()
+
+
+def test_a_decided_temperature_holds_until_it_is_withdrawn(job):
+    raw, load = job.temperature[C, day(50)], job.row(C, 50)["load"]
+    decision = {"series_id": C, "date": day(50), "variable": "temperature", "raw_load": raw}
+    for choice, value in (({"choice": "value", "value": raw + 2}, raw + 2), ({"choice": "withdraw"}, raw)):
+        job.store.decisions.record([decision | choice], reviewer="auditor", reason="From the next station.")
+        publish_decisions(job.location)
+        assert job.row(C, 50)[["temperature", "load"]].tolist() == [value, load]
+    assert job.log(C, 50, "temperature")["action"].tolist() == ["replaced", "restored"]
+    assert job.log(C, 50).empty

@@ -17,7 +17,8 @@ from tsclean.pipeline.daily import tables_by_series
 from tsclean.pipeline.gate import Gate
 from tsclean.pipeline.incremental.merge import decisions_digest, settings_text
 from tsclean.pipeline.nightly.sharding import Members, assign_cohorts, shards_of
-from tsclean.pipeline.nightly.source import fingerprints, open_reader, write_inputs
+from tsclean.pipeline.nightly.source import fingerprints, write_inputs
+from tsclean.pipeline.nightly.source_files import first_day_read, open_reader, recall, stage_note
 from tsclean.pipeline.nightly.workdir import DAMAGED_DECISION, Member, Plan, Reference, WorkDir, as_json
 from tsclean.reading.inputs import SourceReader
 from tsclean.sources import RegressorSource
@@ -37,8 +38,11 @@ def plan_night(config: Config, night: date | None, full: bool, only: Collection[
     night = night or datetime.now(UTC).date()
     started = time.monotonic(), datetime.now(UTC)
     with storage_errors(config.store), ExitStack() as stack:
-        work, base, reader = _open(stack, config)
+        work, base, reader = _open(stack, config, whole=full or only is not None)
         members = _members(config, reader, base, only, afresh=full and only is None)
+        if first_day_read(reader, night) > date.min and _has_other_station(members, base):
+            reader = open_reader(stack, config, base)
+            members = _members(config, reader, base, only, afresh=False)
         plan = Plan(
             run_id=f"{work.attempt.number:06}-{night}",
             night=night,
@@ -50,7 +54,8 @@ def plan_night(config: Config, night: date | None, full: bool, only: Collection[
             inputs=fingerprints(reader),
             created_store=work.attempt.number == 1,
             in_future=night > (started[1] + _LATEST_ZONE).date(),
-            days_read=[(date.min, date.max)],
+            days_read=[(date.min, date.max)] if (days := reader.scans["load"].days_read) is None else days,
+            read_since=first_day_read(reader, night),
             temperature_unit=reader.temperature_unit if "temperature" in reader.scans else None,
             summed=reader.scans["load"].summed,
             decisions_version=work.store.decisions.version(),
@@ -94,7 +99,7 @@ def plan_decisions(store: Store) -> Reference:
         return _write_shards(work, plan, base, members, reader, decisions, started[0])
 
 
-def _open(stack: ExitStack, config: Config) -> tuple[WorkDir, Snapshot, SourceReader]:
+def _open(stack: ExitStack, config: Config, *, whole: bool) -> tuple[WorkDir, Snapshot, SourceReader]:
     """A new store is created only once the sources have proved readable."""
     try:
         store = Store.open(config.store)
@@ -105,7 +110,13 @@ def _open(stack: ExitStack, config: Config) -> tuple[WorkDir, Snapshot, SourceRe
             return work, base, reader
     else:
         work, base = _begin(store)
-    return work, base, open_reader(stack, config, base)
+    return work, base, open_reader(stack, config, base, None if whole else recall(work.store, base))
+
+
+def _has_other_station(members: Members, base: Snapshot) -> bool:
+    """Whether a published series now has another station, whose whole history it needs."""
+    columns = base.state.select(["series_id", "station"]).to_pydict().values()
+    return any(members[name].station != station for name, station in zip(*columns, strict=True))
 
 
 def _begin(store: Store) -> tuple[WorkDir, Snapshot]:
@@ -154,6 +165,8 @@ def _write_shards(
     try:
         for number, shard in enumerate(shards):
             write_inputs(work, number, shard, reader, plan.night, decisions)
+        if plan.trigger == "night" and plan.only is None:
+            stage_note(work, reader)
         plan.warnings, plan.notices, plan.fleet = reader.warnings, reader.notices, len(members)
         plan.seconds = time.monotonic() - began
         work.write_json("plan", plan)

@@ -13,6 +13,7 @@ from tsclean.errors import TscleanError
 from tsclean.pipeline.incremental.state import state_of
 from tsclean.pipeline.nightly.clean import unpublished
 from tsclean.pipeline.nightly.record import changes_nothing, record_of, report_of
+from tsclean.pipeline.nightly.source_files import keep_note
 from tsclean.pipeline.nightly.workdir import GateResult, Member, ShardManifest, ShardResult, WorkDir
 from tsclean.store import RunRecord, Snapshot
 from tsclean.store.compaction import compact_if_due
@@ -49,7 +50,10 @@ def publish_shards(work: WorkDir) -> RunRecord:
     logged = work.store.files.parquet(AUDIT.file_of(record.number, record.attempt)).read(tables.AUDIT.names)
     report = report_of(record, future, logged)
     timings = record.timings | {"publish": round(time.monotonic() - began, 3)}
-    return finish(work, work.attempt.commit(record.model_copy(update={"timings": timings}), report))
+    record = work.attempt.commit(record.model_copy(update={"timings": timings}), report)
+    if not record.held_back:
+        keep_note(work)
+    return finish(work, record)
 
 
 def finish(work: WorkDir, record: RunRecord) -> RunRecord:

@@ -1,7 +1,6 @@
-"""Read the sources for a night, and hand each shard its rows through the work folder."""
+"""Hand each shard its rows of the sources through the work folder."""
 
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date
 from hashlib import blake2b
@@ -12,26 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.cleaning.series import IntervalReadings
-from tsclean.config import Config
 from tsclean.pipeline.daily import DailyRows, day_number, intervals_by_series, rows_by_series, tables_by_series
 from tsclean.pipeline.incremental.merge import SourceRows, Span, days_within
 from tsclean.pipeline.incremental.state import PublishedSeries
 from tsclean.pipeline.nightly.sharding import Members, cohorts_of
 from tsclean.pipeline.nightly.workdir import Plan, ShardManifest, WorkDir
 from tsclean.reading.inputs import SourceReader
-from tsclean.store import Snapshot
 from tsclean.tables import is_among
 
 Forgotten = Mapping[str, Sequence[Span]]
-
-
-def open_reader(stack: ExitStack, config: Config, base: Snapshot | None) -> SourceReader:
-    sources = config.load, config.temperature, config.series, config.regressors
-    if base is None:
-        return SourceReader(stack, *sources, strict=False)
-    columns = base.state.select(["series_id", "first_date", "last_date"]).drop_null().to_pydict().values()
-    spans = {name: (first, last) for name, first, last in zip(*columns, strict=True)}
-    return SourceReader(stack, *sources, strict=False, aliases=base.aliases, stored_spans=spans)
 
 
 def write_inputs(
