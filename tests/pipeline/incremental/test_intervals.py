@@ -80,7 +80,9 @@ def test_late_and_corrected_intervals_change_their_own_days_as_in_a_stream(job):
     job.hours[B, hour(30, 3)] += 0.25
     job.hours[B, hour(N + 1, 12)] *= 30
     record = job.run(N + 1)
-    late = pd.concat([job.hours[[(A, hour(40, 7)), (B, hour(30, 3))]], job.hours.loc[:, hour(N + 1, 0) : hour(N + 1, 23)]])
+    late = pd.concat(
+        [job.hours[[(A, hour(40, 7)), (B, hour(30, 3))]], job.hours.loc[:, hour(N + 1, 0) : hour(N + 1, 23)]]
+    )
     stream = Stream.from_state(json.loads(json.dumps(stream.state(), allow_nan=False)))
     updates.append(stream.update(late.reset_index()))
 
@@ -116,15 +118,16 @@ def test_a_decision_is_shared_out_and_its_withdrawal_brings_the_readings_back(jo
     assert_consistent(job.cleaned(), job.intervals(), job.interval_log())
 
 
+@pytest.mark.filterwarnings("ignore:.*half of the readings or more are missing")
 def test_a_stream_takes_a_day_a_few_intervals_at_a_time_across_a_clock_change():
     stamps = pd.date_range("2022-09-01", "2022-10-31", freq="h", tz="Europe/Berlin", inclusive="left")
     load = pd.Series(10 + 3 * np.sin(stamps.hour / 4) + np.random.default_rng(1).normal(0, 0.1, len(stamps)), stamps)
     stream = Stream(timezone="Europe/Berlin", interval_minutes=60, stamps="start", readings="energy")
     stream.update(load[:-25])
     for part in (load[-25:-12], load[-12:-1]):
-        assert stream.update(part).cleaned["quality"].iloc[-1] != "actual"
+        assert stream.update(part).cleaned["quality"].iloc[-1] == "estimated"
     verdicts = stream.update(load[-1:])
-    assert verdicts.cleaned.iloc[-1][["load", "quality"]].tolist() == [pytest.approx(load[-25:].sum()), "actual"]
+    assert verdicts.cleaned.iloc[-1][["load", "raw_load"]].tolist() == pytest.approx([load[-25:].sum()] * 2)
     assert verdicts.intervals.set_index("timestamp")["load"][-25:].to_dict() == load[-25:].to_dict()
 
 

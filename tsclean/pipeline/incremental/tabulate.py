@@ -104,12 +104,14 @@ def _stacked(revisions: Sequence[Revision], parts: Sequence[Mapping[str, NDArray
 
 
 def _new_findings(revision: Revision) -> CleanedSeries:
-    """The result for the series' last day, with the new audit rows, which may lie before it."""
-    result, last = revision.result, revision.update.length - 1
-    readings = replace(result.readings, start=day_of(revision.update.last), load=result.readings.load[-1:], events=None)
-    days = {name: getattr(result, name)[-1:] for name in DAY_TYPES if hasattr(result, name)}
-    findings = tuple(replace(each, index=each.index - last) for each in revision.findings)
-    return replace(result, readings=readings, findings=findings, episodes=revision.published.episodes, **days)
+    """The result with just the new audit rows, over the days from the first of them."""
+    result, published = revision.result, revision.published
+    start = min((each.index for each in revision.findings), default=published.length - 1)
+    days = {name: values[start:] for name, values in published.days.items()}
+    readings = replace(result.readings, start=day_of(published.first + start), load=days["raw_load"], events=None)
+    findings = tuple(replace(each, index=each.index - start) if start else each for each in revision.findings)
+    verdicts: dict[str, Any] = {name: values for name, values in days.items() if hasattr(result, name)}
+    return replace(result, readings=readings, findings=findings, episodes=published.episodes, **verdicts)
 
 
 def _whole_history(revision: Revision) -> dict[str, Any]:
