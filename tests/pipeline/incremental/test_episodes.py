@@ -58,10 +58,9 @@ def test_deciding_all_days_of_an_episode_closes_it(job):
     assert job.row(A, N + 1)["provisional"]
     assert job.series()["open_episode"].notna().tolist() == [True, False, False, False]
     decisions = [
-        {"series_id": A, "date": day(number), "choice": "factor", "quality": "edited", "raw_load": raw, "value": raw / 1000}
-        for number in range(N + 1, N + 17)
-        for raw in [job.load[A, day(number)]]
-    ]  # fmt: skip
+        {"series_id": A, "date": date, "choice": "factor", "quality": "edited", "raw_load": raw, "value": raw / 1000}
+        for date, raw in job.load[A][N + 1 : N + 17].items()
+    ]
     job.store.decisions.record(decisions, reviewer="auditor", reason="The meter reported kWh.")
     publish_decisions(job.location)
     assert job.row(A, N + 1)[["quality", "provisional"]].tolist() == ["edited", False]
