@@ -9,9 +9,11 @@ import pyarrow as pa
 from tsclean.errors import InputError
 from tsclean.review.spreadsheets import audit_with_decisions, write_table
 from tsclean.store import Snapshot, Store
-from tsclean.store.feed import in_batches
+from tsclean.store.feed.contents import INTERVAL_TABLES, in_batches, read_rows, schema_of, zones_of
 from tsclean.store.files import Files, parquet_writer
 from tsclean.tables import is_among
+
+_ONLY_IF = "They are stored when the source has readings shorter than a day."
 
 
 def export_table(
@@ -38,7 +40,7 @@ def export_table(
             write_table(whole := pa.concat_tables([first, *parts]), file, "csv" if suffix == ".csv" else "xlsx")
             return len(whole), snapshot.run_id
         with parquet_writer(file, first.schema) as writer:
-            for part in chain([first], parts):
+            for part in filter(len, chain([first], parts)):
                 writer.write_table(part)
                 rows += len(part)
     return rows, snapshot.run_id
@@ -54,5 +56,11 @@ def _parts(
         rows = snapshot.series()
         yield rows if series is None else rows.filter(is_among(rows, series))
     else:
-        read = snapshot.audit if table == "audit" else snapshot.cleaned
-        yield from [read(series)] if series or not len(snapshot.state) else in_batches(snapshot, read)
+        zones = zones_of(snapshot, series=series) if table in INTERVAL_TABLES else set()
+        if table in INTERVAL_TABLES and not zones:
+            raise InputError(
+                f"Run {snapshot.run_id} has no intervals{' of these series' if series else ''}. {_ONLY_IF}"
+            )
+        yield schema_of(table, zones).empty_table()
+        batches = [read_rows(snapshot, table, series, zones)] if series else in_batches(snapshot, table, zones)
+        yield from (batch.rows for batch in batches)

@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 
 from tsclean.errors import InputError
 from tsclean.store.decisions import DecisionLog
-from tsclean.store.errors import storage_errors
+from tsclean.store.errors import StoreError, storage_errors
+from tsclean.store.feed.manifest import LATEST, kept_manifests, read_manifest
 from tsclean.store.files import Files
 from tsclean.store.migration import MARKER, needs_upgrade, write_marker
 from tsclean.store.records import RunRecord
@@ -95,7 +96,33 @@ class Store:
         return page if page.rstrip().endswith(b"</html>") else None
 
     def open_feed(self, table: Literal["cleaned", "audit"]) -> pq.ParquetFile:
+        """A file of the default layout. `feed_parts` serves both layouts."""
         return self.files.parquet(f"feed/{table}.parquet")
+
+    def feed_parts(self, table: str) -> dict[str, pq.ParquetFile]:
+        """The files in which a forecaster now finds a table of the feed, by their names in the store."""
+        manifest = read_manifest(self.files, LATEST)
+        if not manifest or manifest.layout == "single":
+            names = [f"feed/{table}.parquet"]
+        elif self.files.is_local:
+            fixed = manifest.fixed_names(True)
+            found = (f"feed/{table}/{name}" for name in self.files.names_in(f"feed/{table}") if name[0] not in "._")
+            names = sorted({*found, *(fixed[name] for name in manifest.files.get(table, ()))})
+        else:
+            names = manifest.files.get(table, [])
+        return {name: self.files.parquet(name) for name in names}
+
+    def feed_manifest(self, run_id: str | None = None) -> str:
+        """The path of the JSON file that lists the feed's files after a run, by default the latest."""
+        return self.files.path(self._manifest_after(run_id))
+
+    def feed_files(self, run_id: str | None = None) -> dict[str, list[str]]:
+        """By table, the paths of the feed's files after a run. They never change, and outlast two newer feeds."""
+        with storage_errors(self.location):
+            manifest = read_manifest(self.files, name := self._manifest_after(run_id))
+        if not manifest:
+            raise StoreError(f"{self.files.path(name)} is damaged. The next run writes it again.")
+        return {table: list(map(self.files.path, names)) for table, names in manifest.files.items()}
 
     def snapshot(self, as_of: str | int | date | None = None) -> Snapshot:
         """What is published now, or was then.
@@ -119,6 +146,13 @@ class Store:
 
     def snapshot_after(self, commits: list[Commit]) -> Snapshot:
         return Snapshot(self.files, [commit for commit in commits if commit.status == "published"])
+
+    def _manifest_after(self, run_id: str | None) -> str:
+        number = self.head() if run_id is None else len(_until(self.commits(), run_id))
+        with storage_errors(self.location):
+            if names := [name for run, name in kept_manifests(self.files).items() if run <= number]:
+                return names[-1]
+        raise StoreError(f"{self.location} keeps no feed of run {number}. `tsclean export --as-of` writes its tables.")
 
     def _chained_decisions(self) -> int:
         return max((record.chained_decisions for record in self.runs(1)), default=0)

@@ -16,10 +16,12 @@ from uuid import uuid4
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tsclean.config import FeedSettings
 from tsclean.store.chain import with_digests
 from tsclean.store.erasure import erase, erased_by
 from tsclean.store.errors import ConflictError, StoreError
-from tsclean.store.feed import FEED, is_current, write_feed
+from tsclean.store.feed.manifest import version_folder
+from tsclean.store.feed.publishing import publish, remove_old_feeds, stage
 from tsclean.store.migration import upgrade
 from tsclean.store.records import RunRecord
 from tsclean.store.schemas import CONTENTS, DECISIONS, HISTORY, MODELS, RUNS, TableSpec
@@ -75,9 +77,9 @@ class RunTransaction:
 
     def prepare(self, record: RunRecord) -> Snapshot:
         """Write the feed as it will be, and return a view of the store as it will be."""
-        future = self.store.snapshot_after([*self.store.commits()[: self.number - 1], _as_commit(record)])
-        for table in FEED if record.feed_changed else ():
-            write_feed(self.store.files, future, table, self.folder)
+        future = self.store.snapshot_after([*self.store.commits()[: self.number - 1], Commit.of(record)])
+        if record.feed_changed:
+            stage(self.store.files, future, _feed_settings(self.store, future, record))
         return future
 
     def commit(self, record: RunRecord, report: str) -> RunRecord:
@@ -86,7 +88,7 @@ class RunTransaction:
         # A view as of an earlier time must not hold this run, so its time is taken at the last moment.
         record = record.model_copy(update={"finished_at": datetime.now(UTC)})
         with self.writer(RUNS) as writer:
-            row = _as_commit(record)._asdict() | {"record": record.model_dump_json()}
+            row = Commit.of(record)._asdict() | {"record": record.model_dump_json()}
             writer.write_table(pa.Table.from_pylist([row], RUNS.schema))
         sync_log(self.store.files, DECISIONS)  # the run must not outlast a decision that it applied
         RunTable(self.store.files, RUNS).add(self.number, self.token)
@@ -106,6 +108,7 @@ class RunTransaction:
         """Remove every file of this transaction. Call it only if the transaction certainly did not commit."""
         for spec in (*CONTENTS, RUNS):
             self.store.files.remove(spec.file_of(self.number, self.token))
+        self.store.files.remove(version_folder(self.number, self.token))
         self.store.files.remove(self.folder)
 
 
@@ -156,24 +159,26 @@ def _complete(store: Store, commits: list[Commit]) -> None:
         if commits[-1].remedy and snapshot.remedies[-1].command == "forget" and store.files.names_in(newest.folder):
             erase(store, snapshot.remedies[-1], newest.number)
             snapshot = store.snapshot_after(commits)
-        if any(commit.feed_changed for commit in snapshot.commits):
-            _swap_in_feed(newest, snapshot)
+        settings = _feed_settings(store, snapshot)
+        publish(store.files, snapshot, settings, newest.number, lambda: store.head() == newest.number)
+        remove_old_feeds(store.files, newest.number, _last_erasure(snapshot))
         _move_if_there(store, f"{newest.folder}/report.html", report_of(commits[-1].run_id))
     _remove_old_work(store, commits)
 
 
-def _swap_in_feed(newest: RunTransaction, snapshot: Snapshot) -> None:
-    """Use the files that the run prepared. A feed that was lost or damaged since is written afresh."""
-    store, files = newest.store, newest.store.files
-    for table in FEED:
-        _move_if_there(store, f"{newest.folder}/{table}.parquet", f"feed/{table}.parquet")
-    if stale := [table for table in FEED if not is_current(files, snapshot, table)]:
-        spare = RunTransaction(store, newest.number + 1, new_token())
-        for table in stale:
-            write_feed(files, snapshot, table, spare.folder)
-        for table in stale if store.head() == newest.number else ():
-            files.move(f"{spare.folder}/{table}.parquet", f"feed/{table}.parquet")
-        files.remove(spare.folder)
+def _feed_settings(store: Store, snapshot: Snapshot, uncommitted: RunRecord | None = None) -> FeedSettings:
+    """Those of the last night. A rollback leaves the feed where forecasters now look for it."""
+    night = next((commit for commit in reversed(snapshot.commits) if not commit.remedy), None)
+    record = uncommitted if uncommitted and not uncommitted.remedy else store.run(night.run_id) if night else None
+    settings = record.settings if record else {}
+    return FeedSettings.model_validate(settings.get("feed") or settings.get("feed_settings") or {})
+
+
+def _last_erasure(snapshot: Snapshot) -> int:
+    runs = (commit.run for commit in snapshot.commits if commit.remedy)
+    return max(
+        (run for run, remedy in zip(runs, snapshot.remedies, strict=True) if remedy.command == "forget"), default=0
+    )
 
 
 def _move_if_there(store: Store, name: str, target: str) -> None:
@@ -201,10 +206,3 @@ def _remove_partial(store: Store, name: str) -> None:
     for found in store.files.names_in(folder):
         if found.startswith(f".{file}."):
             store.files.remove(f"{folder}/{found}")
-
-
-def _as_commit(record: RunRecord) -> Commit:
-    return Commit(
-        record.number, record.run_id, record.attempt, record.status, record.night, record.finished_at,
-        record.feed_changed, record.remedy.model_dump_json() if record.remedy else None,
-    )  # fmt: skip

@@ -15,6 +15,8 @@ class ExportedTable(StrEnum):
     AUDIT = "audit"
     SERIES = "series"
     DECISIONS = "decisions"
+    INTERVALS = "intervals"
+    INTERVAL_AUDIT = "interval_audit"
 
 
 def export(

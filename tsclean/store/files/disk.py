@@ -47,49 +47,30 @@ def hidden_beside(target: Path) -> Path:
 
 def replace(source: Path, target: Path) -> None:
     make_folder(target.parent)
-    for wait in (*(_WAITS_FOR_READERS if _WINDOWS else ()), None):
-        try:
-            source.replace(target)
-            break
-        except PermissionError:
-            if wait is not None:
-                time.sleep(wait)
-            elif _WINDOWS:
-                raise StoreError(f"{target} is open in another program. Close it there, and run again.") from None
-            else:
-                raise
+    _rename(source, target)
     sync(target.parent)
 
 
-def link(source: Path, target: Path) -> None:
-    """Make `target` another name of the file `source`."""
-    make_folder(target.parent)
-    partial = hidden_beside(target)
-    try:
-        os.link(source, partial)
-        replace(partial, target)
-    finally:
-        partial.unlink(missing_ok=True)
+def link(source: Path, target: Path, scratch: Path) -> None:
+    """Make `target` another name of the file `source`. The caller removes the folder `scratch`."""
+    make_folder(scratch)
+    os.link(source, scratch / target.name)
+    replace(scratch / target.name, target)
 
 
-def link_folder(sources: dict[str, Path], target: Path) -> None:
+def link_folder(sources: dict[str, Path], target: Path, scratch: Path) -> None:
     """Make `target` a folder of these files, by name. For an instant it is absent, but it is never incomplete."""
-    new, old = hidden_beside(target), hidden_beside(target)
+    make_folder(new := scratch / target.name)
+    for name, source in sources.items():
+        os.link(source, new / name)
+    sync(new)
+    with suppress(FileNotFoundError):
+        _rename(target, scratch / f"{target.name}.old")
     try:
-        make_folder(new)
-        for name, source in sources.items():
-            os.link(source, new / name)
-        sync(new)
-        with suppress(FileNotFoundError):
-            target.rename(old)
-        try:
-            replace(new, target)
-        except OSError as error:
-            if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):  # another process has just put its folder there
-                raise
-    finally:
-        remove(new)
-        remove(old)
+        replace(new, target)
+    except OSError as error:
+        if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):  # another process has just put its folder there
+            raise
 
 
 def remove(path: Path) -> None:
@@ -111,3 +92,16 @@ def has_hard_links(folder: Path) -> bool:
         first.unlink()
         second.unlink(missing_ok=True)
     return True
+
+
+def _rename(source: Path, target: Path) -> None:
+    if not _WINDOWS:
+        source.replace(target)
+        return
+    for wait in _WAITS_FOR_READERS:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(wait)
+    held = target if target.exists() else source
+    raise StoreError(f"{held} is read-only, or open in another program. Close it there, and run again.")

@@ -135,16 +135,17 @@ class Files:
             self._system.cp_file(self.path(name), self.path(target))
             self._system.rm_file(self.path(name))
 
-    def copy(self, name: str, target: str) -> None:
-        """Replace `target` with a copy of a file that never changes. On a disk the copy is a hard link."""
+    def copy(self, name: str, target: str, scratch: str) -> None:
+        """Replace `target` with a copy of a file that never changes: on a disk, a hard link made in `scratch`."""
         if self.is_local:
-            disk.link(self._local(name), self._local(target))
+            disk.link(self._local(name), self._local(target), self._local(scratch))
         else:
             self._system.cp_file(self.path(name), self.path(target))
 
-    def gather(self, names: Mapping[str, str], folder: str) -> None:
+    def gather(self, names: Mapping[str, str], folder: str, scratch: str) -> None:
         """Replace a local folder with one that has a copy of each file in `names`, under its key."""
-        disk.link_folder({key: self._local(name) for key, name in names.items()}, self._local(folder))
+        sources = {key: self._local(name) for key, name in names.items()}
+        disk.link_folder(sources, self._local(folder), self._local(scratch))
 
     def remove(self, name: str) -> None:
         """Remove a file or a folder, if it is there."""

@@ -1,7 +1,7 @@
 """How rows lie in a table's Parquet files, so that a read of some series, days or runs can skip the rest."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 from pathlib import Path
 
@@ -65,6 +65,10 @@ class Selection:
 
 def day_number(day: date) -> int:
     return (day - _EPOCH).days
+
+
+def day_of(number: int) -> date:
+    return _EPOCH + timedelta(days=int(number))
 
 
 def append(writer: pq.ParquetWriter, rows: pa.Table) -> None:

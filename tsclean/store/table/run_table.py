@@ -37,7 +37,16 @@ from tsclean.store.order import Keys, in_order
 from tsclean.store.schemas import MODELS, TableSpec
 from tsclean.store.table import delta_log
 from tsclean.store.table.repair import ADDED, log_of
-from tsclean.store.table.row_groups import UNKNOWN, Footer, Selection, append, day_number, read_footer, read_groups
+from tsclean.store.table.row_groups import (
+    UNKNOWN,
+    Footer,
+    Selection,
+    append,
+    day_number,
+    day_of,
+    read_footer,
+    read_groups,
+)
 
 BATCH = 500
 """Series read at a time when a whole table is scanned."""
@@ -110,6 +119,11 @@ class RunTable:
         return [
             np.arange(start, start + BATCH, dtype=np.int32) for start in range(0, max(highest, default=-1) + 1, BATCH)
         ]
+
+    def first_and_last_day(self) -> tuple[date, date] | None:
+        """Of the rows in the table's files, or None if they have none."""
+        days = [day for name in self.names for day in self._footer(name).ranges["date"].flat if abs(day) < UNKNOWN]
+        return (day_of(min(days)), day_of(max(days))) if days else None
 
     def is_whole(self) -> bool:
         """Whether the log, if there is one, and the footer of each file can be read."""
