@@ -13,8 +13,6 @@ from tsclean.store.feed.contents import INTERVAL_TABLES, in_batches, read_rows, 
 from tsclean.store.files import Files, parquet_writer
 from tsclean.tables import is_among
 
-_ONLY_IF = "They are stored when the source has readings shorter than a day."
-
 
 def export_table(
     location: str, table: str, out: Path, *, as_of: str | None = None, series: Collection[str] | None = None

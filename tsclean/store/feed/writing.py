@@ -63,13 +63,13 @@ def write_feed(
             names[table] = kept[table]
         else:
             names[table] = [writer.whole()]
-    known = (base.sizes if base else {}) | files.sizes_below(folder)
+    known = base.sizes if base else {}
     return FeedManifest(
         run=change.run,
         run_id=change.run_id,
         layout=settings.layout,
         files=names,
-        sizes={name: known[name] for each in names.values() for name in each},
+        sizes={name: known.get(name) or files.size(name) for each in names.values() for name in each},
         zones=sorted(zones, key=str),
     )
 
