@@ -47,7 +47,8 @@ class FailingWrites:
         patch.setattr(Files, "create", failing_create)
         for method in ("create_write_transaction", "create_checkpoint", "vacuum"):
             self.guard(patch, DeltaTable, method)
-        self.guard(patch, Files, "move")
+        for method in ("move", "copy"):
+            self.guard(patch, Files, method)
         if error is Killed:
             self.guard(patch, Files, "remove")
 
