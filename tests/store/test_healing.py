@@ -78,7 +78,9 @@ MODEL_LOSSES = {
 }
 
 
-@pytest.mark.parametrize("loss", MODEL_LOSSES)
+@pytest.mark.parametrize(
+    "loss", ["folder", *(pytest.param(name, marks=pytest.mark.exhaustive) for name in [*MODEL_LOSSES][1:])]
+)
 def test_lost_models_are_fitted_again(small, loss, cli):
     MODEL_LOSSES[loss](small.location / "models")
     assert len(small.store.snapshot().latest(MODELS, None)) == 0
@@ -99,6 +101,7 @@ def test_a_lost_feed_is_written_again(small, lost):
 
 
 def test_a_report_that_is_cut_short_counts_as_lost(small):
-    assert small.store.report(run_id := f"000002-{day(101)}")
+    run_id = f"000002-{day(101)}"
+    assert small.store.report(run_id)
     tear(small.location / "reports" / run_id / "report.html", "within a line")
     assert small.store.report(run_id) is None

@@ -57,7 +57,8 @@ def _parts(
         zones = zones_of(snapshot, series=series) if table in INTERVAL_TABLES else set()
         if table in INTERVAL_TABLES and not zones:
             raise InputError(
-                f"Run {snapshot.run_id} has no intervals{' of these series' if series else ''}. {_ONLY_IF}"
+                f"Run {snapshot.run_id} has no intervals{' of these series' if series else ''}. "
+                "Only a source with readings shorter than a day has them."
             )
         yield schema_of(table, zones).empty_table()
         batches = [read_rows(snapshot, table, series, zones)] if series else in_batches(snapshot, table, zones)

@@ -5,7 +5,7 @@ in between. Only the end of a log can then be torn, and `repair.py` mends that.
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from deltalake import CommitProperties, DeltaTable, PostCommitHookProperties, Schema, Transaction
 from deltalake.exceptions import CommitFailedError, DeltaError, TableNotFoundError
@@ -63,7 +63,8 @@ def commit(
             raise
         return False
     if (version + 1) % CHECKPOINT_EVERY == 0:
-        checkpoint(files, spec)
+        with suppress(DeltaError, OSError):  # the commit is safe by now, and a later one makes up for the checkpoint
+            checkpoint(files, spec)
     return True
 
 
