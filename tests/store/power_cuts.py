@@ -28,7 +28,8 @@ class Disk:
         if status.st_ino not in self._open:
             self._open[status.st_ino] = os.dup(descriptor)
         if stat.S_ISDIR(status.st_mode):
-            pinned = {name: os.fstat(self._pin(name, descriptor)) for name in os.listdir(descriptor)}
+            names = os.listdir(descriptor)  # noqa: PTH208
+            pinned = {name: os.fstat(self._pin(name, descriptor)) for name in names}
             self._names[status.st_ino] = pinned
         else:
             self._content[status.st_ino] = os.pread(descriptor, status.st_size, 0)
