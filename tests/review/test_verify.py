@@ -1,3 +1,4 @@
+import shutil
 from datetime import date
 
 import numpy as np
@@ -7,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tsclean import tables
+from tsclean.pipeline.night import run_night
 from tsclean.review.verify.days import unexplained
 from tsclean.store.decisions import DECISIONS
 
@@ -108,3 +110,34 @@ def test_the_replay(days, audit, problem):
     days, audit = pa.Table.from_pylist(days, tables.CLEANED), pa.Table.from_pylist(audit, tables.AUDIT)
     found = [mismatch.problem for mismatch in unexplained(days, audit, DECISIONS.empty_table())]
     assert found == ([problem] if problem else [])
+
+
+@pytest.fixture(scope="module")
+def hourly(tmp_path_factory):
+    """A store of one hourly series with a gap, and the day of the gap."""
+    folder = tmp_path_factory.mktemp("hourly")
+    stamps = pd.date_range("2024-01-01", periods=24 * 40, freq="h")
+    load = 10 + 3 * np.sin(stamps.hour / 4) + np.random.default_rng(0).normal(0, 0.2, len(stamps))
+    rows = pd.DataFrame({"series_id": "a", "timestamp": stamps, "load": load})
+    rows.drop([500, 501]).to_parquet(folder / "load.parquet")
+    (folder / "job.toml").write_text(
+        'store = "published"\n[load]\npath = "load.parquet"\nreadings = "energy"\n[night]\nworkers = 0\n'
+    )
+    run_night(folder / "job.toml", date=date(2024, 2, 9))
+    return folder / "published"
+
+
+@pytest.mark.parametrize(
+    ("column", "problem"),
+    [(None, "Verified"), ("load", "is not the sum of the day's intervals"), ("raw_load", "an interval differs")],
+)
+def test_intervals_are_replayed_and_summed(cli, hourly, tmp_path, column, problem):
+    store = shutil.copytree(hourly, tmp_path / "published")
+    (path,) = (store / "intervals").glob("*.parquet")
+    if column:
+        rows = pq.read_table(path)
+        days = rows.to_pylist()
+        days[3][column][5] += 1
+        pq.write_table(pa.Table.from_pylist(days, rows.schema), path)
+    ended = cli("verify", store)
+    assert (ended.code, problem in ended.out, "a 2024-01-04: " in ended.out) == (bool(column), True, bool(column))

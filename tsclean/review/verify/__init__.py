@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from tsclean.errors import TscleanError
 from tsclean.review.verify.days import unexplained
 from tsclean.review.verify.feed import FeedReader, differences
+from tsclean.review.verify.intervals import unexplained_intervals
 from tsclean.review.verify.mismatch import Mismatch, each_row
 from tsclean.store import Store
 
@@ -33,6 +34,7 @@ def mismatches(store: Store, tally: Tally, progress: Callable[[int, int], None])
     for done, names in enumerate(batches, start=1):
         days, audit = snapshot.cleaned(names), snapshot.audit(names)
         yield from unexplained(days, audit, decisions)
+        yield from unexplained_intervals(snapshot, names, days)
         for feed, stored in zip(feeds, (days, audit), strict=True):
             yield from differences(stored, feed.take(names), feed.file_name)
         tally.series += len(names)
