@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsclean.arrays import Floats, Integers
+from tsclean.arrays import Floats
 from tsclean.cleaning.intervals import reasons
 from tsclean.cleaning.intervals.residuals import Residuals, fit_autoregression
 from tsclean.cleaning.intervals.series import AUTO, IntervalSeries
@@ -68,9 +68,10 @@ class Search:
         self.changed = bool(late)
 
     @property
-    def abrupt(self) -> Integers:
-        """The intervals that an abrupt step leads into."""
-        return self.steps.rows[self.steps.abrupt(self.threshold)]
+    def abrupt(self) -> dict[int, float]:
+        """The size of each abrupt step, by the interval that it leads into."""
+        found = self.steps.abrupt(self.threshold)
+        return dict(zip(self.steps.rows[found].tolist(), self.steps.size[found].tolist(), strict=True))
 
     def act(self, sharing: Mapping[Departure, Sequence[str]]) -> None:
         for departure in self.departures:
@@ -180,9 +181,8 @@ def shared_departures(searches: Mapping[str, Search]) -> dict[str, dict[Departur
     """For each series' departures, the other series that step the same way within an interval of their start."""
     stepping: dict[int, dict[str, float]] = defaultdict(dict)
     for name, search in searches.items():
-        steps = search.steps
-        for at in steps.abrupt(search.threshold).tolist():
-            stepping[int(search.series.readings.stamp[steps.rows[at]])][name] = float(steps.size[at])
+        for row, size in search.abrupt.items():
+            stepping[int(search.series.readings.stamp[row])][name] = size
     fewest = max(MIN_SHARING, MIN_SHARING_SHARE * (len(searches) - 1))
     shared: dict[str, dict[Departure, list[str]]] = {name: {} for name in searches}
     for name, search in searches.items():

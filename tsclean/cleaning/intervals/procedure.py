@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsclean.arrays import Floats, Integers, Mask
+from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.intervals.estimates import OwnEstimates
 from tsclean.cleaning.intervals.faults import Search, shared_departures
 from tsclean.cleaning.intervals.grid import EPOCH, completed
@@ -21,8 +21,8 @@ class IntervalResult(NamedTuple):
     intervals: CleanedIntervals
     day_margin: Floats
     """Half the width of the 95% interval of each day's total, from the intervals' first day on."""
-    abrupt: Integers | None
-    """The intervals that an abrupt step leads into, or None if there are too few readings to tell."""
+    abrupt: Mapping[int, float] | None
+    """The size of each abrupt step, by the interval that it leads into. None if there are too few readings to tell."""
     judged: Mask
     """The days none of whose intervals were left to the cleaning of days."""
     model: IntervalModel

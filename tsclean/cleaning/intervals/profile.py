@@ -148,11 +148,11 @@ def _regress(design: Floats, hourly: Floats) -> tuple[Floats, Floats, Floats]:
         limit = HUBER * _medians(size)
         weight = np.divide(limit, size, out=known * 1.0, where=(size > limit) & (limit > 0))
         weighted = design.transpose(0, 2, 1) * weight.T[:, None, :]
-        solved = np.linalg.inv(weighted @ design + penalty) @ weighted
-        coefficients = solved @ np.where(known, hourly - level, 0).T[:, :, None]
+        inverse = np.linalg.inv(weighted @ design + penalty)
+        coefficients = inverse @ (weighted @ np.where(known, hourly - level, 0).T[:, :, None])
         fit = (design @ coefficients)[:, :, 0].T
         level = _level(hourly - fit)
-    leverage = np.einsum("hdc,hcd->dh", design, solved)
+    leverage = np.einsum("hdc,hcd->dh", design, inverse @ weighted)
     mean = fit + level
     return coefficients[:, :, 0], mean, mean - np.where(known, hourly - mean, 0) * leverage / (1 - leverage)
 

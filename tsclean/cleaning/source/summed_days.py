@@ -1,13 +1,14 @@
 """Days that are sums of intervals: the totals that the cleaning of days gets, and what its verdicts do to both."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from tsclean.arrays import same
 from tsclean.cleaning.intervals import model, reasons
+from tsclean.cleaning.intervals.faults import MAX_SHAPED_STEP_RATIO
 from tsclean.cleaning.intervals.grid import EPOCH, Grid
 from tsclean.cleaning.intervals.procedure import IntervalResult
 from tsclean.cleaning.intervals.sharing import ROUNDING, DayTotal, share_out
@@ -92,14 +93,21 @@ class SummedDays:
         for day in np.flatnonzero(np.isin(kinds, _BY_SCREEN)).tolist():
             if not self._repeats_day_before(day):
                 yield day
-        # The tests of intervals have judged short spans. A longer one needs an abrupt step near each end.
-        stepping = self._first + self._grid.day[abrupt]
         for start, stop in spans_of(np.isin(kinds, _BY_STATISTIC)):
-            sizes = np.sort(np.abs([self.load[start:stop], days.load[start:stop]]), axis=0)
-            unreal = np.all(sizes[1] > np.exp(MAX_REAL_DEVIATION) * sizes[0])
-            has_edges = all(np.any(np.abs(stepping - edge + 0.5) < 2) for edge in (start, stop))
-            if not unreal and not (has_edges and stop - start > MAX_DAYS):
+            scaled = self._found.model.habits.scaled
+            read, repaired = (scaled(each[start:stop] / self._grid.per_day) for each in (self.load, days.load))
+            size = float(np.median(read - repaired))
+            # The tests of intervals have judged short spans. A longer fault begins and ends with a step of its size.
+            has_steps = stop - start > MAX_DAYS and all(
+                self._has_step(abrupt, edge, step) for edge, step in ((start, size), (stop, -size))
+            )
+            if abs(size) <= MAX_REAL_DEVIATION and not has_steps:
                 yield from range(start, stop)
+
+    def _has_step(self, abrupt: Mapping[int, float], day: int, size: float) -> bool:
+        """Whether there is one of about this size on the day, or the day before."""
+        near = (step for row, step in abrupt.items() if 0 <= day - self._first - self._grid.day[row] <= 1)
+        return any(size and 1 / MAX_SHAPED_STEP_RATIO <= step / size <= MAX_SHAPED_STEP_RATIO for step in near)
 
     def _repeats_day_before(self, day: int) -> bool:
         """Whether the day's readings vary, and yet equal those of the day before."""
