@@ -15,6 +15,7 @@ from tsclean.store.schemas import INTERVAL_AUDIT, INTERVALS
 
 N = 90
 KEY = ["series_id", "timestamp"]
+pytestmark = pytest.mark.filterwarnings("ignore:.*half of the readings or more are missing")
 
 
 def hour(number, of_day):
@@ -118,7 +119,6 @@ def test_a_decision_is_shared_out_and_its_withdrawal_brings_the_readings_back(jo
     assert_consistent(job.cleaned(), job.intervals(), job.interval_log())
 
 
-@pytest.mark.filterwarnings("ignore:.*half of the readings or more are missing")
 def test_a_stream_takes_a_day_a_few_intervals_at_a_time_across_a_clock_change():
     stamps = pd.date_range("2022-09-01", "2022-10-31", freq="h", tz="Europe/Berlin", inclusive="left")
     load = pd.Series(10 + 3 * np.sin(stamps.hour / 4) + np.random.default_rng(1).normal(0, 0.1, len(stamps)), stamps)

@@ -20,7 +20,7 @@ def days_of(episode: Episode, start: date) -> slice:
 def is_decided(episode: Episode, start: date, decided: Mask) -> bool:
     """Whether a person has decided each of its days so far. Any later days are then judged afresh."""
     days = decided[days_of(episode, start)]
-    return episode.first >= start and bool(len(days) and days.all())
+    return episode.variable == "load" and episode.first >= start and bool(len(days) and days.all())
 
 
 def is_outdated(episode: Episode, start: date, corrected: Mask, declared_since: date | None) -> bool:

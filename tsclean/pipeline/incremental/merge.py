@@ -172,13 +172,13 @@ class SeriesUpdate:
             return ()
         start, last = self.readings.start, day_of(self.published.last)
         decided = mask_of(self.decisions.on_load, self.length)[: (last - start).days + 1]
-        changed = {False: self.resent, True: self.temperature_corrected}
+        changed = {"load": self.resent, "temperature": self.temperature_corrected}
         reconfigured = self.published.digests.settings != self.digests.settings
         return tuple(
             episode
             for episode in self.published.episodes
             if not is_decided(episode, start, decided)
-            and not is_outdated(episode, start, changed["temperature" in episode.parameters], self.declared_since)
+            and not is_outdated(episode, start, changed[episode.variable], self.declared_since)
             and not (reconfigured and episode.is_open(last))
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from tsclean.cleaning import CONTEXT_DAYS, QUALITIES, CleanedSeries, Readings, SavedModel
 from tsclean.config import NightSettings
+from tsclean.episode import Episode
 from tsclean.pipeline.daily import day_number, day_of
 from tsclean.pipeline.incremental.merge import SeriesUpdate
 from tsclean.pipeline.incremental.revise import Revision, revise
@@ -45,22 +46,28 @@ def update_cohort(
     if not (due := _due(updates, usable)):
         return []
 
-    def cleaned(models: Models) -> dict[str, CleanedSeries]:
+    def cleaned(models: Models, found: Mapping[str, tuple[Episode, ...]]) -> dict[str, CleanedSeries]:
         starts = _starts(updates, due, models)
         if short := [name for name, start in starts.items() if max(start, updates[name].origin) < updates[name].first]:
             updates.update(read_whole(short))
             starts = _starts(updates, due, models)
-        inputs = [_since(updates[name], starts[name], model) for name, model in models.items()]
+        inputs = [
+            _since(updates[name], starts[name], model, found.get(name, updates[name].episodes))
+            for name, model in models.items()
+        ]
         return dict(zip(models, clean(inputs), strict=True))
 
     models = {name: update.published.model if update.suits_model else None for name, update in updates.items()}
     models |= {name: None for name in due if _needs_fit(updates[name], night.refit_days, turn)}
-    results = cleaned(models)
+    results = cleaned(models, {})
     if stale := [name for name in due if _model_is_stale(updates[name], results[name])]:
         # Between routine refits a series keeps its neighbours, so the rest of the cohort is not cleaned again.
         partners = {other for name in stale for each in results[name].episodes for other in each.series}
         involved = {*stale, *partners, *(other for name in stale for other in results[name].fit.neighbours)}
-        refitted = cleaned({name: None if name in stale else models[name] for name in models if name in involved})
+        # An episode that showed in the whole cohort may not show among these few.
+        found = {name: result.episodes for name, result in results.items() if result.outcome == Outcome.CLEANED}
+        few = {name: None if name in stale else model for name, model in models.items() if name in involved}
+        refitted = cleaned(few, found)
         results |= {name: refitted[name] for name in stale}
     return [revise(updates[name], results[name], night.settling_days) for name in due]
 
@@ -133,7 +140,7 @@ def _window_start(update: SeriesUpdate) -> int:
     return update.first + (max(int(sound[-CONTEXT_DAYS]), earliest) if len(sound) >= CONTEXT_DAYS else earliest)
 
 
-def _since(update: SeriesUpdate, start: int, model: SavedModel | None) -> Readings:
+def _since(update: SeriesUpdate, start: int, model: SavedModel | None, episodes: tuple[Episode, ...]) -> Readings:
     readings, index = update.readings, max(start - update.first, 0)
     intervals = readings.intervals and readings.intervals.between(start, update.last + 1)
     return replace(
@@ -141,7 +148,7 @@ def _since(update: SeriesUpdate, start: int, model: SavedModel | None) -> Readin
         start=readings.day(index),
         regressors={name: values[index:] for name, values in readings.regressors.items()},
         model=model,
-        episodes=update.episodes,
+        episodes=episodes,
         intervals=intervals if intervals and len(intervals.day) else None,
         **{name: values[index:] for name in _DAILY_ARRAYS if (values := getattr(readings, name)) is not None},
     )
