@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from tests.pipeline.incremental.test_intervals import HourlyJob, hour, hourly
 from tests.pipeline.job import CONFIG, A, B, day
 from tsclean.pipeline.remedies.forget import forget
 from tsclean.pipeline.remedies.rename import rename
@@ -18,6 +19,7 @@ from tsclean.store.feed import contents
 from tsclean.store.feed.manifest import month_of
 from tsclean.store.files import Files
 from tsclean.store.transaction import complete
+from tsclean.tables import INTERVALS
 
 ASKED = {"reviewer": "auditor", "reason": "A test.", "confirm": lambda effects: True}
 KEY = [("series_id", "ascending"), ("date", "ascending")]
@@ -129,3 +131,35 @@ def test_after_forget_no_file_of_any_earlier_feed_has_the_series(partitioned):
     assert_feed_is_the_store(partitioned)
     rename(partitioned.store, B, "new", **ASKED)
     assert_feed_is_the_store(partitioned)
+
+
+@pytest.mark.parametrize("layout", ["partitioned", pytest.param("single", marks=pytest.mark.exhaustive)])
+def test_intervals_are_published_and_exported_as_they_were(tmp_path, layout, cli):
+    job = HourlyJob(tmp_path / "job", series=1, days=70)
+    job.hours = hourly(job.truth)
+    job.hours[A, hour(20, 3)] *= 50
+    job.config.write_text(f'{CONFIG}[feed]\nlayout = "{layout}"\nintervals = true\n')
+    nights = {}
+    for number, night in enumerate([65, 66], start=1):
+        job.run(night)
+        nights[number] = {table: pq.read_table(job.store.feed_files()[table]) for table in contents.INTERVAL_TABLES}
+        assert len(nights[number]["intervals"]) == 24 * (night + 1)
+        job.hours[A, hour(5, 3)] += 1
+    assert nights[2]["intervals"].to_pandas().set_index(["series_id", "timestamp"]).equals(job.intervals())
+    assert hour(20, 3) in nights[2]["interval_audit"]["timestamp"].to_pylist()
+    for number, published in nights.items():
+        for table, rows in published.items():
+            out = tmp_path / "out.parquet"
+            assert cli("export", job.location, "--table", table, "--as-of", number, "--out", out).code == 0
+            assert pq.read_table(out).equals(rows)
+    assert cli("export", job.location, "--table", "intervals", "--out", tmp_path / "out.xlsx").code == 0
+
+
+def test_a_daily_store_has_empty_intervals_in_its_feed_and_none_to_export(partitioned, cli, tmp_path):
+    partitioned.config.write_text(partitioned.config.read_text() + "intervals = true\n")
+    partitioned.run(102)
+    assert pd.read_parquet(partitioned.location / "feed/intervals").shape == (0, len(INTERVALS))
+    assert (
+        "has no intervals"
+        in cli("export", partitioned.location, "--table", "intervals", "--out", tmp_path / "a.csv").err
+    )
