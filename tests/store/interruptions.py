@@ -14,14 +14,17 @@ class Killed(BaseException):
 
 
 @contextmanager
-def killed_at(at):
-    """From write number `at` on, none succeeds. With None, the writes are only counted, in the list that is yielded."""
+def killed_at(at, error=Killed):
+    """From write number `at` on, or from the first whose name holds the text `at`, none succeeds.
+
+    With None, the writes are only counted, in the list that is yielded. After any error but a kill, removing works.
+    """
     writes, create = [], Files.create
 
     def write(name):
         writes.append(name)
-        if at is not None and len(writes) > at:
-            raise Killed
+        if any(at in each for each in writes) if isinstance(at, str) else at is not None and len(writes) > at:
+            raise error
 
     @contextmanager
     def failing_create(files, name, *given, **named):
@@ -35,9 +38,9 @@ def killed_at(at):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Files, "create", failing_create)
-        for method in ("create_write_transaction", "create_checkpoint", "vacuum"):
+        for method in ("create_write_transaction", "create_checkpoint"):
             guard(DeltaTable, method)
         guard(TableAlterer, "add_columns")
-        guard(Files, "move")
-        guard(Files, "remove")
+        for method in ("move", "copy", "gather", *(["remove"] if error is Killed else [])):
+            guard(Files, method)
         yield writes

@@ -50,6 +50,11 @@ def assert_feed_is_the_store(job):
         assert pa.concat_tables(part.read() for part in job.store.feed_parts(table).values()).sort_by(KEY).equals(rows)
 
 
+def alter(path):
+    rows = pq.read_table(path)
+    pq.write_table(rows.set_column(2, "load", pa.array([-1.0, *rows["load"].to_pylist()[1:]])), path)
+
+
 def months_written(job, before):
     return [month_of(name) for name in job.store.feed_files()["cleaned"] if name not in before["cleaned"]]
 
@@ -121,6 +126,15 @@ def test_a_damaged_month_alone_is_written_again(partitioned, pattern):
     assert_feed_is_the_store(partitioned)
 
 
+def test_verify_finds_an_altered_month_and_a_damaged_one_needs_no_backup(partitioned, cli):
+    assert cli("verify", partitioned.location).code == 0
+    alter(path := next(partitioned.location.glob("feed/cleaned/2022-02-*")))
+    assert f"{A} {day(31)}: the feed's cleaned table has load -1.0" in cli("verify", partitioned.location).out
+    path.write_bytes(b"")
+    ended = cli("verify", partitioned.location)
+    assert (ended.code, path.name in ended.err, "backup" in ended.err) == (1, True, False)
+
+
 def test_after_forget_no_file_of_any_earlier_feed_has_the_series(partitioned):
     left_by_a_killed_run = partitioned.location / "feeds/000004-1a0/.cleaned.parquet.0"
     left_by_a_killed_run.parent.mkdir()
@@ -153,6 +167,9 @@ def test_intervals_are_published_and_exported_as_they_were(tmp_path, layout, cli
             assert cli("export", job.location, "--table", table, "--as-of", number, "--out", out).code == 0
             assert pq.read_table(out).equals(rows)
     assert cli("export", job.location, "--table", "intervals", "--out", tmp_path / "out.xlsx").code == 0
+    assert cli("verify", job.location).code == 0
+    alter(min(job.location.glob("feed/intervals*.parquet" if layout == "single" else "feed/intervals/*")))
+    assert f"{A} {day(0)}: " in cli("verify", job.location).out
 
 
 def test_a_daily_store_has_empty_intervals_in_its_feed_and_none_to_export(partitioned, cli, tmp_path):

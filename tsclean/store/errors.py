@@ -7,6 +7,7 @@ from tsclean.errors import TscleanError
 from tsclean.remote.s3 import known_secrets
 from tsclean.store.records import RunRecord
 
+RESTORE = "Restore it from a backup."
 # Delta Lake's errors come from its compiled module, and S3's from a library that may not be installed.
 _STORAGE_LIBRARIES = {"_internal", "deltalake", "botocore", "aiobotocore", "aiohttp"}
 

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import pandas as pd
 import pyarrow as pa
@@ -17,49 +17,14 @@ from deltalake import DeltaTable
 
 from tests.pipeline import saboteur
 from tests.pipeline.job import FIRST_NIGHT, A, B, C, D, Job, day
+from tests.store.interruptions import Killed, killed_at
 from tsclean.errors import TscleanError
 from tsclean.pipeline import night, workers
 from tsclean.pipeline.nightly.workdir import WorkDir
 from tsclean.store import compaction
 from tsclean.store.errors import ConflictError, GateRefusedError, StoreError
-from tsclean.store.files import Files
 
 N = FIRST_NIGHT
-
-
-class Killed(BaseException):
-    pass
-
-
-class FailingWrites:
-    """Counts the writes to a store. From write number `at` on, none succeeds, not even those that would clear up."""
-
-    def __init__(self, patch, at=None, error=Killed):
-        self.at, self.error, self.writes = at, error, []
-        create = Files.create
-
-        @contextmanager
-        def failing_create(files, name):
-            with create(files, name) as file:
-                yield file
-                self.write(name)
-
-        patch.setattr(Files, "create", failing_create)
-        for method in ("create_write_transaction", "create_checkpoint", "vacuum"):
-            self.guard(patch, DeltaTable, method)
-        for method in ("move", "copy"):
-            self.guard(patch, Files, method)
-        if error is Killed:
-            self.guard(patch, Files, "remove")
-
-    def guard(self, patch, owner, method):
-        real = getattr(owner, method)
-        patch.setattr(owner, method, lambda *given, **named: self.write(method) or real(*given, **named))
-
-    def write(self, name):
-        self.writes.append(name)
-        if self.at is not None and len(self.writes) > self.at:
-            raise self.error
 
 
 def eventful(job):
@@ -104,19 +69,17 @@ def test_a_crash_at_any_write(first_night, undisturbed, tmp_path, monkeypatch, p
     monkeypatch.setattr(compaction, "MAX_RUN_FILES", 2)
     for at in points:
         job = eventful(first_night.copy(tmp_path / str(at)))
-        with monkeypatch.context() as patch:
-            failing = FailingWrites(patch, at)
-            with suppress(Killed):
-                job.run(N + 1)
-                assert at == len(failing.writes) > 40
-                break
+        with killed_at(at) as writes, suppress(Killed):
+            job.run(N + 1)
+            assert at == len(writes) > 40
+            break
         assert_whole(job, first_night, undisturbed)
         job.run(N + 1)
         assert_recovered(job, undisturbed)
 
 
 @sweep(3, 8, 11, 1000)
-def test_a_crash_at_any_write_of_a_first_publication(tmp_path, monkeypatch, points):
+def test_a_crash_at_any_write_of_a_first_publication(tmp_path, points):
     """Tables are created here, and Airflow repeats the one step instead of the night."""
     job = Job(tmp_path / "planned", series=1, days=30)
     reference = night.plan(job.write(), day(29))
@@ -126,8 +89,7 @@ def test_a_crash_at_any_write_of_a_first_publication(tmp_path, monkeypatch, poin
     for at in points:
         trial = job.copy(tmp_path / str(at))
         moved = reference | {"store": str(trial.location)}
-        with monkeypatch.context() as patch:
-            failing = FailingWrites(patch, at)
+        with killed_at(at) as writes:
             try:
                 night.publish(moved)
             except Killed:
@@ -135,9 +97,9 @@ def test_a_crash_at_any_write_of_a_first_publication(tmp_path, monkeypatch, poin
         assert night.publish(moved).feed_changed
         assert trial.store.head() == 1
         feeds.append(trial.feed())
-        if len(failing.writes) <= at:
+        if len(writes) <= at:
             break
-    assert at >= len(failing.writes) >= 15
+    assert at >= len(writes) >= 15
     assert all(feed == feeds[-1] for feed in feeds)
 
 
@@ -146,19 +108,11 @@ def test_a_crash_at_any_write_of_a_first_publication(tmp_path, monkeypatch, poin
     ["0-load.arrow", "runs/run"]
     + [pytest.param(name, marks=pytest.mark.exhaustive) for name in ("0-days.arrow", "history/run", "cleaned.parquet")],
 )
-def test_a_full_disk_is_explained_and_leaves_nothing_behind(job, undisturbed, monkeypatch, file):
+def test_a_full_disk_is_explained_and_leaves_nothing_behind(job, undisturbed, file):
     before = eventful(job).files()
-    with monkeypatch.context() as patch:
-        failing = FailingWrites(patch, error=OSError(errno.ENOSPC, "No space left on device"))
-        count_write = failing.write
-
-        def fill_up(name):
-            failing.at = 0 if file in name else failing.at
-            count_write(name)
-
-        failing.write = fill_up
-        with pytest.raises(StoreError, match="No space left on device"):
-            job.run(N + 1)
+    full = OSError(errno.ENOSPC, "No space left on device")
+    with killed_at(file, full), pytest.raises(StoreError, match=full.strerror):
+        job.run(N + 1)
     assert job.files() == before
     job.run(N + 1)
     assert_recovered(job, undisturbed)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tsclean.errors import TscleanError
 from tsclean.review.verify.days import unexplained
-from tsclean.review.verify.feed import FeedReader, differences
+from tsclean.review.verify.feed import differences, feed_readers
 from tsclean.review.verify.intervals import unexplained_intervals
 from tsclean.review.verify.mismatch import Mismatch, each_row
 from tsclean.store import Store
@@ -27,7 +27,7 @@ def mismatches(store: Store, tally: Tally, progress: Callable[[int, int], None])
     if not any(commit.feed_changed for commit in snapshot.commits):
         return
     tally.run_id = snapshot.run_id
-    feeds, decisions = [FeedReader(store, "cleaned"), FeedReader(store, "audit")], store.decisions.history()
+    feeds, decisions = feed_readers(store), store.decisions.history()
     if store.head() != head:
         raise TscleanError("A run finished just as the check began. Verify again.")
     batches = list(snapshot.batches())
@@ -35,12 +35,16 @@ def mismatches(store: Store, tally: Tally, progress: Callable[[int, int], None])
         days, audit = snapshot.cleaned(names), snapshot.audit(names)
         yield from unexplained(days, audit, decisions)
         yield from unexplained_intervals(snapshot, names, days)
-        for feed, stored in zip(feeds, (days, audit), strict=True):
-            yield from differences(stored, feed.take(names), feed.file_name)
+        stored = {"cleaned": days, "audit": audit}
+        for table, feed in feeds.items():
+            if table in stored:
+                yield from differences(stored[table], feed.take(names), feed.file_name)
+            else:
+                yield from feed.interval_differences(snapshot, names)
         tally.series += len(names)
         tally.days += len(days)
         tally.audit_rows += len(audit)
         progress(done, len(batches))
-    for feed in feeds:
-        rest = feed.take(list(set().union(*feed.unread)))
+    for feed in feeds.values():
+        rest = feed.take(list(feed.unread))
         yield from each_row(rest, f"{feed.file_name} has a series that the store never published")

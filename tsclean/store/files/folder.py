@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from tsclean.config import refuse_credentials
 from tsclean.errors import InputError
 from tsclean.remote.s3 import delta_options, s3_filesystem
-from tsclean.store.errors import DamagedFileError, StoreError
+from tsclean.store.errors import RESTORE, DamagedFileError, StoreError
 from tsclean.store.files import disk
 
 _DICTIONARY_TYPES = (pa.string(), pa.date32(), pa.int32())
@@ -91,7 +91,7 @@ class Files:
             if isinstance(error, OSError) and (type(error) is not OSError or error.errno):
                 raise
             cause = str(error).strip()
-            raise DamagedFileError(f"{self.path(name)} is damaged ({cause}). Restore it from a backup.") from None
+            raise DamagedFileError(f"{self.path(name)} is damaged ({cause}). {RESTORE}") from None
 
     @contextmanager
     def create(self, name: str) -> Iterator[BinaryIO]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tsclean.arrays import Integers, Mask
-from tsclean.store.errors import DamagedFileError
+from tsclean.store.errors import RESTORE, DamagedFileError
 from tsclean.store.files import Files
 from tsclean.store.order import Keys
 
@@ -132,4 +132,4 @@ def _footer(files: Files, name: str) -> Footer:
 
 
 def _missing(files: Files, name: str) -> DamagedFileError:
-    return DamagedFileError(f"{files.path(name)} is missing. Restore it from a backup.")
+    return DamagedFileError(f"{files.path(name)} is missing. {RESTORE}")
