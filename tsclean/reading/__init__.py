@@ -1,8 +1,9 @@
 """Read files, object stores and data frames as tables with a row for each series and day.
 
 `inputs` is the reader of `clean`, `run` and `Stream`. It scans each source (`scanning`), which lists its `files`, reads
-their cells (`formats`), finds what each column holds (`columns`), converts the cells (`parsing`) and sums or averages
-them to days (`resampling`). `plain_numbers` reads the undated columns of `detect`.
+their cells (`formats`), finds what each column holds (`columns`), converts the cells (`parsing`) and keeps the rows
+(`collecting`), from which `resampling` makes days and intervals. A night scans only its `changed_files`.
+`plain_numbers` reads the undated columns of `detect`.
 """
 
 from tsclean.reading.files import MissingSourceError, SourceFile

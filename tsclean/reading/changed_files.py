@@ -173,7 +173,9 @@ def _is_plain(scan: Scan) -> bool:
 
 
 def _last_reading(name: str, memory: SourceMemory | None, stored: Collection[str]) -> tuple[int, bool] | None:
-    return memory and (memory.behind.get(name) or ((memory.latest - _RECENT, False) if name in stored else None))
+    if memory is None:
+        return None
+    return memory.behind.get(name, (memory.latest - _RECENT, False) if name in stored else None)
 
 
 def _behind(

@@ -142,7 +142,7 @@ class SourceReader:
 
     def remembered(self) -> dict[str, Any]:
         """What to pass to the next night's reader, as JSON. Call it after all series have been read."""
-        last = self._last and day_number(self._last)
+        last = None if self._last is None else day_number(self._last)
         return {
             section: remember(found, self._sources[section], self._context, memory, last).model_dump(mode="json")
             for section, memory in self._memories.items()

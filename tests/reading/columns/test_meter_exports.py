@@ -50,6 +50,7 @@ def test_tariffs_that_take_turns_are_one_series_for_each_meter_and_direction(rea
     found = read(lines)
     assert found.series == [f"{meter} {direction}" for meter in meters for direction in ("Injection", "Offtake")]
     assert found.values[:6] == [2 * total for total in SUMS] + SUMS
+    assert read([line.replace(" Day", " Night") for line in lines]).series == found.series
 
 
 def test_tariffs_in_columns_are_joined_only_if_they_take_turns(read):

@@ -43,15 +43,20 @@ def channel_column(columns: Columns, free: Sequence[str], keys: Sequence[str]) -
 
 
 def tariffs_take_turns(columns: Columns, name: str, keys: Sequence[str]) -> bool:
-    """Whether the channels that differ only in their tariff, like `Import Day` and `Import Night`, share no time."""
+    """Whether the channels that differ only in their tariff, like `Import Day` and `Import Night`, share no time.
+
+    That holds too for a weekend's file that has only `Import Night`, so that the series keeps its name.
+    """
     if not _is_channel(name):
         return False
     sample = columns.table.sample
     texts, rows = distinct(sample[name].combine_chunks())
-    stems = pa.array(list(map(aliases.without_tariff, texts))).take(rows)
-    merged = sample.select(keys).unify_dictionaries().append_column(name, stems)
+    stems = [aliases.without_tariff(text) for text in texts]
+    if stems == texts or any(text and not stem for text, stem in zip(texts, stems, strict=True)):
+        return False
+    merged = sample.select(keys).unify_dictionaries().append_column(name, pa.array(stems).take(rows))
     groups = len(merged.group_by(merged.column_names).aggregate([]))
-    return len(stems.unique()) < columns.count_distinct(name) and groups == columns.count_distinct(*keys, name)
+    return groups == columns.count_distinct(*keys, name)
 
 
 def _is_channel(name: str) -> bool:

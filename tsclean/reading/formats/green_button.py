@@ -184,7 +184,7 @@ class _Feed:
         for index, addresses in (
             (self._by_related, resource.own), (self._by_own, resource.related), (self._by_own, parents),
         ):  # fmt: skip
-            if len(unique := [found for to in addresses if len(found := index.get((kind, to), ())) == 1]) == 1:
+            if len(unique := [found for to in addresses if len(found := index.get((kind, to), [])) == 1]) == 1:
                 return unique[0][0]
         # Without links, a resource belongs to the last one above it, and a type stands next to its meter reading.
         after = bisect(candidates, resource.position, key=lambda each: each.position)

@@ -89,7 +89,8 @@ def find_header(top: Sequence[Sequence[str]], name: str) -> Header:
 
 def _groups(upper: Sequence[str], lower: Sequence[str], used: Sequence[int]) -> list[str] | None:
     """Each column's group, if the upper row names groups of columns, as merged cells do. None for a title or units."""
-    groups = list(accumulate((" ".join(label.split()) for label in upper), lambda above, own: own or above))
+    labels = [" ".join(label.split()) for label in upper]
+    groups: list[str] = list(accumulate(labels, lambda left, own: own or left))
     pairs = [(groups[column], lower[column]) for column in used if lower[column]]
     sizes, names = Counter(group for group, _ in pairs if group), Counter(name for _, name in pairs)
     if not any(upper[1:]) or max(sizes.values(), default=0) < 2 or len(set(pairs)) < len(pairs):
