@@ -4,13 +4,12 @@ import gzip
 import io
 import random
 import re
-import time
-import tracemalloc
+import resource
+import sys
 import zipfile
 from functools import cache
 
 import pandas as pd
-import pyarrow as pa
 import pytest
 
 from tests.reading import meter_files as meter
@@ -141,35 +140,36 @@ def check_totals(table):
             assert covered["total"].count() == 1
 
 
+def used():
+    """The CPU seconds so far, and the most memory in bytes."""
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
 def try_damage(kind, seed, path):
     data, options = samples()[kind]
     path.write_bytes(damaged(data, random.Random(f"{kind} {seed}")))
-    began, held = time.process_time(), pa.total_allocated_bytes()
-    tracemalloc.reset_peak()
+    seconds, memory = used()
     try:
         read_whole(kind, path, options)
     except InputError as error:
-        assert path.name in str(error)  # noqa: PT017
-    assert time.process_time() - began < MAX_CPU_SECONDS
-    assert tracemalloc.get_traced_memory()[1] + pa.total_allocated_bytes() - held < MAX_BYTES
+        if path.name not in str(error):
+            raise
+    assert used()[0] - seconds < MAX_CPU_SECONDS
+    assert used()[1] - memory < MAX_BYTES
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(3), pytest.param(range(3, 30), marks=pytest.mark.exhaustive)], ids=["few", "many"]
+    "seeds", [range(5), pytest.param(range(5, 70), marks=pytest.mark.exhaustive)], ids=["few", "many"]
 )
 def test_damage_gives_a_result_or_a_clear_error(tmp_path, seeds):
     path = tmp_path / "damaged"
     for kind, (data, options) in samples().items():
         path.write_bytes(data)
         assert read_whole(kind, path, options) > 1, kind
-    tracemalloc.start()
-    try:
-        for kind in samples():
-            for seed in seeds:
-                try:
-                    try_damage(kind, seed, path)
-                except Exception as error:
-                    error.add_note(f"kind {kind!r}, seed {seed}")
-                    raise
-    finally:
-        tracemalloc.stop()
+        for seed in seeds:
+            try:
+                try_damage(kind, seed, path)
+            except Exception as error:
+                error.add_note(f"kind {kind!r}, seed {seed}")
+                raise

@@ -79,6 +79,13 @@ def test_what_is_no_load_gives_no_series(read, header, cell):
     assert bool(found.temperature) == ("temperat" in header)
 
 
+def test_series_may_have_names_like_those_of_marks_registers_or_other_quantities(read):
+    names = ["AE", "Bad Homburg", "Good", "Mill Road 33 kV", "Project", "Register Office", "Temperate House", "Var"]
+    rows = [f"{day}" + f",{value}" * len(names) for day, value in zip(DAYS, (5, 9, 7, 8), strict=False)]
+    assert read([",".join(["date", *names]), *rows]).series == names
+    assert read(["date,project,load", *(f"{DAYS[0]},{name},5" for name in names)]).series == names
+
+
 def test_the_column_that_makes_the_rows_unique_names_the_series(read):
     areas = [("east", "AE", "AECO"), ("east", "AE", "VMEU"), ("east", "BC", "BC")]
     rows = [f"{day},{','.join(area)},{n + 10 * (day.day % 3)}" for day in DAYS for n, area in enumerate(areas)]

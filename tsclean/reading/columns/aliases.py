@@ -65,7 +65,10 @@ _ENERGY = _set("wh kwh mwh gwh twh kvah mj gj tj therm therms dth mmbtu ccf btu 
 _SPELLINGS = {
     unit.casefold(): unit for unit in _set("W kW MW GW kVA MVA Wh kWh MWh GWh TWh kVAh MJ GJ TJ Dth MMBtu Btu Mcf MMcf")
 } | {"m3": "m³", "ft3": "ft³", "therms": "therm"}
-_OTHER_UNITS = _set("varh kvarh mvarh var kvar mvar kv volt volts voltage ampere amps pf hz")
+_OTHER_QUANTITY = re.compile(
+    r"(?i)(?<![a-z])([km]varh?|varh|voltage|power ?factor)(?![a-z])|[(\[](k?v|var|volts?|amps?|hz|pf)[)\]]"
+)
+"""A bare `kV` does not count, as in `Mill Road 33 kV`."""
 _REGISTER = re.compile(
     r"register|[ck]umul|meterstand|zahlerstand|zaehlerstand|matarstall|odometer|totali[sz]er|^index$"
 )
@@ -121,12 +124,12 @@ def is_temperature(name: str) -> bool:
 
 def names_temperature(name: str) -> bool:
     """Whether a series is called `temperature` or the like. Quick, as it is asked of every series."""
-    return "temp" in name.casefold() and (key(name) in TEMPERATURE or "temperat" in spelling(name))
+    return "temp" in name.casefold() and (key(name) in TEMPERATURE or "temperatu" in spelling(name))
 
 
 def is_other_quantity(label: str) -> bool:
     """Whether a header or a unit says that the readings are temperature, voltage or reactive energy."""
-    return load_unit(label) is None and (mentions(label, _OTHER_UNITS) or temperature_unit(label) is not None)
+    return load_unit(label) is None and (bool(_OTHER_QUANTITY.search(label) or temperature_unit(label)))
 
 
 def is_identifier(name: str) -> bool:

@@ -10,7 +10,7 @@ from tsclean.formatting import listed
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.layout import Layout
 from tsclean.reading.columns.profile import Columns
-from tsclean.reading.columns.quantities import could_be_load, mentions_temperature
+from tsclean.reading.columns.quantities import could_be_load, is_register, mentions_temperature
 from tsclean.reading.formats.raw_table import RawTable
 from tsclean.reading.remarks import Remarks
 from tsclean.sources import DatedSource, LoadSource
@@ -66,7 +66,7 @@ def check_series_names(series: Collection[str], name: str, remarks: Remarks) -> 
 
 
 def _could_be_series(columns: Columns, name: str) -> bool:
-    is_other = aliases.key(name) == "total" or aliases.mentions_register(name) or columns.is_index(name)
+    is_other = aliases.key(name) == "total" or is_register(columns, name) or columns.is_index(name)
     return columns.has_numbers(name) and could_be_load(columns, name) and not is_other
 
 

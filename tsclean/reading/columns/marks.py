@@ -19,15 +19,19 @@ _ESTIMATED = re.compile(
     r"|^(e|s|est|sub|[es]\d\d|f\d\d)$"
 )
 _BAD = re.compile(
-    r"\b(bad|invalid|error|fault|fail|missing|corrupt|suspect|questionable|rejected|ungultig|fehler|gestort|ongeldig)"
+    r"\b(bad\b|invalid|error|fault|fail|missing|corrupt|suspect|questionable|rejected|ungultig|fehler|gestort|ongeldig)"
     r"|^(not valid|no data|no read|null data)$"
+)
+_QUESTION = re.compile(
+    r"(is|was|read|reading)?((?P<estimated>estimated?|substituted|interpolated|imputed|geschat(zt)?|estimee?|estimado)"
+    r"|bad|invalid|error|missing|suspect)(actual|oractual|read|reading|flag|indicator|yn)?"
 )
 _DENIAL = re.compile(r"\b(not?|non|un|nicht|niet|kein|geen|without)\b")
 _YES, _NO = (frozenset(each.split()) for each in ("1 y yes true t x j ja oui si", "0 n no false f nee nein non"))
 _VALID = frozenset({"valid", "isvalid", "ok", "good"})
 _NOTES = frozenset({"note", "notes", "comment", "comments", "remark", "remarks"})
 _LAST_WORDS = frozenset({"quality", "flag", "flags", "status", "qc", "kwaliteit", "qualitat", "qualite", "calidad"})
-_NAMES = frozenset({"qualitymethod", "qualitycode", "statuscode", "readtype", "readingtype", "actualestimated", "ae"})
+_NAMES = frozenset({"qualitymethod", "qualitycode", "statuscode", "readtype", "readingtype", "actualestimated"})
 
 
 class SourceMark(NamedTuple):
@@ -93,18 +97,17 @@ def _said(words: str) -> Meaning | None:
 
 def _asks(name: str) -> Meaning | None:
     """What a yes means in a column such as `Estimated?`."""
-    return _said(" ".join(aliases.words(name))) if len(name) > 3 else None
+    found = _QUESTION.fullmatch(aliases.key(name))
+    return None if not found else "estimated" if found["estimated"] else "bad"
 
 
 def holds_marks(columns: Columns, name: str) -> bool:
-    """A column of numbers such as `Estimated load` holds none."""
+    """Numbers are marks only if they are codes: a series may be called `Good`, or `Estimated`."""
     if not is_mark(name):
         return False
-    if columns.kinds[name] == "number":
-        is_load = aliases.mentions(name, aliases.LOAD_WORDS) or aliases.load_unit(columns.table.label(name))
-        return (
-            not is_load
-            and columns.count_distinct(name) <= _MOST_NUMERIC_MARKS
-            and not (columns.numbers(name) % 1 > 0).any()
-        )
-    return columns.kinds[name] in ("text", "flag", "blank")
+    if columns.kinds[name] != "number":
+        return columns.kinds[name] in ("text", "flag", "blank")
+    values = np.unique(np.nan_to_num(columns.numbers(name)))
+    if _LAST_WORDS.isdisjoint(aliases.words(name)):
+        return bool(np.isin(values, (0, 1)).all())
+    return len(values) <= _MOST_NUMERIC_MARKS and not (values % 1).any()

@@ -12,6 +12,8 @@ from tsclean.reading.columns.marks import holds_marks
 from tsclean.reading.columns.profile import Columns
 from tsclean.sources import DatedSource, LoadSource, RegressorSource, TemperatureSource
 
+_FIRST_READINGS = 30
+
 Chosen = tuple[list[str], Literal["series", "regressors", "extremes", "tariffs"]]
 
 
@@ -52,7 +54,16 @@ def _loads(columns: Columns, free: Sequence[str], numeric: Sequence[str]) -> lis
         return filled or usual
     rest = [name for name in numeric if could_be_load(columns, name)]
     # Beside the amounts used, a register only repeats them.
-    return [name for name in rest if not aliases.mentions_register(name)] or rest
+    return [name for name in rest if not is_register(columns, name)] or rest
+
+
+def is_register(columns: Columns, name: str) -> bool:
+    """Whether the column is called a register, and its first readings run one way only."""
+    if not aliases.mentions_register(name):
+        return False
+    values = columns.numbers(name, any_mark=True)
+    steps = np.diff(values[np.isfinite(values)][:_FIRST_READINGS])
+    return len(steps) > 1 and bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def could_be_load(columns: Columns, name: str) -> bool:
@@ -97,7 +108,7 @@ def mentions_temperature(label: str) -> bool:
     return (
         aliases.is_temperature(label)
         or aliases.mentions(label, aliases.TEMPERATURE_WORDS)
-        or "temperat" in aliases.spelling(label)
+        or "temperatu" in aliases.spelling(label)
         or aliases.temperature_unit(label) is not None
     )
 
