@@ -13,7 +13,7 @@ from tsclean.formatting import listed
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.checks import check_headers, check_same_meaning, check_series_names, check_unused_columns
 from tsclean.reading.columns.layout import Layout, find_layout
-from tsclean.reading.columns.marks import SourceMarks
+from tsclean.reading.columns.marks import MarkCodes
 from tsclean.reading.columns.profile import Columns
 from tsclean.reading.columns.quantities import mentions_temperature
 from tsclean.reading.columns.units import TemperatureUnit
@@ -44,7 +44,7 @@ class CollectedRows:
         scattered: bool,
     ) -> None:
         self.codes: dict[str, int] = {}
-        self.log = ParseLog(renamed, SourceMarks())
+        self.log = ParseLog(renamed, MarkCodes())
         self.evidence, self.rises = TimingEvidence(), RiseCounts()
         self.unused: Sequence[str] = ()
         self.temperature_source: TemperatureSource | None = None

@@ -18,7 +18,7 @@ from tsclean.reading.formats.detection import OpenedSource, open_source
 from tsclean.reading.parsing.dates import DAY, NO_OFFSET, as_date, day_number
 from tsclean.reading.remarks import Notice
 from tsclean.reading.resampling.daily import DailyResampler
-from tsclean.reading.resampling.findings import DayCount, Findings
+from tsclean.reading.resampling.findings import DayCount, RowFindings
 from tsclean.reading.resampling.frequency import decide_timing, refuse_sparse
 from tsclean.reading.resampling.grid import is_interval
 from tsclean.reading.resampling.recognition import recognise_registers
@@ -195,7 +195,7 @@ class Scan:
         return self._joined(tables)
 
     def _parts(
-        self, wanted: list[str], last: date | None, findings: Findings
+        self, wanted: list[str], last: date | None, findings: RowFindings
     ) -> Iterator[tuple[DailyResampler, dict[str, Rows]]]:
         """The rows of some series of one time zone at a time, with their resampler."""
         findings.problems |= {name: self._problems[name] for name in wanted if name in self._problems}
@@ -216,10 +216,10 @@ class Scan:
         table = pa.concat_tables(tables, promote_options="default")
         return table.take(pc.sort_indices(table["series_id"])) if self.zones and len(tables) > 1 else table
 
-    def _no_findings(self) -> Findings:
+    def _no_findings(self) -> RowFindings:
         step, section = self.timing.step, self.source.section
         has_intervals = is_interval(step) if section == "load" else section == "temperature" and step < DAY
-        return Findings(self.source, self.name, has_intervals)
+        return RowFindings(self.source, self.name, has_intervals)
 
     def _units(self, names: Collection[str]) -> dict[str, str]:
         if self.source.section != "load":

@@ -39,7 +39,7 @@ class SourceMark(NamedTuple):
     meaning: Meaning | None
 
 
-class SourceMarks:
+class MarkCodes:
     """Numbers a source's marks as they appear. 0 is no mark."""
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ from tsclean.formatting import listed, quoted
 from tsclean.reading.columns import aliases
 from tsclean.reading.columns.checks import is_garbled
 from tsclean.reading.columns.layout import Layout
-from tsclean.reading.columns.marks import SourceMarks
+from tsclean.reading.columns.marks import MarkCodes
 from tsclean.reading.columns.profile import Columns
 from tsclean.reading.columns.units import to_celsius
 from tsclean.reading.formats.raw_table import Batch, distinct, is_text, plain
@@ -45,7 +45,7 @@ class ParseLog:
     """What the parsers of one source's tables share."""
 
     renamed: Mapping[str, str]
-    marks: SourceMarks
+    marks: MarkCodes
     problems: dict[str, str] = field(default_factory=dict)
     """The first unreadable row of each series."""
     outside: dict[str, tuple[str, set[int]]] = field(default_factory=dict)

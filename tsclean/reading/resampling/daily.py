@@ -12,9 +12,9 @@ from tsclean.reading.parsing.dates import DAY, HOUR, NO_OFFSET, NO_STAMP, day_te
 from tsclean.reading.resampling import aggregation
 from tsclean.reading.resampling.amounts import from_registers, with_long_reads
 from tsclean.reading.resampling.duplicates import deduplicate
-from tsclean.reading.resampling.findings import Findings
+from tsclean.reading.resampling.findings import RowFindings
 from tsclean.reading.resampling.frequency import unknown_readings
-from tsclean.reading.resampling.grid import Grid, is_interval, load_grid, weather_grid
+from tsclean.reading.resampling.grid import GridRows, is_interval, load_grid, weather_grid
 from tsclean.reading.resampling.slots import clock_tolerance, slotted, snapped
 from tsclean.reading.resampling.strays import DateRange, latest_day
 from tsclean.reading.resampling.timezones import LocalisedRows, Timing, could_be_clock_change, place
@@ -34,7 +34,7 @@ class DailyResampler:
     unused_columns: Sequence[str]
     names: Sequence[str]
     dates: DateRange
-    findings: Findings
+    findings: RowFindings
     registers: Collection[str] = field(default_factory=frozenset)
     scattered: bool = False
 
@@ -49,7 +49,7 @@ class DailyResampler:
             days = self._summed(placed) if self.source.section == "load" else self._averaged(placed)
         return days if (wanted := self.dates.holds(days.stamp // DAY)).all() else days[wanted]
 
-    def intervals(self, rows: Rows) -> Grid:
+    def intervals(self, rows: Rows) -> GridRows:
         placed = self._amounts(rows)
         if self.source.section == "load":
             grid = load_grid(slotted(placed, self.timing), self.timing)

@@ -43,7 +43,7 @@ class LatestReading(NamedTuple):
 
 
 @dataclass
-class Findings:
+class RowFindings:
     source: DatedSource
     source_name: str
     has_intervals: bool
@@ -88,7 +88,7 @@ class Findings:
         for code, first, last, previous, several in zip(*(each.tolist() for each in columns), strict=True):
             self.latest[names[code]] = LatestReading(first, last, previous if several else None, code in gapped)
 
-    def update(self, other: "Findings") -> None:
+    def update(self, other: "RowFindings") -> None:
         """Take in the findings about other series."""
         self.problems |= other.problems
         self.latest |= other.latest

@@ -15,14 +15,14 @@ from tsclean.reading.rows import Rows, counting, run_starts
 SHORTEST_INTERVAL = 5 * MINUTE
 
 
-class Grid(NamedTuple):
+class GridRows(NamedTuple):
     rows: Rows
     """A row for each interval. Its stamp is the instant of its start, and its period its position in the day."""
     midnight: Integers
     step: Integers
 
-    def where(self, kept: Mask) -> "Grid":
-        return self if kept.all() else Grid(self.rows[kept], self.midnight[kept], self.step[kept])
+    def where(self, kept: Mask) -> "GridRows":
+        return self if kept.all() else GridRows(self.rows[kept], self.midnight[kept], self.step[kept])
 
 
 def is_interval(step: int) -> bool:
@@ -30,7 +30,7 @@ def is_interval(step: int) -> bool:
     return step >= SHORTEST_INTERVAL and HOUR % step == 0
 
 
-def load_grid(slots: Slots, timing: Timing) -> Grid:
+def load_grid(slots: Slots, timing: Timing) -> GridRows:
     """Energy per interval. Shorter readings than the series' grid are summed, and longer ones are totals."""
     days, rows, day, _ = slots
     steps = _series_steps(days, timing)
@@ -60,7 +60,7 @@ def load_grid(slots: Slots, timing: Timing) -> Grid:
     return grid._replace(rows=replace(grid.rows, mark=None if mark is None else spread(mark), span=spans))
 
 
-def weather_grid(slots: Slots, timing: Timing) -> Grid:
+def weather_grid(slots: Slots, timing: Timing) -> GridRows:
     """Takes slots of the source's usual step."""
     days, rows, day, _ = slots
     grid, first_cell = _empty_grid(slots, np.full(len(days.step), timing.step), timing)
@@ -79,7 +79,7 @@ def _series_steps(days: LocalDays, timing: Timing) -> Integers:
     return steps
 
 
-def _empty_grid(slots: Slots, steps: Integers, timing: Timing) -> tuple[Grid, Integers]:
+def _empty_grid(slots: Slots, steps: Integers, timing: Timing) -> tuple[GridRows, Integers]:
     """The grid, and the position of each day's first interval, with that of the end last."""
     days = slots.days
     counts = -(-days.length // steps)
@@ -95,4 +95,4 @@ def _empty_grid(slots: Slots, steps: Integers, timing: Timing) -> tuple[Grid, In
             since = first_cell[day] + (slots.rows.stamp[row] - days.start[day]) // steps[day]
             offset[since : first_cell[day + 1]] = slots.rows.offsets[row]
     rows = Rows(days.series.repeat(counts), stamp, np.full(len(stamp), np.nan), offset, period)
-    return Grid(rows, days.midnight.repeat(counts), step), first_cell
+    return GridRows(rows, days.midnight.repeat(counts), step), first_cell

@@ -8,7 +8,7 @@ import pyarrow as pa
 from tsclean.arrays import Integers
 from tsclean.reading.columns.marks import SourceMark
 from tsclean.reading.parsing.dates import DAY, MINUTE
-from tsclean.reading.resampling.grid import Grid
+from tsclean.reading.resampling.grid import GridRows
 from tsclean.reading.rows import Rows, sort_key
 
 
@@ -29,7 +29,7 @@ def daily_table(days: Mapping[str, Rows], names: Sequence[str], marks: Sequence[
 
 
 def interval_table(
-    quantity: str, grid: Grid, names: Sequence[str], marks: Sequence[SourceMark], zone: str | None, *, naive: bool
+    quantity: str, grid: GridRows, names: Sequence[str], marks: Sequence[SourceMark], zone: str | None, *, naive: bool
 ) -> pa.Table:
     rows = grid.rows
     local = rows.stamp + rows.offsets
