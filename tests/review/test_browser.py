@@ -78,7 +78,7 @@ def test_from_the_queue_to_a_finding_to_the_feed(utility, page):
     drawn(page)
 
     page.get_by_label("Enter a value").check()
-    page.get_by_label("Value", exact=True).fill("4321.5")
+    page.get_by_label("Value", exact=True).fill("721.5")
     page.get_by_label("Reason", exact=True).fill("The billing system has this total.")
     page.get_by_role("button", name="Record decision").click()
     expect(page.get_by_role("status")).to_contain_text("1 day set to your value")
@@ -86,7 +86,7 @@ def test_from_the_queue_to_a_finding_to_the_feed(utility, page):
 
     utility.run()
     fed = utility.fed("north", utility.SPIKE)
-    assert (fed.load, fed.quality) == (4321.5, "edited")
+    assert (fed.load, fed.quality) == (721.5, "edited")
     logged = pd.read_parquet(utility.location / "feed/audit.parquet").query("kind == 'decision'")
     assert re.fullmatch(r"ada entered a value on .*: The billing system has this total\.", logged.reason.item())
     page.goto(f"day?series=north&date={utility.SPIKE}")
