@@ -178,7 +178,8 @@ class Lines:
                 names = [words.kind(kind, direction) for kind in KINDS for direction in (-1, 0, 1)]
                 direction = 1 + np.where(both_ways, 0, np.sign(np.nan_to_num(net)))
                 kind = self._max(found.kind[days].astype(np.int64))
-                return np.unique(names, return_inverse=True)[1].take((3 * kind + direction).astype(int)).astype(float)
+                ranks = np.unique(names, return_inverse=True)[1]
+                return np.asarray(ranks[(3 * kind + direction).astype(np.int64)], dtype=np.float64)
             values = raw if sort is Sort.READ else reference
             known = self._sum(np.isfinite(values).astype(np.float64))
             of_temperature = self._max(found.of_temperature[days].astype(np.int64))

@@ -126,4 +126,4 @@ def _joined(keys: Integers, ordinal: Integers) -> Integers:
             number, began, reaches = number + 1, first, last
         reaches = max(reaches, last)
         numbers.append(number)
-    return np.take(np.array(numbers, np.int64), first_of_span[span])
+    return np.asarray(np.take(numbers, first_of_span[span]), dtype=np.int64)

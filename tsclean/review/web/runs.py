@@ -36,7 +36,7 @@ def overview(context: Context, until: OptionalDate = None) -> Response:
         run=night,
         held_back=dict(zip(held["series_id"].to_pylist(), held["held_back"].to_pylist(), strict=True))
         | (night.held_back if night.status == "refused" else {}),
-        alerts=present_alerts(view.store, verify=False),
+        alerts=present_alerts(view.store, verify=False, latest=view.active_decisions),
         lines=view.queue.lines(wanted).top(slice(0, _FIRST_LINES)),
         counts=view.queue.counts(wanted),
         calendar=calendar,
