@@ -96,9 +96,9 @@ def test_from_the_queue_to_a_finding_to_the_feed(utility, page):
 
 def test_a_night_of_incidents_takes_one_decision_each_by_keyboard_alone(chromium, tmp_path):
     fleet = generate_fleet(series=8, days=600, start=date(2022, 1, 1), faults=False)
-    real = fleet.load.copy()
+    real = 1000 * fleet.load / fleet.load.mean(axis=1, keepdims=True)
     delivery, transfer, storm, spike = slice(590, 592), slice(555, 567), slice(576, 580), 584
-    moved = 0.3 * real[:2, transfer].mean(axis=1).min()
+    moved = 0.3 * real[0, transfer]
     real[0, transfer] -= moved
     real[1, transfer] += moved
     real[2:, storm] *= 1 - np.outer([0.6, 0.5, 0.55, 0.35, 0.45, 0.3], [1, 0.8, 0.5, 0.3])

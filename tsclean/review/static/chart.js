@@ -85,10 +85,10 @@
     return data.focus ? [shade(data.focus.first, data.focus.last, 0.08), shade(data.focus.day, data.focus.day, 0.16)] : [];
   }
 
-  // Without the highest and lowest twentieth, which may be faults.
+  // Without the highest and lowest tenth, which may be other faults.
   function trimmed(values) {
     const known = values.filter((value) => value !== null).sort((a, b) => a - b);
-    const cut = Math.floor(known.length / 20);
+    const cut = Math.floor(known.length / 10);
     return known.slice(cut, known.length - cut);
   }
 
@@ -159,9 +159,10 @@
     if (!element) return;
     const { start: first, curves, sum } = data[id];
     const x = data.date.slice(first, first + curves[0].length);
-    const sound = (curve) => curve.filter((_, day) => !changed(first + day));
-    const [low, high] = limits([...sound(curves[0]), ...curves.slice(1).flatMap(trimmed), ...(sum ? trimmed(sum) : [])], 2);
-    const range = limits([...curves.flat(), ...(sum ?? [])].map((value) => clamp(value, [low, high])), 0.06);
+    const every = sum ? [...curves, sum] : curves;
+    const usual = every.flatMap(trimmed);
+    const found = every.flatMap((curve) => curve.slice(data.focus.first - first, data.focus.last - first + 1));
+    const range = limits([...usual, ...found.map((value) => clamp(value, limits(usual, 4)))], 0.15);
     const curve = (values, name, width) => ({ ...line(x, values.map((value) => clamp(value, range)), { color: colour(name), width }), text: values.map(shown), hoverinfo: "x+text" });
     const traces = curves.map((values, place) => curve(values, `curve-${place}`, place ? 1.3 : 2.2)).reverse();
     if (sum) traces.push(curve(sum, "ink", 2.2));

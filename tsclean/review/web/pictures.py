@@ -10,7 +10,7 @@ from tsclean.arrays import Floats
 from tsclean.review.cache import PublishedRun
 from tsclean.review.findings import QUALITY_WORDS, is_one_of, ordinals
 from tsclean.review.queue.lines import Line
-from tsclean.vocabulary import Quality
+from tsclean.vocabulary import Action, Quality
 
 SPARK_WIDTH, SPARK_HEIGHT = 100, 28
 CALENDAR_WEEKS = 53
@@ -23,7 +23,7 @@ _ROOM = 2.5
 
 
 class Sparkline(NamedTuple):
-    """SVG paths: the load with the finding's days as they should have read, and those days as they were read."""
+    """SVG paths: the load with the finding's days as they should have read, and those days as read or filled."""
 
     usual: str
     read: str
@@ -59,11 +59,10 @@ def sparkline(published: PublishedRun, line: Line) -> Sparkline | None:
     usual[places] = np.where(np.isnan(reference), load[places], reference)
     if not len(known := usual[np.isfinite(usual)]):
         return None
-    raw = found.raw_value[days]
-    if not np.isnan(raw).all():
+    if line.action != Action.FILLED:
         beside = np.clip(np.r_[places - 1, places + 1], 0, len(load) - 1)
         read[beside] = load[beside]
-    read[places] = raw
+    read[places] = found.value[days] if line.action == Action.FILLED else found.raw_value[days]
     with np.errstate(all="ignore"):
         room = _ROOM * (np.ptp(known) or abs(known[0]) or 1)
         read = np.clip(read, known.min() - room, known.max() + room)
