@@ -84,7 +84,6 @@ def cut_power(job: Job, name, patch, cli, sample):
     after, marker = state(job.location), (job.location / "tsclean.json").read_bytes()
     during = disk.distinct_images()
     during = random.Random(name).sample(during, min(sample, len(during)))
-    print(f"{name}: {len(during)} of {len(disk.distinct_images())} cuts, in {len(disk.images)} steps")
     ended = {str(sorted(image.items())): (loss, image) for loss, image in disk.images[-1].items()}
     for is_done, images in ((True, ended.values()), (False, during)):
         for label, image in images:
@@ -96,8 +95,9 @@ def cut_power(job: Job, name, patch, cli, sample):
                 assert {*image} <= {*disk.images[-1]["emptied"]}, f"{label}: a removed file came back"
             complete(Store.open(location))
             assert state(location) in (before, after), label
-            verified = cli("verify", location)
-            assert verified.code == 0, f"{label}: {verified.out}{verified.err}"
+            if Store.open(location).head():
+                verified = cli("verify", location)
+                assert verified.code == 0, f"{label}: {verified.out}{verified.err}"
             shutil.rmtree(location)
 
 

@@ -81,7 +81,7 @@ def known_secrets() -> dict[str, str]:
 
 
 async def _current_keys(session: Any) -> tuple[str, str, str | None]:
-    from botocore.exceptions import NoCredentialsError
+    from botocore.exceptions import NoCredentialsError  # type: ignore[import-untyped]
 
     if (credentials := await session.get_credentials()) is None:
         raise NoCredentialsError

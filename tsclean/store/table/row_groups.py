@@ -68,7 +68,7 @@ def day_number(day: date) -> int:
 
 
 def day_of(number: int) -> date:
-    return _EPOCH + timedelta(days=int(number))
+    return _EPOCH + timedelta(days=number)
 
 
 def append(writer: pq.ParquetWriter, rows: pa.Table) -> None:

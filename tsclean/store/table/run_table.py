@@ -122,7 +122,8 @@ class RunTable:
 
     def first_and_last_day(self) -> tuple[date, date] | None:
         """Of the rows in the table's files, or None if they have none."""
-        days = [day for name in self.names for day in self._footer(name).ranges["date"].flat if abs(day) < UNKNOWN]
+        ranges = (self._footer(name).ranges["date"] for name in self.names)
+        days = [int(day) for each in ranges for day in each.flat if abs(day) < UNKNOWN]
         return (day_of(min(days)), day_of(max(days))) if days else None
 
     def is_whole(self) -> bool:
