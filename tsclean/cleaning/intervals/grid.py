@@ -36,6 +36,9 @@ class Grid:
     def start(self) -> date:
         return EPOCH + timedelta(days=self.first_day)
 
+    def rows(self, day: int) -> slice:
+        return slice(int(self.starts[day]), int(self.starts[day] + self.sizes[day]))
+
     def daily_sums(self, values: Floats | Mask) -> Floats:
         return np.add.reduceat(values, self.starts, dtype=float)
 

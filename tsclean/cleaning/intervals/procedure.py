@@ -11,6 +11,7 @@ from tsclean.cleaning.intervals.faults import Search, shared_departures
 from tsclean.cleaning.intervals.grid import EPOCH, completed
 from tsclean.cleaning.intervals.model import IntervalModel
 from tsclean.cleaning.intervals.series import IntervalSeries
+from tsclean.cleaning.intervals.steps import NoticeableSteps
 from tsclean.cleaning.series import CleanedIntervals, Readings
 
 ROUNDS = 2
@@ -21,8 +22,8 @@ class IntervalResult(NamedTuple):
     intervals: CleanedIntervals
     day_margin: Floats
     """Half the width of the 95% interval of each day's total, from the intervals' first day on."""
-    abrupt: Mapping[int, float] | None
-    """The size of each abrupt step, by the interval that it leads into. None if there are too few readings to tell."""
+    steps: NoticeableSteps | None
+    """None if there are too few readings to test."""
     judged: Mask
     """The days none of whose intervals were left to the cleaning of days."""
     model: IntervalModel
@@ -43,9 +44,9 @@ def clean_intervals(cohort: Sequence[Readings]) -> dict[str, IntervalResult]:
             series.readings.minutes, series.habits, series.profile, own[name].ar,
             estimated.neighbours, estimated.shared_ar,
         )  # fmt: skip
-        abrupt = search.abrupt if np.isfinite(search.threshold) else None
+        steps = search.steps.noticeable() if np.isfinite(search.threshold) else None
         judged = series.grid.daily_sums(series.as_read) == 0
-        results[name] = IntervalResult(estimated.intervals, estimated.day_margin, abrupt, judged, model)
+        results[name] = IntervalResult(estimated.intervals, estimated.day_margin, steps, judged, model)
     return results
 
 

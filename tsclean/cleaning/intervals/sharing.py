@@ -17,7 +17,7 @@ ROUNDING = 1e-9
 _SHAPE_IS_SOUND = frozenset(
     {
         Kind.UNIT_SLIP, Kind.SIGN_SLIP, Kind.MULTIPLIER, Kind.CONSTANT_OFFSET, Kind.DRIFT, Kind.TRANSFER,
-        Kind.LEVEL_SHIFT, Kind.OFFSET, Kind.BAD_DELIVERY, Kind.DECLARED_CHANGE, Kind.DECISION,
+        Kind.LEVEL_SHIFT, Kind.BAD_DELIVERY, Kind.DECLARED_CHANGE, Kind.DECISION,
     }
 )  # fmt: skip
 """These change the size of a day. After any other change, the day's own readings say nothing about its shape."""

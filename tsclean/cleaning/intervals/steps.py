@@ -14,6 +14,8 @@ from tsclean.cleaning.intervals.residuals import local_scale
 
 MAX_DAYS = 2
 """A longer departure is left to the tests of days."""
+NOTICEABLE = 3.0
+"""The statistic at which a step confirms an edge that was found by other means."""
 MODEL_ERROR = 0.015
 """Added in quadrature to a step's relative uncertainty: load varies this much, however well it is predicted."""
 ROUTINE_QUANTILE, ROUTINE_SHARE = 0.99, 0.3
@@ -51,6 +53,13 @@ class Departure(NamedTuple):
         return bool(np.isnan(self.step_in + self.step_out))
 
 
+class NoticeableSteps(NamedTuple):
+    rows: Integers
+    """The intervals that they lead into."""
+    sizes: Floats
+    usual_scale: float
+
+
 class Steps:
     """The change of the residual from each sound reading to the next. `size[i]` is that of the step into `rows[i]`."""
 
@@ -69,6 +78,10 @@ class Steps:
         for lag in np.unique(apart[apart > 1]).tolist():
             scale[apart == lag] *= max(1, np.abs(known[lag:] - known[:-lag]).mean() / usual)
         self.statistic: Floats = self.size / np.hypot(scale, MODEL_ERROR)
+
+    def noticeable(self) -> NoticeableSteps:
+        found = self.abrupt(NOTICEABLE)
+        return NoticeableSteps(self.rows[found], self.size[found], float(np.hypot(np.median(self.scale), MODEL_ERROR)))
 
     def abrupt(self, threshold: float) -> Integers:
         """Positions in `rows`."""

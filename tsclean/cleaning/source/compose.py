@@ -18,8 +18,18 @@ def clean_from_source(clean_days: Cleaner, cohort: Sequence[Readings]) -> list[C
         replace(readings, load=source.load, intervals=None) if source else readings
         for readings, source in zip(cohort, sources, strict=True)
     ]
-    results = clean_days(days)
-    return [source.compose(result) if source else result for source, result in zip(sources, results, strict=True)]
+    pairs = list(zip(sources, clean_days(days), strict=True))
+    # A transfer that one of its series refutes is taken back in all of them, so that their sum stays.
+    refuted = {
+        each for source, result in pairs if isinstance(source, SummedDays) for each in source.refuted_episodes(result)
+    }
+    return [_composed(source, result, refuted) for source, result in pairs]
+
+
+def _composed(source: SummedDays | MarkedDays | None, result: CleanedSeries, refuted: set[str]) -> CleanedSeries:
+    if isinstance(source, SummedDays):
+        return source.compose(result, refuted)
+    return source.compose(result) if source else result
 
 
 def _source_of(readings: Readings, intervals: IntervalResult | None) -> SummedDays | MarkedDays | None:

@@ -1,27 +1,23 @@
 """Days that are sums of intervals: the totals that the cleaning of days gets, and what its verdicts do to both."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from tsclean.arrays import same
 from tsclean.cleaning.intervals import model, reasons
-from tsclean.cleaning.intervals.faults import MAX_SHAPED_STEP_RATIO
 from tsclean.cleaning.intervals.grid import EPOCH, Grid
 from tsclean.cleaning.intervals.procedure import IntervalResult
 from tsclean.cleaning.intervals.sharing import ROUNDING, DayTotal, share_out
-from tsclean.cleaning.intervals.steps import MAX_DAYS
-from tsclean.cleaning.policy import MAX_REAL_DEVIATION
 from tsclean.cleaning.repair.changes import SCREEN
 from tsclean.cleaning.series import Cause, CleanedSeries, Readings
 from tsclean.cleaning.source.days import RestatedDays, decided_days
-from tsclean.cleaning.spans import spans_of
+from tsclean.cleaning.source.edges import BY_SCREEN, Refutation
+from tsclean.episode import Correction
 from tsclean.vocabulary import Kind, Quality
 
-_BY_STATISTIC = (Kind.SPIKE, Kind.OFFSET, Kind.INNOVATION, Kind.TEMPORARY_CHANGE)
-_BY_SCREEN = (Kind.STUCK, Kind.FILLER, Kind.IMPOSSIBLE)
 _REFUTED = "The day's total is unusual, but its readings show no fault that explains it, so it is kept."
 _DECISION = Cause(Kind.DECISION, "decision", "A person settled the day's total, which was shared out.")
 _WHAT = {
@@ -52,10 +48,20 @@ class SummedDays:
         self._decided = decided_days(readings)
         self.load[self._decided] = readings.load[self._decided]
 
-    def compose(self, result: CleanedSeries) -> CleanedSeries:
-        days = RestatedDays(result, self.readings)
-        for day in list(self._refuted(days)):
-            days.keep(day, self.load[day], _REFUTED, suspect=days.findings[day].kind in _BY_STATISTIC)
+    def refuted_episodes(self, result: CleanedSeries) -> set[str]:
+        return set(Refutation(result, self._found, self._grid, self._first).episodes())
+
+    def compose(self, result: CleanedSeries, refuted: Collection[str]) -> CleanedSeries:
+        """`refuted` are the ids of the episodes whose days are to be kept as suspect."""
+        doubted = (
+            replace(each, correction=Correction.SUSPECT) if each.id in refuted else each for each in result.episodes
+        )
+        days = RestatedDays(replace(result, episodes=tuple(doubted)), self.readings)
+        in_episodes = [
+            day for day, each in days.findings.items() if each.episode in refuted and np.isfinite(self.load[day])
+        ]
+        for day in [*in_episodes, *Refutation(result, self._found, self._grid, self._first).days()]:
+            days.keep(day, self.load[day], _REFUTED, suspect=days.findings[day].kind not in BY_SCREEN)
         moved = ~same(days.load, self.load) | self._decided
         totals = [self._total(days, day) for day in np.flatnonzero(moved).tolist() if day >= self._first]
         marks, noted = self._cleaned.readings.marks, self._changed
@@ -80,47 +86,9 @@ class SummedDays:
         number = (self.readings.start - EPOCH).days + day
         return DayTotal(number, days.load[day], quality, cause, days.lower[day], days.upper[day])
 
-    def _refuted(self, days: RestatedDays) -> Iterator[int]:
-        """The days that were replaced on the evidence of their totals alone, though their intervals show no fault."""
-        if (abrupt := self._found.abrupt) is None:
-            return
-        kinds = np.full(len(self.load), None)
-        for day in filter(days.was_changed, days.findings):
-            if day >= self._first and self._found.judged[day - self._first]:
-                kinds[day] = days.findings[day].kind
-        if self.readings.faults is not None:
-            kinds[self.readings.faults] = None
-        for day in np.flatnonzero(np.isin(kinds, _BY_SCREEN)).tolist():
-            if not self._repeats_day_before(day):
-                yield day
-        for start, stop in spans_of(np.isin(kinds, _BY_STATISTIC)):
-            scaled = self._found.model.habits.scaled
-            read, repaired = (scaled(each[start:stop] / self._grid.per_day) for each in (self.load, days.load))
-            size = float(np.median(read - repaired))
-            # The tests of intervals have judged short spans. A longer fault begins and ends with a step of its size.
-            has_steps = stop - start > MAX_DAYS and all(
-                self._has_step(abrupt, edge, step) for edge, step in ((start, size), (stop, -size))
-            )
-            if abs(size) <= MAX_REAL_DEVIATION and not has_steps:
-                yield from range(start, stop)
-
-    def _has_step(self, abrupt: Mapping[int, float], day: int, size: float) -> bool:
-        """Whether there is one of about this size on the day, or the day before."""
-        near = (step for row, step in abrupt.items() if 0 <= day - self._first - self._grid.day[row] <= 1)
-        return any(size and 1 / MAX_SHAPED_STEP_RATIO <= step / size <= MAX_SHAPED_STEP_RATIO for step in near)
-
-    def _repeats_day_before(self, day: int) -> bool:
-        """Whether the day's readings vary, and yet equal those of the day before."""
-        own, before = (self._cleaned.readings.load[self._rows(max(each, self._first))] for each in (day, day - 1))
-        return bool(np.ptp(own) > 0 and np.array_equal(own, before))
-
-    def _rows(self, day: int) -> slice:
-        start = int(self._grid.starts[day - self._first])
-        return slice(start, start + int(self._grid.sizes[day - self._first]))
-
     def _account_for(self, days: RestatedDays, day: int) -> None:
         """Give the day one finding, for what was done to its intervals and then to its total."""
-        at, rows = day - self._first, self._rows(day)
+        at, rows = day - self._first, self._grid.rows(day - self._first)
         cause, later = self._summary(rows), days.cause(day) if day in days.findings else None
         value = days.load[day]
         if later and days.was_changed(day):

@@ -1,0 +1,95 @@
+"""Check what the cleaning of days found in the totals against the intervals, which show how a change came about."""
+
+from collections.abc import Iterator
+from math import log
+
+import numpy as np
+
+from tsclean.arrays import Floats
+from tsclean.cleaning.intervals.faults import MAX_SHAPED_STEP_RATIO, MIN_LASTING_SIZE
+from tsclean.cleaning.intervals.grid import Grid
+from tsclean.cleaning.intervals.procedure import IntervalResult
+from tsclean.cleaning.intervals.steps import MAX_DAYS, NOTICEABLE
+from tsclean.cleaning.policy import MAX_REAL_DEVIATION
+from tsclean.cleaning.series import CleanedSeries
+from tsclean.cleaning.spans import spans_of
+from tsclean.episode import Correction
+from tsclean.vocabulary import Action, Kind
+
+BY_STATISTIC = (Kind.SPIKE, Kind.OFFSET, Kind.INNOVATION, Kind.TEMPORARY_CHANGE, Kind.CATCH_UP)
+BY_SCREEN = (Kind.STUCK, Kind.FILLER, Kind.IMPOSSIBLE)
+WITH_STEPS = (Kind.MULTIPLIER, Kind.CONSTANT_OFFSET, Kind.TRANSFER, Kind.DRIFT)
+MIN_UNSEEN_SIZE = log(1.5)
+"""Where intervals are too erratic to show a step, the totals alone are believed from this size on."""
+EDGE_DAYS = 3
+"""The size of an episode's step is the median correction on this many days."""
+
+
+class Refutation:
+    """`result` is that of the days' totals, and `first` the position among them of the first day with intervals."""
+
+    def __init__(self, result: CleanedSeries, found: IntervalResult, grid: Grid, first: int) -> None:
+        self._result, self._found, self._grid, self._first = result, found, grid, first
+        self._readings, scaled = result.readings, found.model.habits.scaled
+        self._correction: Floats = scaled(result.readings.load / grid.per_day) - scaled(result.load / grid.per_day)
+        self._judged = np.concatenate([np.zeros(first, dtype=bool), found.judged & (found.steps is not None)])
+        if result.readings.faults is not None:
+            self._judged &= ~result.readings.faults
+
+    def days(self) -> Iterator[int]:
+        """Those that were replaced, outside any episode, though their intervals show no fault."""
+        kinds = np.full(len(self._judged), "", dtype=object)
+        for each in self._result.findings:
+            if each.variable == "load" and each.action is Action.REPLACED and not each.episode:
+                kinds[each.index] = each.kind
+        for day in np.flatnonzero(np.isin(kinds, BY_SCREEN) & self._judged).tolist():
+            if not self._repeats_day_before(day):
+                yield day
+        for start, stop in spans_of(np.isin(kinds, BY_STATISTIC)):
+            size = float(np.median(self._correction[start:stop]))
+            if self._judged[start:stop].all() and not self._is_fault(start, stop, size):
+                yield from range(start, stop)
+
+    def episodes(self) -> Iterator[str]:
+        """The ids of the new episodes that claim a step which the intervals do not show."""
+        earlier, days = {each.id for each in self._readings.episodes}, len(self._judged)
+        for each in self._result.episodes:
+            claims_steps = each.kind in WITH_STEPS and each.variable == "load" and each.correction is Correction.UNDO
+            if not claims_steps or each.id in earlier:
+                continue
+            start = max(0, (each.first - self._readings.start).days)
+            stop = days if each.last is None else (each.last - self._readings.start).days + 1
+            inside = self._correction[start:stop]
+            edges = [(stop, -np.median(inside[-EDGE_DAYS:])), (start, np.median(inside[:EDGE_DAYS]))]
+            for day, size in edges[:1] if each.kind is Kind.DRIFT else edges:
+                testable = 0 < day < days and self._judged[day - 1 : day + 1].all() and np.isfinite(size)
+                if testable and not self._is_unseen(size) and self._step_near(day, size) is None:
+                    yield each.id
+
+    def _is_fault(self, start: int, stop: int, size: float) -> bool:
+        """The tests of intervals have judged the short spans. A longer one must pass as a lasting departure does."""
+        if abs(size) > MAX_REAL_DEVIATION or self._is_unseen(size):
+            return True
+        if stop - start <= MAX_DAYS or not abs(size) >= MIN_LASTING_SIZE:
+            return False
+        step_in = self._step_near(start, size)
+        return step_in is not None and self._step_near(stop, -step_in) is not None
+
+    def _is_unseen(self, size: float) -> bool:
+        assert self._found.steps
+        return MIN_UNSEEN_SIZE <= abs(size) < 2 * NOTICEABLE * self._found.steps.usual_scale
+
+    def _step_near(self, day: int, size: float) -> float | None:
+        """The largest step of about this size on the day or the day before."""
+        assert self._found.steps
+        rows, sizes, _ = self._found.steps
+        on_days = np.isin(self._first + self._grid.day[rows], [day - 1, day])
+        alike = sizes[on_days & (sizes * size > 0)]
+        alike = alike[np.abs(np.log(alike / size)) <= log(MAX_SHAPED_STEP_RATIO)]
+        return float(max(alike, key=abs)) if len(alike) else None
+
+    def _repeats_day_before(self, day: int) -> bool:
+        """Whether the day's readings vary, and yet equal those of the day before."""
+        at, load = day - self._first, self._found.intervals.readings.load
+        own, before = (load[self._grid.rows(each)] for each in (at, max(0, at - 1)))
+        return bool(np.ptp(own) > 0 and np.array_equal(own, before))
