@@ -6,7 +6,7 @@ from math import log
 import numpy as np
 
 from tsclean.arrays import Floats
-from tsclean.cleaning.intervals.faults import MAX_SHAPED_STEP_RATIO, MIN_LASTING_SIZE
+from tsclean.cleaning.intervals.faults import MAX_SHAPED_STEP_RATIO, THRESHOLD
 from tsclean.cleaning.intervals.grid import Grid
 from tsclean.cleaning.intervals.procedure import IntervalResult
 from tsclean.cleaning.intervals.steps import MAX_DAYS, NOTICEABLE
@@ -21,6 +21,8 @@ BY_SCREEN = (Kind.STUCK, Kind.FILLER, Kind.IMPOSSIBLE)
 WITH_STEPS = (Kind.MULTIPLIER, Kind.CONSTANT_OFFSET, Kind.TRANSFER, Kind.DRIFT)
 MIN_UNSEEN_SIZE = log(1.5)
 """Where intervals are too erratic to show a step, the totals alone are believed from this size on."""
+MAX_UNEVENNESS = 0.25
+"""Under one wrong factor, both steps and each whole day's deviation are within this share of their median."""
 EDGE_DAYS = 3
 """The size of an episode's step is the median correction on this many days."""
 
@@ -46,8 +48,7 @@ class Refutation:
             if not self._repeats_day_before(day):
                 yield day
         for start, stop in spans_of(np.isin(kinds, BY_STATISTIC)):
-            size = float(np.median(self._correction[start:stop]))
-            if self._judged[start:stop].all() and not self._is_fault(start, stop, size):
+            if self._judged[start:stop].all() and not self._is_fault(start, stop):
                 yield from range(start, stop)
 
     def episodes(self) -> Iterator[str]:
@@ -66,27 +67,32 @@ class Refutation:
                 if testable and not self._is_unseen(size) and self._step_near(day, size) is None:
                     yield each.id
 
-    def _is_fault(self, start: int, stop: int, size: float) -> bool:
-        """The tests of intervals have judged the short spans. A longer one must pass as a lasting departure does."""
-        if abs(size) > MAX_REAL_DEVIATION or self._is_unseen(size):
+    def _is_fault(self, start: int, stop: int) -> bool:
+        """The tests of intervals have judged the short spans. A longer one must be one factor between equal steps."""
+        inner = self._correction[start + 1 : stop - 1] if stop - start > MAX_DAYS else self._correction[start:stop]
+        size = float(np.median(inner))
+        if abs(size) > MAX_REAL_DEVIATION:
             return True
-        if stop - start <= MAX_DAYS or not abs(size) >= MIN_LASTING_SIZE:
+        assert self._found.steps
+        if stop - start <= MAX_DAYS or not abs(size) >= THRESHOLD * self._found.steps.usual_scale:
             return False
-        step_in = self._step_near(start, size)
-        return step_in is not None and self._step_near(stop, -step_in) is not None
+        steps = self._step_near(start, size), self._step_near(stop, -size)
+        if steps[0] is None or steps[1] is None:
+            return False
+        return bool(np.abs(np.r_[steps[0], -steps[1], inner] / size - 1).max() <= MAX_UNEVENNESS)
 
     def _is_unseen(self, size: float) -> bool:
         assert self._found.steps
         return MIN_UNSEEN_SIZE <= abs(size) < 2 * NOTICEABLE * self._found.steps.usual_scale
 
     def _step_near(self, day: int, size: float) -> float | None:
-        """The largest step of about this size on the day or the day before."""
+        """The step closest to this size on the day or the day before, if there is one of about that size."""
         assert self._found.steps
         rows, sizes, _ = self._found.steps
         on_days = np.isin(self._first + self._grid.day[rows], [day - 1, day])
         alike = sizes[on_days & (sizes * size > 0)]
         alike = alike[np.abs(np.log(alike / size)) <= log(MAX_SHAPED_STEP_RATIO)]
-        return float(max(alike, key=abs)) if len(alike) else None
+        return float(min(alike, key=lambda step: abs(step - size))) if len(alike) else None
 
     def _repeats_day_before(self, day: int) -> bool:
         """Whether the day's readings vary, and yet equal those of the day before."""
