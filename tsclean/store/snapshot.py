@@ -104,7 +104,15 @@ class Snapshot:
     def all_series(self) -> pa.Table:
         """`state`, and the last row of each series that a rollback or `forget` deleted."""
         with storage_errors(self._files.location):
-            return latest(self.table(SERIES).read(self.run), SERIES.key).sort_by("series_id")
+            # Each night writes most rows again, so the earlier nights' are read only for the series that need them.
+            table = self.table(SERIES)
+            newest = latest(table.read(self.run, columns=SERIES.key), SERIES.key)
+            keys, runs = (newest[name].to_numpy() for name in ("series_key", "run"))
+            usual = int(np.median(runs)) if len(runs) else 0
+            parts = [table.read(self.run, first_run=usual)]
+            if len(older := keys[runs < usual]):
+                parts.append(table.read(self.run, older))
+            return latest(pa.concat_tables(parts), SERIES.key).sort_by("series_id")
 
     @cached_property
     def remedies(self) -> list[Remedy]:

@@ -12,7 +12,7 @@ from tsclean.pipeline.daily import day_number, day_of
 from tsclean.pipeline.incremental.merge import SeriesUpdate
 from tsclean.pipeline.incremental.revise import Revision, revise
 from tsclean.pipeline.workers import Cleaner
-from tsclean.vocabulary import Outcome, Quality
+from tsclean.vocabulary import Method, Outcome, Quality
 
 FIT_DAYS = 1096
 """A refit learns from the last three years, so that its cost does not grow with the history."""
@@ -27,6 +27,7 @@ _DAILY_ARRAYS = ("load", "temperature", "decided", "events", "faults", "temperat
 
 Updates = Mapping[str, SeriesUpdate]
 Models = Mapping[str, SavedModel | None]
+Episodes = Mapping[str, tuple[Episode, ...]]
 
 
 def update_cohort(
@@ -46,11 +47,11 @@ def update_cohort(
     if not (due := _due(updates, usable)):
         return []
 
-    def cleaned(models: Models, found: Mapping[str, tuple[Episode, ...]]) -> dict[str, CleanedSeries]:
-        starts = _starts(updates, due, models)
+    def cleaned(models: Models, found: Episodes, *, fitting: bool) -> dict[str, CleanedSeries]:
+        starts = _starts(updates, due, models, fitting=fitting)
         if short := [name for name, start in starts.items() if max(start, updates[name].origin) < updates[name].first]:
             updates.update(read_whole(short))
-            starts = _starts(updates, due, models)
+            starts = _starts(updates, due, models, fitting=fitting)
         inputs = [
             _since(updates[name], starts[name], model, found.get(name, updates[name].episodes))
             for name, model in models.items()
@@ -58,8 +59,12 @@ def update_cohort(
         return dict(zip(models, clean(inputs), strict=True))
 
     models = {name: update.published.model if update.suits_model else None for name, update in updates.items()}
-    models |= {name: None for name in due if _needs_fit(updates[name], night.refit_days, turn)}
-    results = cleaned(models, {})
+    to_fit = [name for name in due if _needs_fit(updates[name], night.refit_days, turn)]
+    models |= dict.fromkeys(to_fit)
+    results = cleaned(models, {}, fitting=bool(to_fit))
+    if not to_fit and any(models[name] is None and results[name].model is not None for name in due):
+        # A series that had no model, such as a meter that was dead, has got one. It has yet to find its neighbours.
+        results = cleaned(models, {}, fitting=True)
     if stale := [name for name in due if _model_is_stale(updates[name], results[name])]:
         # Between routine refits a series keeps its neighbours, so the rest of the cohort is not cleaned again.
         partners = {other for name in stale for each in results[name].episodes for other in each.series}
@@ -67,7 +72,7 @@ def update_cohort(
         # An episode that showed in the whole cohort may not show among these few.
         found = {name: result.episodes for name, result in results.items() if result.outcome == Outcome.CLEANED}
         few = {name: None if name in stale else model for name, model in models.items() if name in involved}
-        refitted = cleaned(few, found)
+        refitted = cleaned(few, found, fitting=True)
         results |= {name: refitted[name] for name in stale}
     return [revise(updates[name], results[name], night.settling_days) for name in due]
 
@@ -86,7 +91,9 @@ def _due(updates: Updates, usable: Collection[str]) -> list[str]:
 
 
 def _needs_fit(update: SeriesUpdate, refit_days: int, turn: int) -> bool:
-    if update.full or update.published.digests.fitted_through is None:
+    if update.full or update.published.digests.fitted_through is None or not update.suits_model:
+        return True
+    if update.published.model is None and update.readings.settings.method is not Method.AUTO:
         return True
     fitted = day_number(update.published.digests.fitted_through)
     rewritten = update.resent | update.temperature_corrected
@@ -112,11 +119,13 @@ def _model_is_stale(update: SeriesUpdate, result: CleanedSeries) -> bool:
     return bool(result.refit_reason or result.outcome != Outcome.CLEANED or ended)
 
 
-def _starts(updates: Updates, due: Collection[str], models: Models) -> dict[str, int]:
+def _starts(updates: Updates, due: Collection[str], models: Models, *, fitting: bool) -> dict[str, int]:
     """The first day that cleaning gets of each series. A fit needs a long history of its neighbours too."""
     start = min(_window_start(updates[name]) for name in due if name in models)
-    least = FIT_DAYS if None in models.values() else CONTEXT_DAYS
-    return {name: min(start, updates[name].last - least) for name in models}
+    return {
+        name: min(start, updates[name].last - (FIT_DAYS if fitting or model is None else CONTEXT_DAYS))
+        for name, model in models.items()
+    }
 
 
 def _window_start(update: SeriesUpdate) -> int:
