@@ -119,6 +119,30 @@ def test_an_outage_longer_than_the_settling_window_is_filled_when_it_ends(tmp_pa
     assert after.loc[str(day(N)), ["quality", "provisional"]].tolist() == ["estimated", False]
 
 
+def test_a_running_outage_keeps_the_estimates_that_it_has(tmp_path):
+    load, stream = Job(tmp_path, series=1).truth[A].copy(), Stream(max_gap_days=20)
+    load.iloc[N:] = np.nan
+    updates = [stream.update(load[:stop]).cleaned for stop in (N + 5, N + 12, N + 21, N + 30)]
+    days = pd.concat(updates).drop_duplicates("date", keep="last").sort_values("date")[N:]
+    assert (days["quality"][:5] == "estimated").all()
+    assert (days["quality"][21:] == "missing").all()
+    assert days["provisional"].sum() == 14
+
+
+def test_a_state_of_format_1_goes_on_like_a_new_one(tmp_path):
+    load, stream = Job(tmp_path, series=1, days=62).truth[A], Stream()
+    stream.update(load[:60])
+    state = stream.state()
+    old = {key: state[key] for key in ("settings", "night", "updates", "cohorts", "waiting", "temperature")}
+    ((name, series),) = state["series"].items()
+    kept = ("first_date", "days", "findings", "model", "memory")
+    del series["days"]["event"], series["memory"]["decided_temperature_days"], series["memory"]["temperature_unit"]
+    series["memory"]["inputs_digest"] = "of the readings too"
+    loaded = Stream.from_state(old | {"format": 1, "series": {name: {key: series[key] for key in kept}}})
+    assert loaded.update().cleaned.empty
+    pd.testing.assert_frame_equal(loaded.update(load[60:]).cleaned, stream.update(load[60:]).cleaned)
+
+
 def test_a_fault_that_passed_for_a_level_shift_is_repaired_before_it_settles(tmp_path):
     job = Job(tmp_path, series=1)
     load, stream = job.truth[A].copy(), Stream(holidays="US")

@@ -46,8 +46,10 @@ class Revision:
 
 def revise(update: SeriesUpdate, result: CleanedSeries, settling_days: int) -> Revision:
     """`result` covers the series' latest days, among them every open one."""
-    days = _with_verdicts(update, result)
-    findings = [*_model_rows(update, days, result, "load"), *_model_rows(update, days, result, "temperature")]
+    judged = update.open & ~_estimates_to_keep(update, result)
+    days = _with_verdicts(update, result, judged)
+    findings = _model_rows(update, days, result, "load", judged)
+    findings += _model_rows(update, days, result, "temperature", update.temperature_open)
     changed = ~update.known | update.marks_changed
     for index, decision in update.decisions.values.items():
         findings += _decide(update, days, index, decision, "load")
@@ -85,13 +87,22 @@ def revise(update: SeriesUpdate, result: CleanedSeries, settling_days: int) -> R
     return Revision(update, result, published, changed, findings, intervals)
 
 
-def _with_verdicts(update: SeriesUpdate, result: CleanedSeries) -> DayColumns:
+def _estimates_to_keep(update: SeriesUpdate, result: CleanedSeries) -> Mask:
+    """An estimate is not taken back to nothing merely because its gap has grown too long to fill."""
+    blanked = np.append(np.zeros(update.length - len(result.load), bool), np.isnan(result.load))
+    if update.full or not update.suits_model or not blanked.any():
+        return np.zeros(update.length, bool)
+    estimated = update.before["quality"] == QUALITIES.index(Quality.ESTIMATED)
+    return np.asarray(blanked & estimated & update.before["provisional"] & ~update.resent & ~update.released)
+
+
+def _with_verdicts(update: SeriesUpdate, result: CleanedSeries, judged: Mask) -> DayColumns:
     offset = update.length - len(result.load)
     days = {name: values.copy() for name, values in update.before.items()}
     days |= {"raw_load": update.readings.load, "raw_temperature": update.raw_temperature}
     with np.errstate(over="ignore"):
         for name in _FROM_THE_MODEL:
-            np.copyto(days[name][offset:], getattr(result, name), where=update.open[offset:])
+            np.copyto(days[name][offset:], getattr(result, name), where=judged[offset:])
     np.copyto(days["temperature"][offset:], result.temperature, where=update.temperature_open[offset:])
     return days
 
@@ -104,10 +115,11 @@ def _event_days(update: SeriesUpdate, logged: Mapping[tuple[int, str], LoggedFin
     return days
 
 
-def _model_rows(update: SeriesUpdate, days: DayColumns, result: CleanedSeries, variable: Variable) -> list[Finding]:
+def _model_rows(
+    update: SeriesUpdate, days: DayColumns, result: CleanedSeries, variable: Variable, judged: Mask
+) -> list[Finding]:
     """The new or changed findings, and a `restored` row for each earlier one that no longer holds."""
     offset, on_load = update.length - len(result.load), variable == "load"
-    judged = update.open if on_load else update.temperature_open
     fixed = update.decisions.values if on_load else update.decisions.temperature
     found = {finding.index + offset: finding for finding in result.findings if finding.variable == variable}
     earlier = {day - update.first: entry for (day, of), entry in update.published.logged.items() if of == variable}
