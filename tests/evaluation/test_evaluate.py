@@ -6,7 +6,7 @@ import pytest
 
 from tests.cleaning.series import START, region, sound
 from tsclean.evaluation.baselines import forecast_errors, like_day
-from tsclean.evaluation.faults import FAULTS, plant
+from tsclean.evaluation.faults import FAULTS, LASTING_FAULTS, plant, plant_all
 
 
 @pytest.fixture
@@ -47,6 +47,15 @@ def test_planting_marks_exactly_the_days_it_changes():
     load, kinds = plant(truth, np.random.default_rng(0), per_year=30)
     assert ((kinds != "") == ((load != truth) & np.isfinite(truth))).all()
     assert set(kinds) == {"", *FAULTS}
+
+
+def test_lasting_faults_are_marked_on_the_days_that_they_change_and_a_transfer_keeps_the_sum():
+    truth = np.array(region(5, 1500)[0])
+    truth[0, 100:200] = np.nan
+    load, kinds = plant_all(truth, np.random.default_rng(0), 1, 1.5)
+    assert ((kinds != "") == ((load != truth) & np.isfinite(truth))).all()
+    assert set(kinds.ravel()) >= set(LASTING_FAULTS)
+    assert np.sum(load - truth, axis=0, where=kinds == "transfer") == pytest.approx(0, abs=1e-9)
 
 
 def test_like_day_averages_the_same_weekdays():

@@ -1,6 +1,6 @@
 """A seeded fleet of series: neighbours under shared weather, with faults and with real events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 from tsclean.arrays import Floats
 from tsclean.demo.demand import HOLIDAY_REGION, DemandCalendar, demand
 from tsclean.demo.weather import RegionalWeather
-from tsclean.evaluation.faults import plant
+from tsclean.evaluation.faults import plant, plant_lasting
+from tsclean.tables import KEY
 
 START = date(2021, 1, 1)
 FOUR_YEARS = 1461
 SERIES_PER_REGION = 4
 SERIES_PER_FILE = 500
-FAULTS_PER_YEAR = 3
+FAULTS_PER_YEAR, LASTING_PER_YEAR = 3, 0.22
 _SERIES_PER_LEVEL_SHIFT = 12
 _REGION_NAMES = ("north", "river", "south")
 
@@ -51,7 +52,7 @@ class Fleet:
     truth: Floats
     temperature: Floats
     faults: pd.DataFrame
-    """A row for each faulty day: series_id, date, kind (a key of `FAULTS`), raw_load, truth."""
+    """A row for each faulty day: series_id, date, kind (a key of `FAULTS` or `LASTING_FAULTS`), raw_load, truth."""
     events: pd.DataFrame
     """What really happened, and must be kept: series_id, kind (heat_wave or level_shift), first_date, last_date."""
 
@@ -116,6 +117,21 @@ def generate_fleet(
         faults=pd.DataFrame(fault_rows, columns=["series_id", "date", "kind", "raw_load", "truth"]),
         events=pd.DataFrame(event_rows, columns=["series_id", "kind", "first_date", "last_date"]),
     )
+
+
+def with_lasting_faults(fleet: Fleet, *, seed: int = 0) -> Fleet:
+    """The fleet with faults that last or spread too. They keep clear of its real events, and replace short faults."""
+    truth = fleet.truth.copy()
+    for event in fleet.events.itertuples():
+        last = event.last_date if event.kind == "heat_wave" else event.first_date
+        truth[fleet.ids.index(event.series_id), (fleet.dates >= event.first_date) & (fleet.dates <= last)] = np.nan
+    readings, kinds = plant_lasting(truth, np.random.default_rng([seed, 2]), LASTING_PER_YEAR)
+    rows, days = np.nonzero(kinds != "")
+    load = np.where(kinds != "", readings.round(2), fleet.load)
+    columns = np.array(fleet.ids)[rows], fleet.dates[days], kinds[rows, days], load[rows, days], truth[rows, days]
+    lasting = pd.DataFrame(dict(zip(fleet.faults.columns, columns, strict=True)))
+    faults = pd.concat([fleet.faults, lasting]).drop_duplicates(KEY, keep="last").sort_values(KEY, ignore_index=True)
+    return replace(fleet, load=load, faults=faults)
 
 
 def write_fleet(folder: Path, series: int, days: int = FOUR_YEARS, *, seed: int = 0, faults: bool = True) -> Path:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tsclean.demo.fleet import Fleet, generate_fleet
+from tsclean.demo.fleet import Fleet, generate_fleet, with_lasting_faults
 from tsclean.errors import InputError
 
 CONFIG = "tsclean.toml"
@@ -22,7 +22,7 @@ def write_sample(folder: Path) -> Fleet:
         raise InputError(f"{folder} already holds {', '.join(present)}, which no demo wrote. Name another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _MARKER_FILE).touch()
-    fleet = generate_fleet()
+    fleet = with_lasting_faults(generate_fleet())
     # Each part is moved in whole, so that an interrupted demo can be run again.
     with TemporaryDirectory(dir=folder, prefix=_MARKER_FILE) as scratch:
         fleet.write(Path(scratch))

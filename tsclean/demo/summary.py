@@ -15,7 +15,7 @@ from tsclean.store.store import report_of
 from tsclean.tables import KEY
 from tsclean.vocabulary import Action, Kind, Quality
 
-_EXAMPLES = (Kind.SPIKE, Kind.STUCK, Kind.UNIT_SLIP)
+_EXAMPLES = (Kind.SPIKE, Kind.STUCK, Kind.UNIT_SLIP, Kind.TRANSFER)
 
 
 def introduction(fleet: Fleet, folder: Path) -> str:
@@ -62,12 +62,12 @@ def _beside_truth(fleet: Fleet, cleaned: pd.DataFrame) -> pd.DataFrame:
 
 
 def _score_table(days: pd.DataFrame) -> list[str]:
-    lines = [f"{'Planted fault':<14}{'Days':>6}{'Repaired':>10}{'Mean error':>12}"]
+    lines = [f"{'Planted fault':<16}{'Days':>6}{'Repaired':>10}{'Mean error':>12}"]
     faulty = days.dropna(subset="kind")
     for kind, rows in [*faulty.groupby("kind"), ("all", faulty)]:
         repaired = rows[rows["estimated"]]
         error = f"{repaired['error'].mean():.1%}" if len(repaired) else NOTHING
-        lines.append(f"{kind!s:<14}{len(rows):>6}{len(repaired):>10}{error:>12}")
+        lines.append(f"{kind!s:<16}{len(rows):>6}{len(repaired):>10}{error:>12}")
     return lines
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from math import nan
-from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,9 @@ from tsclean.arrays import Floats
 from tsclean.cleaning.screens import running_median, screen
 from tsclean.errors import InputError
 from tsclean.evaluation.baselines import forecast_errors, like_day
-from tsclean.evaluation.faults import plant
-from tsclean.pipeline.batch import clean_inputs
+from tsclean.evaluation.faults import plant_all
+from tsclean.pipeline.batch import clean_inputs, place_of, settings_of
+from tsclean.pipeline.cohorts import form_cohorts
 from tsclean.pipeline.daily import rows_by_series
 from tsclean.reading import Inputs
 from tsclean.settings import CleaningSettings
@@ -54,6 +54,7 @@ def evaluate(
     settings: CleaningSettings,
     *,
     faults_per_year: float = 4,
+    lasting_per_year: float = 0.5,
     rounds: int = 3,
     seed: int = 0,
     workers: int | None = None,
@@ -62,7 +63,8 @@ def evaluate(
     """Pool several rounds of planting. A real fault that the screens miss counts as a false change when repaired."""
     trials = []
     for number in range(rounds):
-        days = pd.concat(_planted(inputs, settings, faults_per_year, (seed, number)), ignore_index=True)
+        planted = _planted(inputs, settings, (faults_per_year, lasting_per_year), (seed, number))
+        days = pd.concat(planted).sort_values(["series_id", "day"], ignore_index=True)
         if not (days["fault"] != "").any():
             raise InputError("There is no room to plant a fault: evaluate needs some weeks of positive readings.")
         load = pa.table(
@@ -72,7 +74,7 @@ def evaluate(
                 "load": pa.array(days["uncleaned"], from_pandas=True),
             }
         )
-        cleaned = clean_inputs(replace(inputs, load=load), settings, workers=workers).cleaned
+        cleaned = clean_inputs(replace(inputs, load=load, intervals={}), settings, workers=workers).cleaned
         answers = {name: cleaned[name].to_numpy() for name in ("lower", "upper", "temperature")}
         trials.append(days.assign(tsclean=cleaned["load"].to_numpy(), round=number, **answers))
         if progress:
@@ -81,16 +83,22 @@ def evaluate(
 
 
 def _planted(
-    inputs: Inputs, settings: CleaningSettings, per_year: float, seed: tuple[int, int]
+    inputs: Inputs, settings: CleaningSettings, rates: tuple[float, float], seed: tuple[int, int]
 ) -> Iterator[pd.DataFrame]:
-    for name, rows in sorted(rows_by_series(inputs.load).items()):
-        days = np.arange(rows.days[0], rows.days[-1] + 1)
-        read = rows.on("load", int(days[0]), len(days))
-        truth = _usable_as_truth(read, settings)
-        faulty, kinds = plant(truth, np.random.default_rng([*seed, crc32(name.encode())]), per_year)
-        load = np.where(kinds == "", read, faulty)
-        columns = {"day": days, "truth": truth, "fault": kinds, "uncleaned": load, "like_day": like_day(load)}
-        yield pd.DataFrame(columns).assign(series_id=name)
+    """A table for each series. Faults are shared only within a cohort, since only there can they be found."""
+    load = rows_by_series(inputs.load)
+    entries = {name: inputs.entries.get(name) for name in load}
+    places = {name: place_of(entry, settings_of(entry, settings)) for name, entry in entries.items()}
+    for number, names in form_cohorts(places).items():
+        days = np.arange(min(load[name].days[0] for name in names), max(load[name].days[-1] for name in names) + 1)
+        read = np.array([load[name].on("load", int(days[0]), len(days)) for name in names])
+        truth = np.array([_usable_as_truth(row, settings) for row in read])
+        faulty, kinds = plant_all(truth, np.random.default_rng([*seed, number]), *rates)
+        faulty = np.where(kinds == "", read, faulty)
+        for row, name in enumerate(names):
+            own = (days >= load[name].days[0]) & (days <= load[name].days[-1])
+            columns = {"day": days, "truth": truth[row], "fault": kinds[row], "uncleaned": faulty[row]}
+            yield pd.DataFrame(columns)[own].assign(series_id=name, like_day=like_day(faulty[row, own]))
 
 
 def _usable_as_truth(read: Floats, settings: CleaningSettings) -> Floats:

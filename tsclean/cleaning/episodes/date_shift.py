@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel
 from tsclean.cleaning.episodes.proposal import Proposal, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, period
+from tsclean.cleaning.screens import running_median
+from tsclean.cleaning.spans import spans_of
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import counted
+from tsclean.methods.extremes import mad_scale
 from tsclean.vocabulary import Kind
 
 SHIFTS = (1, -1, 2, -2)
@@ -22,31 +24,39 @@ MAX_DAILY_GAIN = 4.0
 DAILY_PENALTY = 0.15
 MIN_DAYS = 7
 REPEAT_SEARCH_DAYS = 10
+OPEN_DAYS = 3
+"""A shift that ends this close to the last day has not been shown to end."""
+OUTLIER_T = 5
+MAX_MISFIT_RATIO = 2.0
+"""Once moved, the days must fit nearly as well as the series' days do in general."""
 
 
 def propose(table: LoadTable, series: EdgeModel) -> Iterator[Proposal]:
-    level = _slow_level(series)
-    as_read, raw = series.misfit(series.load, level), table.load[series.name]
+    level, raw = running_median(series.residuals), table.load[series.name]
+    load = _without_outliers(series, level)
+    level = np.interp(np.arange(len(load)), series.days, level[series.days])
+    as_read = series.misfit(load, level)
     for days in SHIFTS:
-        moved = _moved(series.load, days)
-        gains = np.clip(as_read - series.misfit(moved, level), -MAX_DAILY_GAIN, MAX_DAILY_GAIN) - DAILY_PENALTY
-        gains[np.isnan(moved) | ~series.known] = 0
-        repeats = np.flatnonzero((raw == _moved(raw, -abs(days))) & (raw != 0))
+        moved = _moved(load, days)
+        misfit = series.misfit(moved, level)
+        gains = np.clip(as_read - misfit, -MAX_DAILY_GAIN, MAX_DAILY_GAIN) - DAILY_PENALTY
+        gains[np.isnan(moved + load)] = 0
         for best in _best_spans(gains, SHIFT_PENALTY - REPEAT_BONUS):
-            span, repeated = _stamped(best, days, repeats)
-            true_days = slice(max(0, span.start - days), span.stop - days)
-            score = gains[true_days].sum() + REPEAT_BONUS * repeated - SHIFT_PENALTY - length_penalty(span)
-            whole = Span(max(series.days[0], span.start - max(days, 0)), span.stop - min(days, 0))
-            if series.days[-1] - whole.stop < 2:
-                whole = Span(whole.start, len(raw))
-            if span.length >= MIN_DAYS:
-                episode = table.episode(Kind.DATE_SHIFT, Correction.UNDO, whole, [series.name], days=days)
-                yield Proposal(score, whole, ((series.name, episode),))
+            span, repeated = _with_repeat(best, days, raw)
+            if span.length < MIN_DAYS or misfit[span.days].mean() > MAX_MISFIT_RATIO * as_read[series.days].mean():
+                continue
+            score = gains[span.days].sum() + REPEAT_BONUS * repeated - SHIFT_PENALTY - length_penalty(span)
+            start, stop = max(series.days[0], span.start + min(days, 0)), span.stop + max(days, 0)
+            whole = Span(start, len(raw) if series.days[-1] - stop < OPEN_DAYS else stop)
+            episode = table.episode(Kind.DATE_SHIFT, Correction.UNDO, whole, [series.name], days=days)
+            yield Proposal(score, whole, ((series.name, episode),))
 
 
-def _slow_level(series: EdgeModel) -> Floats:
-    """The steps without the brief ones, of which shifted weekends make many."""
-    return np.asarray(median_filter(series.steps, 15, mode="nearest"))
+def _without_outliers(series: EdgeModel, level: Floats) -> Floats:
+    """The load without the readings that fit none of the days around them, since these blur the comparison."""
+    expected, spread = series.values - series.residuals + level, mad_scale(series.residuals - level)
+    distances = [np.abs(series.values - _moved(expected, days)) for days in (0, *SHIFTS)]
+    return np.where(np.fmin.reduce(distances) > OUTLIER_T * spread, np.nan, series.load)
 
 
 def _moved(load: Floats, days: int) -> Floats:
@@ -68,13 +78,15 @@ def _best_spans(gains: Floats, least: float) -> Iterator[Span]:
         gains[start:stop] = -least
 
 
-def _stamped(true_days: Span, days: int, repeats: Floats) -> tuple[Span, bool]:
-    """The dates that the readings of these days carry, and whether a repeated reading marks one end."""
-    start, stop = true_days.start + days, true_days.stop + days
-    near = repeats[np.abs(repeats - (start if days > 0 else stop)) <= REPEAT_SEARCH_DAYS]
-    if not len(near):
-        return Span(start, stop), False
-    return (Span(int(near[0]), stop) if days > 0 else Span(start, int(near[-1]) + 1 + days)), True
+def _with_repeat(span: Span, days: int, raw: Floats) -> tuple[Span, bool]:
+    """The true days of the readings, and whether one end of them was set by readings that occur twice."""
+    end = span.start if days > 0 else span.stop
+    for first, stop in sorted(
+        spans_of((raw == _moved(raw, -abs(days))) & (raw != 0)), key=lambda run: abs(run[0] - end)
+    ):
+        if stop - first == abs(days) and abs(first - end) <= REPEAT_SEARCH_DAYS:
+            return (Span(first - days, span.stop) if days > 0 else Span(span.start, stop)), True
+    return span, False
 
 
 def undo(table: LoadTable, name: str, episode: Episode) -> Floats:

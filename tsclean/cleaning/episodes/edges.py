@@ -38,6 +38,8 @@ ENDS_TRIED = 3
 MAX_DAYS = 730
 REAL_STEP_COST, SHARED_STEP_COST = 13.0, 3.0
 """Minus the log prior of a real step of a given day and size: in a series without others, and if others share it."""
+SIZE_WEIGHT, TYPICAL_STEP = 2.5, 0.35
+"""Real steps get rarer as the first power of their size. `REAL_STEP_COST` is for the second, in log load."""
 HABIT_WEIGHT, HABIT_SIZE = 1.5, 0.6
 """The cost falls by the first times log(1 + steps a year), counting those of at least the second share of the size."""
 LIKELIHOOD_FREEDOM, STEP_FREEDOM = 5, 7
@@ -139,7 +141,8 @@ class EdgeModel:
         alike = max(0, np.sum(np.abs(self.size[others]) >= HABIT_SIZE * abs(self.size[day])) - 1)
         habit = HABIT_WEIGHT * np.log1p(alike * 365 / max(len(self.days), 365))
         as_noise = (STEP_FREEDOM + 1) / 2 * np.log1p(self.statistic[day] ** 2 / STEP_FREEDOM)
-        return float(max(0, min(SHARED_STEP_COST if self._shared[day] else REAL_STEP_COST, as_noise) - habit))
+        by_size = REAL_STEP_COST + SIZE_WEIGHT * np.log(np.clip(abs(self.relative(day)) / TYPICAL_STEP, 0.1, 2))
+        return float(max(0, min(SHARED_STEP_COST if self._shared[day] else by_size, as_noise) - habit))
 
     def misfit(self, load: Floats, level: Floats | float | None = None) -> Floats:
         """Each day's minus log density under Student's t, if this were the load. It is 0 where there is none."""
@@ -168,6 +171,11 @@ class EdgeModel:
             if len(change := change[np.isfinite(change)]) > min(span.length / 3, LEVEL_KNOT_DAYS):
                 alike.append(np.median(change) / effect < RECURRING_SHARE)
         return bool(alike) and np.mean(alike) > 1 / 2
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """The values less all that is fitted but the steps."""
+        return self.values - self._smooth
 
     @cached_property
     def steps(self) -> Floats:

@@ -21,6 +21,8 @@ ROUND_SHARE, FACTOR_RANGE = 0.7, 4.0
 MULTIPLIER_PENALTY, OFFSET_PENALTY, UNEXPLAINED_PENALTY = 12.0, 19.0, 19.0
 MIN_CHANGE = 0.12
 """In log load. Real load often moves by less for some weeks."""
+MAX_ERROR = 0.2
+"""A factor that is known no better than this share is not undone."""
 CLEAR_EDGE_T = 6.0
 MIN_STEP_DAYS = 3
 OFFSET_GRID = np.linspace(0.6, 1.4, 17)
@@ -60,6 +62,8 @@ def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[
     edges = sum(map(series.cost, span))
     excess = max(0.0, float(gain.at(gain.score / gain.information)[0]) - edges)
     score = factor.gain - excess - MULTIPLIER_PENALTY
+    if factor.error > MAX_ERROR:
+        return
     yield proposal(Kind.MULTIPLIER, Correction.UNDO, score, factor=factor.value, error=factor.error)
     offsets = (factor.value - 1) * np.median(usual) * OFFSET_GRID
     effects = series.forward(np.add.outer(usual, offsets)) - series.forward(usual)[:, None]

@@ -73,7 +73,11 @@ class _Days:
         elif doubts := [each for each in episodes if each.correction is Correction.SUSPECT]:
             if not changed and np.isfinite(self.raw[day]):
                 self._keep(day, doubts[0], Quality.SUSPECT)
-        elif found and episodes[-1].kind in WATCHED and not found.episode:
+        elif (
+            found
+            and not found.episode
+            and (found.kind is episodes[-1].kind or (episodes[-1].kind is Kind.LEVEL_SHIFT and not changed))
+        ):
             self.findings[day] = replace(found, episode=episodes[-1].id)
 
     def _undo(self, day: int, episodes: Sequence[Episode], later: Finding | None) -> None:

@@ -29,10 +29,15 @@ _ROWS = (
 @with_inputs
 def evaluate(
     job: CleaningJob,
-    faults_per_year: Annotated[float, typer.Option(min=0.1, max=40, metavar="N", help="In each series.")] = 4,
+    faults_per_year: Annotated[
+        float, typer.Option(min=0.1, max=40, metavar="N", help="Short faults in each series.")
+    ] = 4,
     rounds: Annotated[int, typer.Option(min=1, metavar="N", help="Rounds of planting to pool.")] = 3,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed plants the same faults.")] = 0,
     workers: Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one per core.")] = None,
+    lasting_per_year: Annotated[
+        float, typer.Option(min=0, max=4, metavar="N", help="Faults that last or spread.")
+    ] = 0.5,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
     """Plant faults in your own data, and score the settings beside the like-day rule. Writes nothing."""
@@ -42,8 +47,8 @@ def evaluate(
         inputs = job.read()
     with progress("Rounds") as report:
         result = scoring.evaluate(
-            inputs, job.settings, faults_per_year=faults_per_year, rounds=rounds, seed=seed, workers=workers,
-            progress=report,
+            inputs, job.settings, faults_per_year=faults_per_year, lasting_per_year=lasting_per_year, rounds=rounds,
+            seed=seed, workers=workers, progress=report,
         )  # fmt: skip
     if as_json:
         say(json.dumps(json.loads(json.dumps(asdict(result)), parse_constant=lambda _: None), indent=1))

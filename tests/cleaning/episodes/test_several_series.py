@@ -1,0 +1,86 @@
+"""Each series has 0.8% of noise of its own and 2.5% that all share, so a repair within 4% is within 4 sigma."""
+
+import numpy as np
+import pytest
+
+from tests.cleaning.series import changed, clean_all, flagged, qualities, readings, region, sampled
+from tsclean.cleaning import clean_cohort
+
+
+@pytest.fixture
+def fleet():
+    loads, temperature = region(5, 400)
+    return np.array(loads) * np.array([[1], [1.4], [0.8], [2], [1.1]]), temperature
+
+
+def loads_of(results):
+    return np.array([result.load for result in results])
+
+
+@pytest.mark.parametrize("days", sampled([slice(200, 230), slice(200, 202), slice(390, None), slice(100, 220)], 2))
+def test_swap_is_undone_exactly(fleet, days):
+    truth, temperature = fleet
+    load = truth.copy()
+    load[[0, 1], days] = truth[[1, 0], days]
+    results = clean_all(load, temperature)
+    assert np.array_equal(loads_of(results), truth)
+    assert results[0].episodes[0].id == results[1].episodes[0].id
+    assert "'s1'" in results[0].findings[0].reason
+
+
+@pytest.mark.parametrize("parts", [[-1, 1, 0, 0, 0], [-1, 0.6, 0.4, 0, 0]])
+def test_transfer_is_restated_and_keeps_the_sum(fleet, parts):
+    truth, temperature = fleet
+    load = truth.copy()
+    load[:, 200:240] += np.outer(parts, 0.45 * truth[0, 200:240])
+    results = clean_all(load, temperature)
+    assert [set(changed(result).values()) for result in results] == [{"transfer"} if part else set() for part in parts]
+    assert loads_of(results) == pytest.approx(truth, rel=0.04)
+    assert loads_of(results).sum(axis=0) == pytest.approx(load.sum(axis=0))
+
+
+def test_transfer_is_kept_if_the_settings_ask(fleet):
+    load, temperature = fleet
+    load[:2, 200:206] += np.outer([-1, 1], 0.3 * load[0, 200:206])
+    results = clean_all(load, temperature, transfers="keep")
+    assert np.array_equal(loads_of(results), load)
+    assert flagged(results[1]) == dict.fromkeys(range(200, 206), "transfer")
+    assert set(qualities(results[1])) == {"actual"}
+
+
+@pytest.mark.parametrize(
+    ("factor", "days", "hit"),
+    [(2, slice(200, 201), 5), (0.7, slice(200, 230), 5), (0.55, slice(200, 202), 3), (0.6, slice(399, None), 5)],
+)
+def test_bad_delivery_is_undone(fleet, factor, days, hit):
+    truth, temperature = fleet
+    load = truth.copy()
+    load[:hit, days] *= factor
+    results = clean_all(load, temperature)
+    assert [set(changed(result).values()) for result in results] == [{"bad_delivery"}] * hit + [set()] * (5 - hit)
+    # The shared noise does not average out, so the factor is only known to about 2.5%.
+    assert loads_of(results) == pytest.approx(truth, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("depths", "shape"),
+    [
+        ([0.5, 0.35, 0.2, 0.1, 0.3], [1, 0.7, 0.4, 0.2]),
+        ([0.5, 0.35, 0.2, 0.1, 0.3], [1]),
+        ([0.3] * 5, [0.4, 1, 1, 0.5]),
+    ],
+)
+def test_storm_is_no_delivery(fleet, depths, shape):
+    load, temperature = fleet
+    load[:, 200 : 200 + len(shape)] *= 1 - np.outer(depths, shape)
+    assert {episode.kind for result in clean_all(load, temperature) for episode in result.episodes} <= {"event"}
+
+
+def test_order_and_differing_first_days_do_not_matter(fleet):
+    truth, temperature = fleet
+    load = truth.copy()
+    load[[0, 1], 200:230] = truth[[1, 0], 200:230]
+    cohort = [readings(row, temperature, f"s{number}") for number, row in enumerate(load[:3])]
+    cohort[1] = readings(load[1, 50:], temperature[50:], "s1", cohort[0].day(50))
+    for results in (clean_cohort(cohort), clean_cohort(cohort[::-1])[::-1]):
+        assert np.array_equal(results[1].load, truth[1, 50:])

@@ -1,0 +1,130 @@
+"""The noise is 1.5% a day, so a factor is known to about 1%, and a repair within 4% is within 4 sigma."""
+
+import numpy as np
+import pytest
+
+from tests.cleaning.series import PUBLISHED, START, changed, clean, flagged, qualities, sampled, sound, sweep
+
+
+def kinds(result):
+    return [episode.kind for episode in result.episodes]
+
+
+@sweep(factor=[2 / 3, 0.37, 1.3, 2, 10], days=[16, 60, 250])
+def test_multiplier_is_undone(factor, days):
+    truth, temperature = sound()
+    load = truth.copy()
+    load[400 : 400 + days] *= factor
+    result = clean(load, temperature)
+    assert changed(result) == dict.fromkeys(range(400, 400 + days), "multiplier")
+    assert result.load == pytest.approx(truth, rel=0.04)
+    assert np.all((result.lower <= truth * 1.001) & (truth <= result.upper * 1.001), where=load != truth)
+    (episode,) = result.episodes
+    assert {finding.episode for finding in result.findings} == {episode.id}
+    assert f"From {result.readings.day(400)} to {result.readings.day(399 + days)}" in result.findings[0].reason
+
+
+def test_gaps_and_spikes_inside_a_multiplier_are_repaired_at_the_true_level():
+    truth, temperature = sound(730)
+    load = truth.copy()
+    load[300:370] /= 2
+    load[320:330], load[350], load[360] = np.nan, load[350] * 1.5, -9999
+    result = clean(load, temperature)
+    assert result.load == pytest.approx(truth, rel=0.07)
+    assert [changed(result)[day] for day in (300, 325, 350, 360)] == ["multiplier", "missing", "spike", "filler"]
+    assert all(finding.raw_value == load[finding.index] for finding in result.findings if finding.action == "replaced")
+
+
+@pytest.mark.parametrize("method", sampled(PUBLISHED[:5], 5))
+def test_every_method_undoes_a_multiplier(method):
+    truth, temperature = sound(500)
+    load = truth.copy()
+    load[200:260] /= 3
+    assert clean(load, temperature, method=method).load == pytest.approx(truth)
+
+
+def test_decided_days_inside_an_episode_keep_their_value():
+    truth, temperature = sound(730)
+    load, decided = truth.copy(), np.full(730, np.nan)
+    load[300:360] /= 2
+    decided[330] = 1234
+    result = clean(load, temperature, decided=decided)
+    assert (result.load[330], result.load[331]) == (1234, truth[331])
+
+
+@pytest.mark.parametrize("offset", sampled([3000, -2500], 2))
+def test_constant_offset_is_told_from_a_factor(offset):
+    truth, temperature = sound()
+    load = truth.copy()
+    load[380:500] += offset
+    result = clean(load, temperature)
+    assert kinds(result) == ["constant_offset"]
+    assert result.load == pytest.approx(truth, rel=0.04)
+
+
+@sweep(end=[0.65, 0.8], days=[60, 200])
+def test_drift_is_undone(end, days):
+    truth, temperature = sound()
+    load = truth.copy()
+    load[400 : 400 + days] *= np.linspace(1, end, days)
+    result = clean(load, temperature)
+    assert kinds(result) == ["drift"]
+    assert result.load == pytest.approx(truth, rel=0.05)
+
+
+@pytest.mark.parametrize("days", sampled([1, 2, -1, -2], 2))
+def test_shifted_dates_are_moved_back(days):
+    truth, temperature = sound(730)
+    load = truth.copy()
+    load[300:350] = np.roll(truth, days)[300:350]
+    result = clean(load, temperature)
+    assert [episode.parameters["days"] for episode in result.episodes] == [days]
+    assert np.array_equal(result.load[304:346], truth[304:346])
+    assert set(changed(result)) <= set(range(295, 355))
+
+
+def test_two_edges_without_an_explanation_are_suspect_on_all_days():
+    load, temperature = sound()
+    load[400:440] *= np.linspace(1.9, 1.55, 40)
+    result = clean(load, temperature)
+    assert changed(result) == {}
+    assert flagged(result) == dict.fromkeys(range(400, 440), "unexplained")
+    assert set(qualities(result)[400:440]) == {"suspect"}
+
+
+def test_a_term_that_recurs_each_year_is_kept():
+    load, temperature = sound()
+    for start in (170, 538, 900):
+        load[start : start + 60] *= 2 / 3
+    assert changed(clean(load, temperature)) == {}
+
+
+@sweep(factor=[1000, 0.001, -1], days=[slice(0, 40), slice(300, 340), slice(500, None), slice(-3, None)])
+def test_unit_or_sign_is_undone_wherever_it_lies(factor, days):
+    truth, temperature = sound(730)
+    load = truth.copy()
+    load[days] *= factor
+    result = clean(load, temperature)
+    assert result.load == pytest.approx(truth, rel=1e-12)
+    assert [episode.last is None for episode in result.episodes] == [days.stop is None]
+
+
+def test_declared_factor_is_applied_and_never_open():
+    truth, temperature = sound(400)
+    load = truth.copy()
+    load[380:] *= 40
+    since = START + np.timedelta64(380, "D").item()
+    result = clean(load, temperature, changes=[{"since": since, "factor": 0.025}])
+    assert result.load == pytest.approx(truth)
+    assert changed(result) == dict.fromkeys(range(380, 400), "declared_change")
+    assert [episode.last for episode in result.episodes] == [result.readings.day(399)]
+
+
+@sweep(factor=[1000, 0.001], day=[300, 398])
+def test_declared_factor_of_one_follows_the_source(factor, day):
+    load, temperature = sound(400)
+    load[day:] *= factor
+    result = clean(load, temperature, changes=[{"since": START + np.timedelta64(day, "D").item(), "factor": 1}])
+    assert changed(result) == {}
+    assert "suspect" not in qualities(result)
+    assert all(episode.last for episode in result.episodes)
