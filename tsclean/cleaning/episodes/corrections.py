@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsclean.arrays import Floats
-from tsclean.cleaning.episodes import date_shift, delivery, drift, fills, multiplier, swap, transfer, units
+from tsclean.cleaning.episodes import date_shift, declared, delivery, drift, fills, multiplier, swap, transfer, units
 from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode
 from tsclean.episode import Correction, Episode
 from tsclean.vocabulary import Kind
@@ -20,7 +20,7 @@ class Explanation(NamedTuple):
 
 
 EXPLANATIONS = {
-    Kind.DECLARED_CHANGE: Explanation(multiplier.undo, units.reason),
+    Kind.DECLARED_CHANGE: Explanation(multiplier.undo, declared.reason),
     Kind.UNIT_SLIP: Explanation(multiplier.undo, units.reason),
     Kind.SIGN_SLIP: Explanation(multiplier.undo, units.reason),
     Kind.LINEAR_FILL: Explanation(fills.undo, fills.reason),

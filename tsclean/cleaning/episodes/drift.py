@@ -7,8 +7,8 @@ from scipy.ndimage import uniform_filter1d
 
 from tsclean.arrays import Floats, Integers
 from tsclean.cleaning.episodes.edges import EdgeModel
-from tsclean.cleaning.episodes.multiplier import MIN_CHANGE, MIN_STEP_DAYS, weighted_moments
-from tsclean.cleaning.episodes.proposal import Proposal, length_penalty
+from tsclean.cleaning.episodes.multiplier import MIN_CHANGE, MIN_STEP_DAYS
+from tsclean.cleaning.episodes.proposal import Proposal, length_penalty, weighted_moments
 from tsclean.cleaning.episodes.table import LoadTable, Span, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import number

@@ -17,7 +17,11 @@ from tsclean.vocabulary import Kind
 
 CHANCE_PER_YEAR = 0.002
 """A pattern is a fault if chance would give it less often than this."""
-MIN_DAYS = 3
+COPY_CHANCE = 0.05
+"""The same for a copy, where the chance is overstated: most other days are at another level."""
+MIN_DAYS, NEARBY_DAYS = 3, 21
+MIN_MULTIPLE_SHARE = 0.8
+"""Readings are rounded to a step if this share of their values are multiples of it."""
 MAX_SHARE = 0.4
 """A pattern on more than this share of a series' days is how the series is made."""
 MIN_LINE_TOLERANCE, MAX_DECIMALS = 1e-6, 6
@@ -28,23 +32,33 @@ MAX_CEILING_PAUSE = 45
 
 def find(table: LoadTable) -> Iterator[SeriesEpisode]:
     for name, load in table.load.items():
-        moves = np.abs(np.diff(load))
-        if len(moves := moves[moves > 0]) > MIN_DAYS:
-            resolution = _resolution(load)
-            chance = max(min(resolution / np.median(moves), 0.5), _tie_rate(load))
-            for episode in (*_lines(table, name, resolution), *_ceilings(table, name, chance)):
+        if np.sum(np.abs(np.diff(load)) > 0) > MIN_DAYS:
+            for episode in (*_lines(table, name), *_ceilings(table, name)):
                 yield name, episode
     yield from _copies(table)
 
 
 def _resolution(load: Floats) -> float:
-    """The power of ten to which the readings are rounded, or 0."""
-    known = load[np.isfinite(load)]
-    top = int(np.log10(np.abs(known).max() or 1))
+    """The step to which the readings are rounded: a power of ten, or the usual gap between their values. It may be 0."""
+    values = np.unique(load[np.isfinite(load)])
+    gaps, top = np.diff(values), int(np.log10(np.abs(values).max() or 1))
+    pulse = float(np.quantile(gaps, 0.25, method="lower")) if len(gaps) else 0.0
+    if pulse and np.mean(np.abs(gaps / pulse - np.round(gaps / pulse)) < 0.05) > MIN_MULTIPLE_SHARE:
+        return pulse
     for step in 10.0 ** np.arange(top, top - MAX_DECIMALS - 2, -1):
-        if np.all(np.abs(known / step - np.round(known / step)) < 1e-3):
+        if np.mean(np.abs(values / step - np.round(values / step)) < 1e-3) > MIN_MULTIPLE_SHARE:
             return float(step)
     return 0.0
+
+
+def _chance(load: Floats, span: Span) -> float:
+    """The chance that a reading equals a given one of about its size, in the weeks around the span."""
+    around = load[max(0, span.start - NEARBY_DAYS) : span.stop + NEARBY_DAYS]
+    moves = np.abs(np.diff(around))
+    if not len(moves := moves[moves > 0]):
+        return 1.0
+    sides = np.r_[around[:NEARBY_DAYS], around[-NEARBY_DAYS:]]
+    return max(min(_resolution(load) / float(np.median(moves)), 1), _tie_rate(load), _tie_rate(sides))
 
 
 def _tie_rate(load: Floats) -> float:
@@ -53,17 +67,17 @@ def _tie_rate(load: Floats) -> float:
     return float(np.mean([np.mean(distinct[lag:] == distinct[:-lag]) for lag in (2, 3)])) if len(distinct) > 3 else 0.5
 
 
-def _lines(table: LoadTable, name: str, resolution: float) -> Iterator[Episode]:
+def _lines(table: LoadTable, name: str) -> Iterator[Episode]:
     """The days strictly between the two readings that a line joins."""
     load = table.load[name]
-    tolerance = np.maximum(2.01 * resolution, MIN_LINE_TOLERANCE * np.abs(load[1:-1]))
+    tolerance = np.maximum(2.01 * _resolution(load), MIN_LINE_TOLERANCE * np.abs(load[1:-1]))
     bend, slope = np.abs(np.diff(load, 2)), np.abs(np.diff(load))
     straight = (bend <= tolerance) & (slope[1:] + slope[:-1] > 0)
     runs = [(start, stop) for start, stop in spans_of(straight) if stop - start >= MIN_DAYS - 1]
     if not runs or straight.sum() > MAX_SHARE * np.isfinite(bend).sum():
         return
     for start, stop in runs:
-        around = np.r_[bend[max(0, start - 14) : start], bend[stop : stop + 14]]
+        around = np.r_[bend[max(0, start - NEARBY_DAYS) : start], bend[stop : stop + NEARBY_DAYS]]
         if not len(around := around[np.isfinite(around)]) or np.median(around) == 0:
             continue
         chance = min(1.0, 2 * float(tolerance[start] / np.median(around)))
@@ -79,7 +93,7 @@ def _lines(table: LoadTable, name: str, resolution: float) -> Iterator[Episode]:
             yield table.episode(Kind.LINEAR_FILL, Correction.ESTIMATE, span, [name], slope=np.diff(ends).mean())
 
 
-def _ceilings(table: LoadTable, name: str, chance: float) -> Iterator[Episode]:
+def _ceilings(table: LoadTable, name: str) -> Iterator[Episode]:
     """A value that the readings reach on separate occasions, and do not pass in between."""
     load = table.load[name]
     values, counts = np.unique(load[load > 0], return_counts=True)
@@ -90,8 +104,12 @@ def _ceilings(table: LoadTable, name: str, chance: float) -> Iterator[Episode]:
             inside = load[group[0] : group[-1] + 1]
             below = inside[inside < ceiling]
             varied = len(np.unique(below)) > len(below) / 2 and np.sum(inside > ceiling) <= len(group) / 10
-            if len(group) >= MIN_DAYS and varied and 365 * (3 * chance) ** (len(group) - 1) < CHANCE_PER_YEAR:
-                span = Span(int(group[0]), int(group[-1]) + 1)
+            span = Span(int(group[0]), int(group[-1]) + 1)
+            if (
+                len(group) >= MIN_DAYS
+                and varied
+                and 365 * (3 * _chance(load, span)) ** (len(group) - 1) < CHANCE_PER_YEAR
+            ):
                 yield table.episode(Kind.CEILING, Correction.ESTIMATE, span, [name], ceiling=ceiling, days=len(group))
 
 
@@ -119,11 +137,9 @@ def _matches(load: Floats, original: Floats) -> Iterator[Span]:
     equal = load == original
     if equal.sum() > MAX_SHARE * np.isfinite(load + original).sum():
         return
-    moves = np.abs(np.diff(load))
-    chance = max(_resolution(load) / np.median(moves[moves > 0]), _tie_rate(load))
     for start, stop in spans_of(equal):
         distinct = len(np.unique(load[start:stop]))
-        if distinct >= MIN_DAYS and 365 * len(load) * (chance / 3) ** distinct < CHANCE_PER_YEAR * 50:
+        if distinct >= MIN_DAYS and 365 * len(load) * (_chance(load, Span(start, stop)) / 3) ** distinct < COPY_CHANCE:
             yield Span(start, stop)
 
 

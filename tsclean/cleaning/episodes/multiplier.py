@@ -1,6 +1,7 @@
 """One series between two edges: a wrong multiplier, a constant offset, or no explanation. With one edge, a step."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from tsclean.arima.banded import LONGEST_BLOCK
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel, Gain
-from tsclean.cleaning.episodes.proposal import Proposal, length_penalty
+from tsclean.cleaning.episodes.proposal import Proposal, best_parameter, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import number
@@ -18,14 +19,15 @@ ROUND_FACTORS = np.array([1 / 3, 2 / 3, 1 / 2, 3 / 2, 2, 3, 1 / 4, 4, 1 / 5, 5, 
 """Lost phases, and ratios of the usual instrument transformers."""
 ROUND_SHARE, FACTOR_RANGE = 0.7, 4.0
 """The prior of a factor: this share is on the round ones, and the rest is even over this range of its logarithm."""
-MULTIPLIER_PENALTY, OFFSET_PENALTY, UNEXPLAINED_PENALTY = 12.0, 19.0, 19.0
+MULTIPLIER_PENALTY, OFFSET_PENALTY, UNEXPLAINED_PENALTY = 12.0, 18.0, 19.0
 MIN_CHANGE = 0.12
 """In log load. Real load often moves by less for some weeks."""
 MAX_ERROR = 0.2
 """A factor that is known no better than this share is not undone."""
 CLEAR_EDGE_T = 6.0
 MIN_STEP_DAYS = 3
-OFFSET_GRID = np.linspace(0.6, 1.4, 17)
+MAX_SHAPE_GAIN = 3.0
+"""The most that an offset may gain over its two edges by fitting the days between them better."""
 
 
 class Factor(NamedTuple):
@@ -62,24 +64,21 @@ def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[
     edges = sum(map(series.cost, span))
     excess = max(0.0, float(gain.at(gain.score / gain.information)[0]) - edges)
     score = factor.gain - excess - MULTIPLIER_PENALTY
-    if factor.error > MAX_ERROR:
-        return
-    yield proposal(Kind.MULTIPLIER, Correction.UNDO, score, factor=factor.value, error=factor.error)
-    offsets = (factor.value - 1) * np.median(usual) * OFFSET_GRID
+    offset, error, offset_gain = best_parameter(
+        partial(_offset_gains, series, span), (factor.value - 1) * np.median(usual)
+    )
+    offset_score = min(offset_gain - excess, edges + MAX_SHAPE_GAIN) - OFFSET_PENALTY
+    if factor.error < MAX_ERROR and max(score, offset_score) > length_penalty(span):
+        yield proposal(Kind.MULTIPLIER, Correction.UNDO, score, factor=factor.value, error=factor.error)
+        yield proposal(Kind.CONSTANT_OFFSET, Correction.UNDO, offset_score, offset=offset, error=error)
+    elif min(abs(series.statistic[day]) for day in span) > CLEAR_EDGE_T:
+        yield proposal(Kind.UNEXPLAINED, Correction.SUSPECT, edges - UNEXPLAINED_PENALTY, factor=factor.value)
+
+
+def _offset_gains(series: EdgeModel, span: Span, offsets: Floats) -> Floats:
+    usual = series.usual(span)
     effects = series.forward(np.add.outer(usual, offsets)) - series.forward(usual)[:, None]
-    if (possible := np.isfinite(effects).all(axis=0)).any():
-        gains = series.test(span, effects[:, possible]).at(1)
-        offset, error = weighted_moments(offsets[possible], gains)
-        yield proposal(
-            Kind.CONSTANT_OFFSET,
-            Correction.UNDO,
-            min(gains.max() - excess, edges) - OFFSET_PENALTY,
-            offset=offset,
-            error=error,
-        )
-    if min(abs(series.statistic[day]) for day in span) > CLEAR_EDGE_T and score < length_penalty(span):
-        score = sum(map(series.cost, span)) - UNEXPLAINED_PENALTY
-        yield proposal(Kind.UNEXPLAINED, Correction.SUSPECT, score, factor=factor.value)
+    return np.where(np.isfinite(effects).all(axis=0), series.test(span, np.nan_to_num(effects)).at(1), -np.inf)
 
 
 def best_factor(gain: Gain, *, log: bool) -> Factor:
@@ -91,14 +90,6 @@ def best_factor(gain: Gain, *, log: bool) -> Factor:
     free = gain.at(np.log(value) if log else value - 1)[0] + np.log((1 - ROUND_SHARE) * error * 2.5 / FACTOR_RANGE)
     total = float(np.logaddexp.reduce([free, *rounds]))
     return Factor(float(ROUND_FACTORS[rounds.argmax()]) if rounds.max() - total > np.log(0.5) else value, error, total)
-
-
-def weighted_moments(grid: Floats, gains: Floats) -> tuple[float, float]:
-    """The posterior mean and standard deviation of a parameter, from its log-likelihood on an even grid."""
-    weights = np.exp(gains - gains.max())
-    mean = float(np.average(grid, weights=weights))
-    spacing = np.ptp(grid) / max(len(grid) - 1, 1)
-    return mean, float(np.sqrt(np.average((grid - mean) ** 2, weights=weights) + spacing**2 / 12))
 
 
 def undo(table: LoadTable, name: str, episode: Episode) -> Floats:

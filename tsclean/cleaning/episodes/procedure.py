@@ -9,6 +9,7 @@ import numpy as np
 from tsclean.arrays import Floats, Mask, same
 from tsclean.cleaning.episodes import (
     date_shift,
+    declared,
     delivery,
     drift,
     earlier,
@@ -47,10 +48,10 @@ class CorrectedCohort(NamedTuple):
 
 
 def correct_episodes(cohort: Sequence[Readings]) -> CorrectedCohort:
-    read = LoadTable.of(cohort)
-    declared = list(units.declared(read))
-    old = earlier.still_valid(read, declared)
-    plain = [*declared, *earlier.carried(undone(read, declared), old)]
+    read = LoadTable.of(list(map(declared.in_latest_unit, cohort)))
+    changes = list(declared.find(read))
+    old = earlier.still_valid(read, changes)
+    plain = [*changes, *earlier.carried(undone(read, changes), old)]
     for find in (units.find, fills.find):
         plain += _new(read, list(earlier.continued(read, list(find(undone(read, plain))), old)), plain)
     table = undone(read, plain)

@@ -1,13 +1,17 @@
 """An explanation's claim on some days, and the competition between claims."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.table import SeriesEpisode, Span
 
 TYPICAL_DAYS = 30
+GRID, MAX_ZOOMS = np.linspace(-1, 1, 13), 3
+FIRST_GRID_WIDTH = 0.45
+"""Of the guess, to either side."""
 
 
 class Proposal(NamedTuple):
@@ -20,6 +24,27 @@ class Proposal(NamedTuple):
 def length_penalty(span: Span) -> float:
     """Minus the log prior of a length, relative to a typical one. Long faults are rare, and have many possible ends."""
     return float(2 * np.log((1 + span.length / TYPICAL_DAYS) / 2))
+
+
+def weighted_moments(grid: Floats, gains: Floats) -> tuple[float, float]:
+    """The posterior mean and standard deviation of a parameter, from its log-likelihood on a grid."""
+    weights = np.exp(gains - gains.max())
+    mean = float(np.average(grid, weights=weights))
+    return mean, float(np.sqrt(np.average((grid - mean) ** 2, weights=weights)))
+
+
+def best_parameter(gains_at: Callable[[Floats], Floats], guess: float) -> tuple[float, float, float]:
+    """A parameter's estimate, its standard error and its gain, from ever finer grids around a guess."""
+    centre, width = guess, FIRST_GRID_WIDTH * abs(guess)
+    for _ in range(MAX_ZOOMS):
+        grid = centre + width * GRID
+        if not np.isfinite(gains := gains_at(grid)).any():
+            return guess, np.inf, -np.inf
+        (centre, error), spacing = weighted_moments(grid, gains), grid[1] - grid[0]
+        if error > spacing / 2:
+            break
+        width = 1.5 * spacing
+    return centre, error, float(gains.max())
 
 
 def winners(proposals: Iterable[Proposal]) -> list[SeriesEpisode]:

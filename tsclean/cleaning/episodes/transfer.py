@@ -6,8 +6,7 @@ import numpy as np
 
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel
-from tsclean.cleaning.episodes.multiplier import weighted_moments
-from tsclean.cleaning.episodes.proposal import Proposal, length_penalty
+from tsclean.cleaning.episodes.proposal import Proposal, best_parameter, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import listed, number
@@ -19,7 +18,6 @@ MIN_SHARE, MAX_SHARE = 0.05, 0.9
 MIN_MEMBER_T = 3.0
 """Each series must show the transfer by itself, with this t statistic."""
 MAX_RECEIVERS = 3
-GRID = np.linspace(0.6, 1.4, 33)
 
 
 def propose(table: LoadTable, span: Span, series: EdgeModel, opposite: Sequence[EdgeModel]) -> Iterator[Proposal]:
@@ -47,15 +45,18 @@ def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence
         return None
     remaining = np.nan_to_num(remaining, nan=float(np.nanmedian(remaining)))
     parts = np.append(-1, moved[1:] / moved[1:].sum())
-    ratios = (moved[1:].sum() - moved[0]) / 2 / remaining.mean() * GRID
-    gains = np.array([_gains(each, span, part * ratios, remaining) for each, part in zip(members, parts, strict=True)])
-    if not np.isfinite(total := gains.sum(axis=0)).any():
-        return None
-    ratio, error = weighted_moments(ratios, total)
-    share = ratio / (1 + ratio)
-    if not MIN_SHARE < share < MAX_SHARE or gains[:, total.argmax()].min() < MIN_MEMBER_T**2 / 2:
-        return None
     if not donor.departs(span, float(donor.size[span.start] - donor.size[span.stop]) / 2):
+        return None
+
+    def gains(ratios: Floats) -> Floats:
+        return np.array(
+            [_gains(each, span, part * ratios, remaining) for each, part in zip(members, parts, strict=True)]
+        )
+
+    guess = (moved[1:].sum() - moved[0]) / 2 / remaining.mean()
+    ratio, error, gain = best_parameter(lambda ratios: gains(ratios).sum(axis=0), guess)
+    share = ratio / (1 + ratio)
+    if not MIN_SHARE < share < MAX_SHARE or gains(np.array([ratio])).min() < MIN_MEMBER_T**2 / 2:
         return None
     choices = len(receivers) * np.log(len(table.load) - 1)
     penalty = TRANSFER_PENALTY + RECEIVER_PENALTY * (len(receivers) - 1) + choices + length_penalty(span)
@@ -63,7 +64,7 @@ def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence
     shared = {"share": share, "error": error / ratio, "donor": names.index(donor.name)}
     correction = Correction.UNDO if all(each.settings.transfers == "restate" for each in members) else Correction.KEEP
     episodes = [table.episode(Kind.TRANSFER, correction, span, names, part=part, **shared) for part in parts]
-    return Proposal(total.max() - penalty, span, tuple(zip((each.name for each in members), episodes, strict=True)))
+    return Proposal(gain - penalty, span, tuple(zip((each.name for each in members), episodes, strict=True)))
 
 
 def _moved(series: EdgeModel, span: Span) -> float:

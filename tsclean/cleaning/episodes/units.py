@@ -1,7 +1,6 @@
-"""A change of unit or sign, found or declared. It is plain without a model, and would mislead the screens."""
+"""A change of unit or sign. It is plain without a model, and would mislead the screens."""
 
 from collections.abc import Iterator
-from datetime import timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -26,36 +25,22 @@ MIN_FIRST_SHARE = 0.25
 MIN_OPEN_SIGN_DAYS = 3
 
 
-def declared(table: LoadTable) -> Iterator[SeriesEpisode]:
-    """An episode for each declared factor, up to the next one or the latest day."""
-    for name, readings in table.readings.items():
-        latest = readings.day(len(readings.load) - 1)
-        changes = [each for each in readings.settings.changes if each.factor and name in (each.series or (name,))]
-        factors = {each.since: each.factor for each in changes if each.factor and each.since <= latest}
-        days = sorted(factors)
-        for first, following in zip(days, [*days[1:], latest + timedelta(days=1)], strict=False):
-            last, factor = following - timedelta(days=1), factors[first]
-            correction = Correction.KEEP if factor == 1 else Correction.UNDO
-            yield name, Episode(Kind.DECLARED_CHANGE, correction, first, last, (name,), {"factor": 1 / factor})
-
-
 def find(table: LoadTable) -> Iterator[SeriesEpisode]:
     """Spans in another unit than the series' first, unless that one is brief. Short ones are left to `repair.slips`."""
     for name, load in table.load.items():
         days = np.flatnonzero(np.isfinite(load) & (load != 0))
-        accepted = [table.position(each.since) for each in table.readings[name].settings.changes if each.factor == 1]
         if len(days) <= MIN_SOUND_DAYS:
             continue
-        for start, stop, factor in _slips(load[days], set(np.searchsorted(days, accepted).tolist())):
+        for start, stop, factor in _slips(load[days]):
             span = Span(int(days[start]), int(days[stop - 1]) + 1 if stop < len(days) else len(load))
             kind = Kind.SIGN_SLIP if factor == -1 else Kind.UNIT_SLIP
             yield name, table.episode(kind, Correction.UNDO, span, [name], factor=factor)
 
 
-def _slips(load: Floats, accepted: set[int]) -> Iterator[tuple[int, int, float]]:
-    """The start, stop and factor of each span. No edge at the `accepted` positions is a fault."""
-    factors = _factors(load, accepted)
-    if not accepted and np.mean(factors == 1) < MIN_FIRST_SHARE:
+def _slips(load: Floats) -> Iterator[tuple[int, int, float]]:
+    """The start, stop and factor of each span."""
+    factors = _factors(load)
+    if np.mean(factors == 1) < MIN_FIRST_SHARE:
         values, counts = np.unique(factors, return_counts=True)
         factors /= values[counts.argmax()]
     for start, stop in pairwise([0, *(np.flatnonzero(np.diff(factors)) + 1).tolist(), len(load)]):
@@ -71,17 +56,17 @@ def _slips(load: Floats, accepted: set[int]) -> Iterator[tuple[int, int, float]]
             yield start, stop, factor
 
 
-def _factors(load: Floats, accepted: set[int]) -> Floats:
+def _factors(load: Floats) -> Floats:
     """Each reading's factor. At each large jump, the next readings are compared with the corrected ones before."""
     jumps = (np.abs(np.diff(np.log10(np.abs(load)))) > MIN_JUMP) | (np.diff(np.sign(load)) != 0)
     factors = np.ones(len(load))
     for at, following in pairwise([*(np.flatnonzero(jumps) + 1).tolist(), len(load)]):
         before = slice(max(0, at - 2 * LEVEL_DAYS), at)
-        factors[at:] = 1 if at in accepted else _step(load[before] / factors[before], load[at:following])
+        factors[at:] = unit_step(load[before] / factors[before], load[at:following])
     return factors
 
 
-def _step(before: Floats, after: Floats) -> float:
+def unit_step(before: Floats, after: Floats) -> float:
     """The power of ten, or -1, by which the readings step. It is 1 if the step is no such thing."""
     old, new = np.log10(np.abs(before)), np.log10(np.abs(after[: 2 * LEVEL_DAYS]))
     jump = float(np.median(new[:LEVEL_DAYS]) - np.median(old[-LEVEL_DAYS:]))
@@ -107,8 +92,6 @@ def _stands_apart(inside: Floats, others: Floats, factor: float) -> bool:
 
 def reason(name: str, episode: Episode) -> str:
     factor = episode.parameters["factor"]
-    if episode.kind is Kind.DECLARED_CHANGE:
-        return f"The reading was multiplied by {number(1 / factor)}, as the settings declare from {episode.first} on."
     if factor == -1:
         return f"{period(episode)} the readings have their usual size but the wrong sign, which was reversed."
     size = abs(factor)

@@ -10,6 +10,7 @@ from scipy.stats import truncnorm
 from tsclean.arrays import same
 from tsclean.cleaning.auto.procedure import INTERVAL_SDS
 from tsclean.cleaning.episodes.corrections import EXPLANATIONS, is_undone
+from tsclean.cleaning.episodes.declared import in_latest_unit, in_own_units
 from tsclean.cleaning.episodes.earlier import is_ours
 from tsclean.cleaning.episodes.table import ruled_on
 from tsclean.cleaning.episodes.watching import WATCHED
@@ -28,6 +29,12 @@ def with_episodes(result: CleanedSeries, readings: Readings, episodes: Sequence[
     result = replace(result, episodes=tuple(sorted(everything, key=lambda each: (each.first, each.id))))
     if not episodes:
         return result
+    scaled = in_latest_unit(readings)
+    result = _with_findings(result, scaled, episodes)
+    return result if scaled is readings else in_own_units(result, readings)
+
+
+def _with_findings(result: CleanedSeries, readings: Readings, episodes: Sequence[Episode]) -> CleanedSeries:
     days = _Days(result, readings)
     by_day: dict[int, list[Episode]] = {}
     for episode in sorted(episodes, key=lambda each: [*EXPLANATIONS, *WATCHED].index(each.kind)):
