@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.cleaning.series import changed, clean, clean_all, qualities, readings, region, sound
-from tsclean.cleaning.episodes import fills
+from tsclean.cleaning.episodes.explanations import fills
 from tsclean.cleaning.episodes.table import LoadTable
 
 

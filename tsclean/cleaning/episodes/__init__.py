@@ -1,4 +1,4 @@
 """Faults that last or spread: find their edges, let the explanations compete, and undo the best.
 
-docs/faults.md shows each kind. A module for an explanation finds its episodes, undoes one, and words its reason.
+docs/faults.md shows each kind.
 """

@@ -7,7 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tsclean.arrays import Floats
-from tsclean.cleaning.episodes import date_shift, declared, delivery, drift, fills, multiplier, swap, transfer, units
+from tsclean.cleaning.episodes.explanations import (
+    date_shift,
+    declared,
+    delivery,
+    drift,
+    fills,
+    multiplier,
+    swap,
+    transfer,
+    units,
+)
 from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode
 from tsclean.episode import Correction, Episode
 from tsclean.vocabulary import Kind
@@ -40,7 +50,8 @@ EXPLANATIONS = {
 
 def is_undone(episode: Episode) -> bool:
     """Whether the models see the days corrected. They do so for a transfer that is published as read, too."""
-    return episode.correction in (Correction.UNDO, Correction.ESTIMATE) or episode.kind is Kind.TRANSFER
+    kept_transfer = episode.kind is Kind.TRANSFER and episode.correction is Correction.KEEP
+    return episode.correction in (Correction.UNDO, Correction.ESTIMATE) or kept_transfer
 
 
 def undone(table: LoadTable, episodes: Iterable[SeriesEpisode]) -> LoadTable:

@@ -1,32 +1,31 @@
 """Find a cohort's episodes, and fit its models to the readings with those undone."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tsclean.arrays import Floats, Mask, same
-from tsclean.cleaning.episodes import (
+from tsclean.cleaning.episodes import earlier, watching
+from tsclean.cleaning.episodes.corrections import is_undone, undone
+from tsclean.cleaning.episodes.edges import WEAK_EDGE_T, EdgeModel
+from tsclean.cleaning.episodes.explanations import (
     date_shift,
     declared,
     delivery,
     drift,
-    earlier,
     fills,
     multiplier,
     swap,
     transfer,
     units,
-    watching,
 )
-from tsclean.cleaning.episodes.corrections import is_undone, undone
-from tsclean.cleaning.episodes.edges import WEAK_EDGE_T, EdgeModel
 from tsclean.cleaning.episodes.proposal import Proposal, winners
 from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode, ruled_on
 from tsclean.cleaning.evidence import Evidence, gather_evidence
 from tsclean.cleaning.prepare import Prepared, prepare
-from tsclean.cleaning.series import Readings
+from tsclean.cleaning.series import CONTEXT_DAYS, Readings
 from tsclean.episode import Episode
 from tsclean.vocabulary import Kind
 
@@ -36,6 +35,7 @@ MIN_REFIT_CHANGE = 0.02
 """A series is fitted again only if a corrected reading changes by this share."""
 MIN_DAYS = 42
 MAX_PARTNERS = 4
+RECENT_DAYS, QUIET_T = 21, 3.5
 
 
 class CorrectedCohort(NamedTuple):
@@ -59,10 +59,12 @@ def correct_episodes(cohort: Sequence[Readings]) -> CorrectedCohort:
     prepared = {name: prepare(_readings(read, table, name)) for name in read.load}
     evidence = gather_evidence([each for each in prepared.values() if not each.obstacle])
     usable = {name: _usable(table, prepared[name]) for name in evidence}
+    watched = {name for name, episode in old if episode.last is None}
+    quiet = {name for name, each in evidence.items() if name not in watched and _is_quiet(each)}
     found: list[SeriesEpisode] = []
     models: dict[str, EdgeModel] = {}
     for _ in range(MAX_REFITS):
-        latest, models = _search(table, usable, evidence, found)
+        latest, models = _search(table, usable, quiet, evidence, found)
         latest = _new(read, list(earlier.continued(read, latest, old)), plain)
         before, after = undone(read, [*plain, *found]), undone(read, [*plain, *latest])
         changed = [name for name in read.load if _differs(before.load[name], after.load[name])]
@@ -93,6 +95,15 @@ def _readings(read: LoadTable, corrected: LoadTable, name: str) -> Readings:
         return readings
     changeable = np.isfinite(read.load[name][days]) | (np.isnan(readings.load) & ~ruled_on(readings))
     return replace(readings, load=np.where(changeable, corrected.load[name][days], readings.load))
+
+
+def _is_quiet(evidence: Evidence) -> bool:
+    """Whether a saved model finds nothing unusual in the latest days. Most nights are so, and need no search."""
+    model, fitted = evidence.model, evidence.neighbour_model
+    start = max(0, min(CONTEXT_DAYS, len(model.values) - RECENT_DAYS))
+    outlying = (model.excluded | fitted.found.observed.missing) & np.isfinite(model.values)
+    unusual = outlying | (np.abs(fitted.regression.standardised_innovations) > QUIET_T)
+    return evidence.saved is not None and not unusual[start:].any() and all(day < start for day in model.shifts)
 
 
 def _usable(table: LoadTable, prepared: Prepared) -> Mask:
@@ -132,7 +143,11 @@ def _updated(
 
 
 def _search(
-    table: LoadTable, usable: Mapping[str, Mask], evidence: Mapping[str, Evidence], found: Sequence[SeriesEpisode]
+    table: LoadTable,
+    usable: Mapping[str, Mask],
+    quiet: Collection[str],
+    evidence: Mapping[str, Evidence],
+    found: Sequence[SeriesEpisode],
 ) -> tuple[list[SeriesEpisode], dict[str, EdgeModel]]:
     """Bad deliveries first, since they are undone first. Then all other explanations compete."""
 
@@ -147,7 +162,7 @@ def _search(
     models = {
         name: EdgeModel(table, load, evidence[name], shared, _ends(table, name, found))
         for name, load in loads(table).items()
-        if np.sum(load > 0 if evidence[name].model.scale.log else np.isfinite(load)) >= MIN_DAYS
+        if name not in quiet and np.sum(load > 0 if evidence[name].model.scale.log else np.isfinite(load)) >= MIN_DAYS
     }
     return [*deliveries, *winners(_proposals(table, list(models.values())))], models
 

@@ -104,6 +104,12 @@ def _usable(readings: Readings) -> Floats:
     return np.where(fillers(load) | ruled_on(readings), np.nan, load)
 
 
+def outcome(episode: Episode, undone: str) -> str:
+    """The last sentence of a reason: what was done, which is `undone` if the episode was."""
+    kept = {Correction.SUSPECT: "It may be real, so it is kept.", Correction.KEEP: "It is kept, as the settings ask."}
+    return kept.get(episode.correction, undone)
+
+
 def period(episode: Episode) -> str:
     """The episode's days, to begin a sentence."""
     if episode.last is None:

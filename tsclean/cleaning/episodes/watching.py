@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tsclean.cleaning.episodes.edges import EdgeModel
-from tsclean.cleaning.episodes.multiplier import CLEAR_EDGE_T, MIN_CHANGE, MIN_STEP_DAYS
+from tsclean.cleaning.episodes.explanations.multiplier import CLEAR_EDGE_T, MIN_CHANGE, MIN_STEP_DAYS
 from tsclean.cleaning.episodes.table import LoadTable, Span
 from tsclean.cleaning.prepare import Prepared
 from tsclean.episode import MAX_OPEN_DAYS, Correction, Episode

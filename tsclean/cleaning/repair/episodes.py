@@ -10,8 +10,8 @@ from scipy.stats import truncnorm
 from tsclean.arrays import same
 from tsclean.cleaning.auto.procedure import INTERVAL_SDS
 from tsclean.cleaning.episodes.corrections import EXPLANATIONS, is_undone
-from tsclean.cleaning.episodes.declared import in_latest_unit, in_own_units
 from tsclean.cleaning.episodes.earlier import is_ours
+from tsclean.cleaning.episodes.explanations.declared import in_latest_unit, in_own_units
 from tsclean.cleaning.episodes.table import ruled_on
 from tsclean.cleaning.episodes.watching import WATCHED
 from tsclean.cleaning.series import QUALITIES, CleanedSeries, Finding, Readings

@@ -39,7 +39,7 @@ def find(table: LoadTable) -> Iterator[SeriesEpisode]:
 
 
 def _resolution(load: Floats) -> float:
-    """The step to which the readings are rounded: a power of ten, or the usual gap between their values. It may be 0."""
+    """The step to which the readings are rounded: the usual gap between their values, a power of ten, or 0."""
     values = np.unique(load[np.isfinite(load)])
     gaps, top = np.diff(values), int(np.log10(np.abs(values).max() or 1))
     pulse = float(np.quantile(gaps, 0.25, method="lower")) if len(gaps) else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel
 from tsclean.cleaning.episodes.proposal import Proposal, best_parameter, length_penalty
-from tsclean.cleaning.episodes.table import LoadTable, Span, period
+from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import listed, number
 from tsclean.vocabulary import Kind
@@ -100,9 +100,9 @@ def undo(table: LoadTable, name: str, episode: Episode) -> Floats:
 
 def reason(name: str, episode: Episode) -> str:
     donor = episode.series[int(episode.parameters["donor"])]
-    done = "The load was moved back" if episode.correction is Correction.UNDO else "It is kept, as the settings ask"
+    done = outcome(episode, "The load was moved back.")
     return (
         f"{period(episode)}, {number(100 * episode.parameters['share'], 2)}% of the load of {listed([donor])} is "
         f"metered by {listed(other for other in episode.series if other != donor)}: they step in opposite directions "
-        f"on the same days, and their sum stays as expected. {done}."
+        f"on the same days, and their sum stays as expected. {done}"
     )

@@ -7,9 +7,9 @@ from scipy.ndimage import uniform_filter1d
 
 from tsclean.arrays import Floats, Integers
 from tsclean.cleaning.episodes.edges import EdgeModel
-from tsclean.cleaning.episodes.multiplier import MIN_CHANGE, MIN_STEP_DAYS
+from tsclean.cleaning.episodes.explanations.multiplier import MIN_CHANGE, MIN_STEP_DAYS
 from tsclean.cleaning.episodes.proposal import Proposal, length_penalty, weighted_moments
-from tsclean.cleaning.episodes.table import LoadTable, Span, period
+from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import number
 from tsclean.vocabulary import Kind
@@ -92,8 +92,8 @@ def undo(table: LoadTable, name: str, episode: Episode) -> Floats:
 
 
 def reason(name: str, episode: Episode) -> str:
-    done = "The slide was undone" if episode.correction is Correction.UNDO else "It may be real, so it is kept"
+    done = outcome(episode, "The slide was undone.")
     return (
         f"{period(episode)} the readings slide to {number(episode.parameters['factor'], 2)} times the expected load "
-        f"and then jump back, as when a drifting meter is replaced. {done}."
+        f"and then jump back, as when a drifting meter is replaced. {done}"
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from tsclean.arrays import Floats, same
 from tsclean.cleaning.auto.saved_model import AutoModel
+from tsclean.cleaning.episodes.explanations.units import LEVEL_DAYS, unit_step
 from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode
-from tsclean.cleaning.episodes.units import LEVEL_DAYS, unit_step
 from tsclean.cleaning.series import CleanedSeries, Finding, Readings
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import number

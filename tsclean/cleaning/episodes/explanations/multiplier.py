@@ -10,7 +10,7 @@ from tsclean.arima.banded import LONGEST_BLOCK
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel, Gain
 from tsclean.cleaning.episodes.proposal import Proposal, best_parameter, length_penalty
-from tsclean.cleaning.episodes.table import LoadTable, Span, period
+from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import number
 from tsclean.vocabulary import Kind
@@ -105,8 +105,10 @@ def reason(name: str, episode: Episode) -> str:
         return f"{period(episode)} the level is unusual: {edges}. No known fault explains that, so it is kept."
     if episode.kind is Kind.CONSTANT_OFFSET:
         amount = f"{number(abs(parameters['offset']))} too {'high' if parameters['offset'] > 0 else 'low'}"
-        return f"{period(episode)} the meter reads {amount} each day: {edges}. That amount was taken back."
+        return (
+            f"{period(episode)} the meter reads {amount} each day: {edges}. {outcome(episode, 'That was corrected.')}"
+        )
     return (
         f"{period(episode)} the meter reads {number(parameters['factor'], 3)} times the load, as with a lost phase or "
-        f"a wrong ratio: {edges}. The reading was divided by that factor."
+        f"a wrong ratio: {edges}. {outcome(episode, 'The reading was divided by that factor.')}"
     )
