@@ -8,7 +8,6 @@ import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable
 
-from tests.pipeline.gate_cache import cache_passed_checks  # noqa: F401
 from tests.pipeline.job import A, B, Job, day
 from tsclean.pipeline.remedies.forget import forget
 from tsclean.store import compaction

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from tests.pipeline.gate_cache import cache_passed_checks  # noqa: F401
 from tests.pipeline.job import Job, day
 from tests.store.interruptions import Killed, killed_at
 from tsclean.errors import TscleanError

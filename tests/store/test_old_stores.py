@@ -11,7 +11,6 @@ import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable
 
-from tests.pipeline.gate_cache import cache_passed_checks  # noqa: F401
 from tests.pipeline.job import A, B, day
 from tests.store.interruptions import Killed, killed_at
 from tests.store.old_store import LAST_NIGHT
