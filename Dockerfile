@@ -3,7 +3,9 @@ FROM python:3.11-slim-bookworm
 
 COPY pyproject.toml constraints.txt README.md LICENSE /src/
 COPY tsclean /src/tsclean
-RUN pip install --no-cache-dir --constraint /src/constraints.txt '/src[celery,s3]' && rm -r /src
+RUN pip install --no-cache-dir --constraint /src/constraints.txt '/src[celery,s3]' \
+    apache-airflow-providers-fab apache-airflow-providers-keycloak \
+    && rm -r /src
 
 # The services run as the owner of the job's folder, whose id is not known here. Group 0 may write in its place.
 ENV AIRFLOW_HOME=/opt/airflow HOME=/opt/airflow USER=airflow NUMBA_CACHE_DIR=/opt/airflow/state/kernels

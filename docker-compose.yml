@@ -27,6 +27,7 @@ x-airflow: &airflow
     AIRFLOW__CELERY__BROKER_URL: redis://:${REDIS_PASSWORD:?set it in .env}@redis:6379/0
     # One shard already keeps every core busy.
     AIRFLOW__CELERY__WORKER_CONCURRENCY: "1"
+    TSCLEAN_PARALLEL_SHARDS:
     # For sources or a store on S3. Each is passed on only if it is set.
     AWS_ACCESS_KEY_ID:
     AWS_SECRET_ACCESS_KEY:

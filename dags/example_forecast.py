@@ -15,7 +15,7 @@ def forecast(inlet_events=None) -> float:
     import pandas as pd
 
     newest = inlet_events[FEED][-1].extra
-    total = pd.read_parquet(newest["path"], columns=["date", "load"]).groupby("date")["load"].sum()
+    total = pd.read_parquet(newest["files"], columns=["date", "load"]).groupby("date")["load"].sum()
     load = float(total.tail(7).iloc[0])
     print(f"From run {newest['run_id']}: a total load of {load:,.0f} on the day after {total.index[-1]}.")
     return load

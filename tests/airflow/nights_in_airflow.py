@@ -15,6 +15,7 @@ from tsclean.airflow import nightly_dag
 
 CONFIG = Path(os.environ["TSCLEAN_CONFIG"])
 NOTICES = CONFIG.with_name("notices.txt")
+ALERTS = CONFIG.with_name("alerts.txt")
 HOLD = """
 [[gate.expectations]]
 type = "expect_column_values_to_be_between"
@@ -43,6 +44,7 @@ dag = nightly_dag(
     timezone="America/Los_Angeles",
     # A notifier renders its template in place, and here every task runs in one process.
     on_held_back=lambda context: BrokenPager("{{ tsclean_run.status }}: {{ held_back | join(' ') }}")(context),
+    on_alert=lambda context: ALERTS.write_text(" ".join(alert.kind for alert in context["alerts"])),
     default_args={"retry_delay": timedelta(0)},
 )
 
@@ -56,6 +58,7 @@ def observe(logical_date=None, **parameters):
     from tsclean.store import Store
 
     NOTICES.write_text("")
+    ALERTS.write_text("")
     # dag.test() keeps the parameters of the run before.
     run = dag.test(logical_date=logical_date, run_conf={"date": None, "series": None, "full": False} | parameters)
     tasks = run.get_task_instances()
@@ -70,6 +73,7 @@ def observe(logical_date=None, **parameters):
             "events": [event.extra for event in events],
             "xcom_bytes": sum(len(json.dumps(xcom.value)) for xcom in xcoms),
             "notice": NOTICES.read_text(),
+            "alerts": ALERTS.read_text(),
             "record": store.runs(1)[0].model_dump(mode="json"),
             "feed_run": store.snapshot().run_id,
         }

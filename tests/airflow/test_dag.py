@@ -59,9 +59,10 @@ def test_only_references_pass_between_tasks(nights):
 
 @pytest.mark.exhaustive
 def test_the_asset_event_points_at_the_feed(nights, job):
-    assert nights["first"]["events"] == [
-        {"path": f"{job.location}/feed/cleaned.parquet", "night": "2022-12-27", "run_id": "000001-2022-12-27"}
-    ]
+    (event,), (later,) = nights["first"]["events"], nights["held"]["events"]
+    assert (event["path"], event["run_id"]) == (f"{job.location}/feed/cleaned.parquet", "000001-2022-12-27")
+    for each in (event, later):
+        assert str(pd.read_parquet(each["files"])["date"].max()) == each["night"]
     assert nights["first"]["notice"] == ""
 
 
@@ -103,11 +104,26 @@ def test_a_bad_config_fails_the_run_at_once(nights):
     assert (misspelt["state"], misspelt["tasks"]["plan"], misspelt["tries"]["plan"]) == ("failed", "failed", 1)
 
 
-def test_the_dag_files_parse_without_numerics_or_a_config(tmp_path):
+@pytest.mark.exhaustive
+def test_alerts_reach_their_notifier(nights):
+    raised = [nights[name]["alerts"] for name in ("first", "repeated", "held", "refused")]
+    assert raised == ["new_store", "", "held_back", "refused held_back"]
+
+
+def test_the_dag_files_parse_without_numerics_or_a_config_and_keep_their_zone_and_limits(tmp_path):
     code = f"""
 import runpy, sys
 runpy.run_path({str(DAGS / "example_forecast.py")!r})
 dag = runpy.run_path({str(DAGS / "nightly.py")!r})["dag"]
+import datetime, pendulum
+from tsclean.airflow import nightly_dag
+starts = [datetime.datetime(2024, 1, 1), pendulum.datetime(2024, 1, 1, tz="UTC")]
+zoned = [nightly_dag("job.toml", timezone="Asia/Tokyo", start_date=start) for start in starts]
+zoned.append(nightly_dag("job.toml", start_date=pendulum.datetime(2024, 1, 1, tz="Asia/Tokyo")))
+assert [str(each.timezone) for each in zoned] == ["Asia/Tokyo"] * 3
+assert [each.start_date.astimezone(each.timezone).hour for each in zoned] == [0, 9, 0]
+assert dag.dagrun_timeout < datetime.timedelta(days=1) and all(task.execution_timeout for task in dag.tasks)
+assert dag.get_task("clean").max_active_tis_per_dag == 4
 print([task.task_id for task in dag.topological_sort()])
 print(sorted({{"numpy", "pandas", "pyarrow", "numba", "scipy", "great_expectations", "deltalake"}} & set(sys.modules)))
 """

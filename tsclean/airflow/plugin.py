@@ -3,6 +3,7 @@
 Every Airflow process imports its plugins, so the app is built only when the api-server first needs it.
 """
 
+import logging
 import os
 from functools import cache
 from typing import TYPE_CHECKING, Annotated
@@ -39,8 +40,7 @@ def _build_app() -> "FastAPI":
     from tsclean.review.web import Reviewer, create_app
 
     # The id is fixed here: left open, Airflow would take it from the request's query.
-    dag_id = os.environ.get("TSCLEAN_DAG_ID") or "tsclean"
-    require_read, require_edit = (requires_access_dag(method, param_dag_id=dag_id) for method in ("GET", "PUT"))
+    require_read, require_edit = (requires_access_dag(method, param_dag_id=_dag_id()) for method in ("GET", "PUT"))
 
     def identify(request: Request, user: Annotated[BaseUser, Depends(get_user)]) -> Reviewer:
         require_read(request, user)
@@ -68,9 +68,24 @@ def _open_store() -> "Store":
 
 
 def _publish(store: "Store") -> "RunRecord":
+    from tsclean.airflow.events import emit_event, event_extra
     from tsclean.pipeline.night import publish_decisions
 
-    return publish_decisions(store.location)
+    record = publish_decisions(store.location)
+    if record.feed_changed:
+        try:
+            emit_event(_dag_id(), event_extra(store, record))
+        except Exception as error:
+            logging.getLogger(__name__).exception("The Asset event of run %s failed.", record.run_id)
+            raise TscleanError(
+                f"Run {record.run_id} was published, but Airflow could not start the feed's consumers "
+                f"({type(error).__name__}). Trigger them by hand."
+            ) from None
+    return record
+
+
+def _dag_id() -> str:
+    return os.environ.get("TSCLEAN_DAG_ID") or "tsclean"
 
 
 def _address() -> str:

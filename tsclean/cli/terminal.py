@@ -23,23 +23,17 @@ def say(text: object = "", *, err: bool = False) -> None:
 
 @contextmanager
 def progress(task: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function to call with (done, total). A terminal gets a bar, and a log a line per fifth of long work."""
+    """Yield a function to call with (done, total). A terminal gets a bar, and a log gets lines."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    from tsclean.pipeline.progress import logged_progress
+
     console = Console(stderr=True)
-    fifths = 0
-    with Progress(
-        *Progress.get_default_columns(), MofNCompleteColumn(), console=console, transient=True,
-        disable=not console.is_terminal,
-    ) as bar:  # fmt: skip
+    if not console.is_terminal:
+        with logged_progress(task, lambda line: say(line, err=True)) as report:
+            yield report
+        return
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console, transient=True) as bar:
         row = bar.add_task(task, total=None)
-
-        def report(done: int, total: int) -> None:
-            nonlocal fifths
-            bar.update(row, completed=done, total=total)
-            if not console.is_terminal and 0 < done < total and 5 * done // total > fifths:
-                fifths = 5 * done // total
-                say(f"{task}: {done:,} of {total:,}", err=True)
-
-        yield report
+        yield lambda done, total: bar.update(row, completed=done, total=total)

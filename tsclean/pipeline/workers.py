@@ -12,9 +12,12 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from math import ceil
+from pathlib import Path
 from typing import Self
 
 from threadpoolctl import threadpool_limits
@@ -32,10 +35,45 @@ _START = (
     "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); answers = os.dup(1); os.dup2(2, 1); "
     "sys.path[:] = sys.argv[1:]; from tsclean.pipeline.workers import serve; serve(answers)"
 )
+_CGROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_TASKS_ON_THIS_MACHINE = ContextVar("tasks_on_this_machine", default=1)
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, within its container's CPU quota, and divided by `sharing_cores`."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, ceil(min([cores, *_cpu_quotas()]) / _TASKS_ON_THIS_MACHINE.get()))
+
+
+@contextmanager
+def sharing_cores(tasks: int) -> Iterator[None]:
+    """For one of so many tasks that start workers on this machine at the same time."""
+    token = _TASKS_ON_THIS_MACHINE.set(max(tasks, 1))
+    try:
+        yield
+    finally:
+        _TASKS_ON_THIS_MACHINE.reset(token)
+
+
+def _cpu_quotas() -> Iterator[float]:
+    """In cores, of this process's control group and of each group above it, in version 2 and version 1 of cgroups."""
+    groups = [line.split(":", 2) for line in _text(_OWN_GROUPS).splitlines()] or [["0", "", "/"]]
+    for _, controllers, path in groups:
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        own = Path(path.lstrip("/"))
+        for folder in (_CGROUPS / ("cpu" if controllers else "") / each for each in (own, *own.parents)):
+            names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+            match " ".join(_text(folder / name) for name in names).split():
+                case [quota, period] if quota.isdigit() and period.isdigit():  # no quota is "max" or -1
+                    yield int(quota) / int(period)
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
 
 
 class Workers:
