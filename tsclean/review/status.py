@@ -1,9 +1,10 @@
 """The alerts that a store has now: those of its last run, and those that arise between runs."""
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from math import nan
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,6 +15,9 @@ from tsclean.formatting import counted
 from tsclean.store import RunRecord, Snapshot, Store
 from tsclean.store.chain import damaged_decisions
 from tsclean.store.decisions import holds
+
+DAMAGE_NOTICED = "damaged_decisions"
+"""The entry of a run's `inputs` that holds, for each damaged decision, the last one made before that was seen."""
 
 
 class RunHistory:
@@ -31,9 +35,13 @@ class RunHistory:
         """The newest run that read the sources, published or refused."""
         return next((record for record in self.newest_first() if record.trigger == "night"), None)
 
+    def last_run(self) -> RunRecord | None:
+        """The newest run that is no remedy."""
+        return next((record for record in self.newest_first() if not record.remedy), None)
+
     def refusals(self) -> list[Alert]:
         """The alert of a refusal that no later run has made good. A remedy makes none good."""
-        last = next((record for record in self.newest_first() if not record.remedy), None)
+        last = self.last_run()
         return [alert for alert in last.alerts if alert.kind == AlertKind.REFUSED] if last else []
 
     def published_alerts(self) -> list[Alert]:
@@ -63,27 +71,39 @@ def present_alerts(
     `latest` are the latest decisions, if the caller has read them.
     """
     history = RunHistory(store)
+    last = history.last_run()
     checked_again = {AlertKind.REFUSED, AlertKind.IMPLAUSIBLE_DECISION}
     checked_again |= {AlertKind.DAMAGED_DECISIONS} if verify else set()
     alerts = [
         *_overdue(history.last_night(), now or datetime.now(UTC)),
         *history.refusals(),
         *(alert for alert in history.published_alerts() if alert.kind not in checked_again),
-        *(damage_alerts(store) if verify else []),
+        *(damage_alerts(store, last.inputs if last else {}) if verify else []),
         *implausible_decisions(store.decisions.latest() if latest is None else latest, store.snapshot()),
     ]
     return [alert.about_store(store.location) for alert in by_urgency(alerts)]
 
 
-def damage_alerts(store: Store) -> Iterator[Alert]:
-    if damaged := damaged_decisions(store):
+def damage_alerts(store: Store, inputs: Mapping[str, Mapping[str, Any]]) -> Iterator[Alert]:
+    """`inputs` are the last run's. A damaged decision is made good by a new one on each of its series."""
+    noticed, damaged = inputs.get(DAMAGE_NOTICED, {}), {}
+    for number, (fate, names) in damaged_decisions(store).items():
+        again = set()
+        if str(number) in noticed:
+            again = store.decisions.series_changed(noticed[str(number)], store.decisions.version())
+        snapshot = store.snapshot()
+        present = {snapshot.aliases.get(name, name) for name in names} & set(snapshot.state["series_id"].to_pylist())
+        if present - again or not names:
+            damaged[number] = fate, present - again
+    if damaged:
         series = sorted({name for _, names in damaged.values() for name in names})
         fates = " or ".join(sorted({fate for fate, _ in damaged.values()}))
         about = f", about {named_series(series)}" if series else ""
         yield Alert(
             kind=AlertKind.DAMAGED_DECISIONS,
             message=f"The store has {counted(len(damaged), f'{fates} decision')}{about}.",
-            remedy="Restore the folder `decisions` from a backup, and check it with `tsclean verify STORE`.",
+            remedy="Restore the folder `decisions` from a backup, and check it with `tsclean verify STORE`. "
+            "Without a backup, run a night, and then decide the series' days again with `tsclean decide`.",
             series=tuple(series),
         )
 

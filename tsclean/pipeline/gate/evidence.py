@@ -118,7 +118,7 @@ def _false_claims(findings: pd.DataFrame, days: pd.DataFrame) -> pd.Series:
         & (distance(findings["value"], day["load"]) == 0)
         & (distance(day["load"], day["raw_load"]) > 0)
     )
-    return is_change(findings) & ~happened
+    return pd.Series(is_change(findings) & ~happened)
 
 
 def _summary(days: pd.DataFrame, source: pd.DataFrame, estimated: pd.Series) -> pd.DataFrame:

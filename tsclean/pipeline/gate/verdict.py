@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel
 
+from tsclean.alerts import Alert
 from tsclean.config import GateSettings
 
 Severity = Literal["critical", "warning"]
@@ -35,6 +36,8 @@ class Verdict(BaseModel, frozen=True):
     checks: tuple[CheckResult, ...] = ()
     held_back: dict[str, str] = {}
     """The series that must not be published, each with the checks that it failed."""
+    alerts: tuple[Alert, ...] = ()
+    """Those of the whole run, once all of it has been checked."""
 
     @property
     def warnings(self) -> list[str]:
@@ -50,7 +53,11 @@ class Verdict(BaseModel, frozen=True):
         for check in other.checks:
             key = check.suite, check.name
             checks[key] = checks[key] + check if key in checks else check
-        return Verdict(checks=tuple(checks.values()), held_back=self.held_back | other.held_back)
+        both = {
+            name: f"{self.held_back[name]}; {other.held_back[name]}" for name in self.held_back.keys() & other.held_back
+        }
+        held_back = self.held_back | other.held_back | both
+        return Verdict(checks=tuple(checks.values()), held_back=held_back, alerts=self.alerts + other.alerts)
 
 
 def refusal(held: int, total: int, settings: GateSettings) -> str | None:

@@ -2,17 +2,16 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Any
 
-import pyarrow as pa
-
+from tsclean.config import FeedSettings
 from tsclean.formatting import counted
-from tsclean.pipeline.nightly.summary import facts_of
+from tsclean.pipeline.alerts.fleet import latest_night
 from tsclean.pipeline.nightly.workdir import GateResult, Plan, ShardResult, WorkDir
-from tsclean.review.report.page import charted_series, render_report
+from tsclean.review.report.run import report_of as report_of
 from tsclean.store import RunRecord, Snapshot, Store
-from tsclean.store.schemas import AUDIT, CONTENTS, HISTORY
+from tsclean.store.schemas import AUDIT, CONTENTS, HISTORY, INTERVAL_AUDIT, INTERVALS
 from tsclean.vocabulary import Action
 
 _SERIES_COUNTS = ("judged", "refitted", "new_series", "new_days", "corrected_days")
@@ -44,8 +43,10 @@ def record_of(
     reconfigured = sorted(name for shard in shards for name in shard.reconfigured if name not in held_back)
     if reconfigured and not any(line.startswith("cleaning.") for line in changed):
         changed.append(f"the own settings of {_listed(dict.fromkeys(reconfigured, ''))}")
+    feed = FeedSettings.model_validate(plan.settings.get("feed", {}))
+    fed = (HISTORY, AUDIT, INTERVALS, INTERVAL_AUDIT) if feed.intervals else (HISTORY, AUDIT)
     return RunRecord(
-        **plan.model_dump(exclude={"warnings", "summed", "fleet", "seconds"}),
+        **plan.model_dump(include=RunRecord.model_fields.keys() - {"warnings"}),
         number=work.attempt.number,
         attempt=work.attempt.token,
         status="published",
@@ -66,38 +67,31 @@ def record_of(
         checks=[check.model_dump(mode="json") for check in gate_result.verdict.checks],
         held_back=held_back,
         warnings=warnings,
-        feed_changed=bool(written[HISTORY.name] or written[AUDIT.name]),
+        feed_changed=any(written[spec.name] for spec in fed) or _feed_settings(last) not in (None, feed),
+        alerts=list(gate_result.verdict.alerts),
     )
 
 
 def changes_nothing(store: Store, record: RunRecord, written: Counter[str]) -> bool:
-    """Whether the run adds no row, setting, decision, date or warning to what the store already has."""
-    if any(written[spec.name] for spec in CONTENTS) or record.changed_settings:
+    """Whether the run adds no row, setting, decision, date, alert or warning to what the store already has."""
+    if any(written[spec.name] for spec in CONTENTS) or record.changed_settings or record.feed_changed:
         return False
     if not (commits := store.commits()[: record.number - 1]):
         return True
     last = store.run(commits[-1].run_id)
     if not last or last.status == "refused" or last.decisions_version != record.decisions_version:
         return False
-    newest = max(commit.night for commit in commits if commit.status == "published")
+    if record.alerts != last.alerts:
+        return False
+    newest = record.night if record.night == last.night else latest_night(commits) or date.min
     if record.night != newest:
         return record.night < newest
     tonight = [store.run(commit.run_id) for commit in commits if commit.night == newest]
     return set(record.warnings) <= {warning for run in tonight if run for warning in run.warnings}
 
 
-def report_of(record: RunRecord, snapshot: Snapshot, logged: pa.Table) -> str:
-    """The page that shows the audit rows which this run `logged`."""
-    series = snapshot.series()
-    return render_report(
-        snapshot.cleaned(charted_series(logged, series)),
-        logged,
-        series,
-        title=f"Night of {record.night}",
-        facts=facts_of(record),
-        warnings=[*([f"Nothing was published. {record.refusal}"] if record.refusal else []), *record.warnings],
-        held_back=record.held_back,
-    )
+def _feed_settings(record: RunRecord | None) -> FeedSettings | None:
+    return FeedSettings.model_validate(record.settings.get("feed", {})) if record else None
 
 
 def _listed(series: Mapping[str, str]) -> str:

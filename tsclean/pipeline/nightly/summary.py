@@ -1,31 +1,14 @@
-"""A run's summary for the terminal, the task log and the report."""
+"""A run's summary for the terminal and the task log."""
 
-from tsclean.formatting import counted
+from tsclean.alerts import Alert, AlertKind, alert_lines
+from tsclean.review.report.run import facts_of
 from tsclean.store import RunRecord
-from tsclean.vocabulary import Action
 
 _SHOWN = 10
 
 
-def facts_of(record: RunRecord) -> dict[str, str]:
-    counts = record.counts
-    passed, checks = sum(check["passed"] for check in record.checks), len(record.checks)
-    facts = {
-        "Run": f"{record.run_id}, {record.status}",
-        "Series": f"{counts['series']:,} in all, {counts['new_series']:,} new, {counts['judged']:,} judged, "
-        f"{counts['refitted']:,} fitted, {len(record.held_back):,} held back",
-        "Days": f"{counts['new_days']:,} new, {counts['corrected_days']:,} corrected by the source",
-        "Audit log": ", ".join(f"{counts[action]:,} {action}" for action in Action),
-        "Gate": f"{passed} of {counted(checks, 'check')} passed" if checks else "nothing new to check",
-    }
-    if record.changed_settings:
-        note = "" if record.full else " (settled days follow only on a full run)"
-        facts["Settings changed"] = "; ".join(record.changed_settings) + note
-    return facts
-
-
-def summary_lines(record: RunRecord) -> list[str]:
-    """What `tsclean run` prints."""
+def summary_lines(record: RunRecord, store: str | None = None) -> list[str]:
+    """What `tsclean run` prints. `store` is the location to put into the alerts' commands."""
     seconds = (record.finished_at - record.started_at).total_seconds()
     if record.status == "unchanged":
         latest = f"run {record.run_id} is still the latest" if record.run_id else "nothing is published yet"
@@ -37,4 +20,15 @@ def summary_lines(record: RunRecord) -> list[str]:
     lines += [f"Held back {name}: {reason}" for name, reason in list(record.held_back.items())[:_SHOWN]]
     if len(record.held_back) > _SHOWN:
         lines.append(f"Held back {len(record.held_back) - _SHOWN:,} more.")
-    return lines + [f"Warning: {warning}" for warning in record.warnings]
+    lines += [f"Warning: {warning}" for warning in record.warnings]
+    return lines + alert_lines([alert.about_store(store) if store else alert for alert in record.alerts])
+
+
+def new_store_alerts(record: RunRecord, store: str) -> list[Alert]:
+    """For a store's first run. It is said once and not recorded, since a store that was meant to be new is sound."""
+    alert = Alert(
+        kind=AlertKind.NEW_STORE,
+        message=f"A NEW STORE was created at {store}, with no history and no decisions.",
+        remedy="If this job has run before, correct `store` in the config: the real feed is not being updated.",
+    )
+    return [alert] if record.number == 1 and record.status != "unchanged" else []

@@ -25,6 +25,8 @@ def facts_of(record: RunRecord) -> dict[str, str]:
         "Audit log": ", ".join(f"{counts[action]:,} {action}" for action in Action),
         "Gate": f"{passed} of {counted(checks, 'check')} passed" if checks else "nothing new to check",
     }
+    if record.number == 1:
+        facts["Store"] = "new, created by this run"
     if record.changed_settings:
         note = "" if record.full else " (settled days follow only on a full run)"
         facts["Settings changed"] = "; ".join(record.changed_settings) + note
