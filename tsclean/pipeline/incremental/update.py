@@ -95,6 +95,8 @@ def _needs_fit(update: SeriesUpdate, refit_days: int, turn: int) -> bool:
         return True
     if update.published.model is None and update.readings.settings.method is not Method.AUTO:
         return True
+    if len(update.episodes) < len(update.published.episodes):
+        return True
     fitted = day_number(update.published.digests.fitted_through)
     rewritten = update.resent | update.temperature_corrected
     if update.intervals:
