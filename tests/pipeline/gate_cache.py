@@ -26,7 +26,7 @@ def cache_passed_checks():
             return real(name, checks, frame)
         values = {limit: set(frame[limit].dropna()) for limit in frame}
         new = {limit: check for limit, check in zip(frame, checks, strict=True) if not values[limit] <= passed[limit]}
-        results = dict(zip(new, real(name, list(new.values()), frame), strict=True))
+        results = dict(zip(new, real(name, list(new.values()), frame[list(new)]), strict=True))
         for limit, failures in results.items():
             if not len(failures.rows):
                 passed[limit] |= values[limit]
