@@ -4,15 +4,18 @@ Delta Lake syncs nothing. So the log is synced after each commit, and also befor
 in between. Only the end of a log can then be torn, and `repair.py` mends that.
 """
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from deltalake import CommitProperties, DeltaTable, PostCommitHookProperties, Schema, Transaction
 from deltalake.exceptions import CommitFailedError, DeltaError, TableNotFoundError
 from deltalake.transaction import AddAction, RemoveAction
 
 from tsclean.store.files import Files
-from tsclean.store.schemas import TableSpec
+from tsclean.store.schemas import MODELS, TableSpec
 from tsclean.store.table.repair import LAST_CHECKPOINT, commits_among, create_table, log_of, repair_log
 
 CHECKPOINT_EVERY = 10
@@ -22,8 +25,27 @@ CHECKPOINT_EVERY = 10
 _NO_HOOKS = PostCommitHookProperties(create_checkpoint=False, cleanup_expired_logs=False)
 
 
-def open_table(files: Files, spec: TableSpec) -> DeltaTable | None:
-    names = files.names_in(log_of(spec))
+_SHARED_SECONDS = 60
+"""An open table holds S3's keys, which botocore renews ten minutes before they expire."""
+_shared: WeakKeyDictionary[Files, dict[str, tuple[object, DeltaTable | None]]] = WeakKeyDictionary()
+
+
+def shared_table(files: Files, spec: TableSpec) -> DeltaTable | None:
+    """The table as it is now, for reading only. A run asks dozens of times, so it is opened only if its log changed."""
+    if spec is MODELS:  # it can be started afresh, and then has the same names in its log
+        return open_table(files, spec)
+    names = files.names_in(log := log_of(spec))
+    last = [Path(files.path(f"{log}/{name}")).stat() for name in commits_among(names)[-1:] if files.is_local]
+    state = names, [(each.st_ino, each.st_ctime_ns) for each in last], time.monotonic() // _SHARED_SECONDS
+    tables = _shared.setdefault(files, {})
+    if not (known := tables.get(spec.name)) or known[0] != state:
+        known = tables[spec.name] = state, open_table(files, spec, names)
+    return known[1]
+
+
+def open_table(files: Files, spec: TableSpec, names: list[str] | None = None) -> DeltaTable | None:
+    """`names` are those in the log's folder, if they have just been listed."""
+    names = files.names_in(log_of(spec)) if names is None else names
     if not any(name[0].isdigit() and "#" not in name for name in names):
         return None
     if files.is_local:
@@ -52,6 +74,8 @@ def commit(
 ) -> bool:
     """Return False if another commit with the same application id came after `table` was opened."""
     version = table.version()
+    with files.delta_options() as options:  # others may be reading `table`, and its keys may be old by now
+        table = DeltaTable(files.path(spec.name), version, storage_options=options)
     try:
         with _durably(files, spec):
             properties = CommitProperties(app_transactions=[marker])
@@ -68,7 +92,9 @@ def commit(
     return True
 
 
-def add_missing_columns(files: Files, spec: TableSpec, table: DeltaTable) -> None:
+def add_missing_columns(files: Files, spec: TableSpec) -> None:
+    if not (table := open_table(files, spec)):
+        return
     known = {field.name for field in table.schema().fields}
     if missing := [field for field in Schema.from_arrow(spec.schema).fields if field.name not in known]:
         try:
@@ -82,7 +108,7 @@ def add_missing_columns(files: Files, spec: TableSpec, table: DeltaTable) -> Non
             again = open_table(files, spec)
             if again is None or again.version() == table.version():
                 raise
-            add_missing_columns(files, spec, again)
+            add_missing_columns(files, spec)
 
 
 def checkpoint(files: Files, spec: TableSpec) -> None:

@@ -75,7 +75,7 @@ class RunTable:
         self._footers: dict[str, Footer] = {}
         self._is_log_damaged = False
         try:
-            self.delta = delta_log.open_table(files, spec)
+            self.delta = delta_log.shared_table(files, spec)
             paths = pa.table(self.delta.get_add_actions())["path"].to_pylist() if self.delta else []
         except DeltaError:
             if spec is not MODELS:
@@ -147,8 +147,7 @@ class RunTable:
 
     def add_missing_columns(self) -> None:
         """Give the Delta table the columns that a later format added. Its files stay as they are."""
-        if self.delta:
-            delta_log.add_missing_columns(self._files, self.spec, self.delta)
+        delta_log.add_missing_columns(self._files, self.spec)
 
     def replace_all(self, rows: pa.Table) -> None:
         """Make `rows` the content of a table that has no numbered run yet. Of many callers, one does."""
