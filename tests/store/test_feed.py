@@ -96,6 +96,7 @@ def test_a_night_reads_and_writes_only_the_months_that_changed(partitioned, monk
     assert_feed_is_the_store(partitioned)
 
 
+@pytest.mark.exhaustive
 def test_a_runs_files_never_change_and_outlast_two_newer_feeds(small):
     run_id = small.store.snapshot().run_id
     (path,) = map(Path, small.store.feed_files(run_id)["cleaned"])

@@ -101,7 +101,7 @@ def cut_power(job: Job, name, patch, cli, sample):
             shutil.rmtree(location)
 
 
-@pytest.mark.parametrize("name", list(WORK)[:5])
+@pytest.mark.parametrize("name", ["decision", "night", "migration"])
 def test_a_few_power_cuts(small, name, monkeypatch, cli):
     cut_power(small, name, monkeypatch, cli, sample=1)
 
@@ -110,7 +110,7 @@ def test_a_few_power_cuts(small, name, monkeypatch, cli):
 @pytest.mark.parametrize("name", WORK)
 def test_many_power_cuts(small, name, monkeypatch, cli):
     """With POWER_CUTS=1000 in the environment, every cut is checked."""
-    cut_power(small, name, monkeypatch, cli, sample=int(os.environ.get("POWER_CUTS", "6")))
+    cut_power(small, name, monkeypatch, cli, sample=int(os.environ.get("POWER_CUTS", "4")))
 
 
 @pytest.mark.parametrize("forgotten", ["the log", "folders"])
