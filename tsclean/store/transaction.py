@@ -171,7 +171,7 @@ def _feed_settings(store: Store, snapshot: Snapshot, uncommitted: RunRecord | No
     night = next((commit for commit in reversed(snapshot.commits) if not commit.remedy), None)
     record = uncommitted if uncommitted and not uncommitted.remedy else store.run(night.run_id) if night else None
     settings = record.settings if record else {}
-    return FeedSettings.model_validate(settings.get("feed") or settings.get("feed_settings") or {})
+    return FeedSettings.model_validate(settings.get("feed", {}))
 
 
 def _last_erasure(snapshot: Snapshot) -> int:
