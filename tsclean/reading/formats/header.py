@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import Literal, NamedTuple
 
 import pyarrow as pa
@@ -89,8 +88,9 @@ def find_header(top: Sequence[Sequence[str]], name: str) -> Header:
 
 def _groups(upper: Sequence[str], lower: Sequence[str], used: Sequence[int]) -> list[str] | None:
     """Each column's group, if the upper row names groups of columns, as merged cells do. None for a title or units."""
-    labels = [" ".join(label.split()) for label in upper]
-    groups: list[str] = list(accumulate(labels, lambda left, own: own or left))
+    groups: list[str] = []
+    for label in upper:
+        groups.append(" ".join(label.split()) or "".join(groups[-1:]))
     pairs = [(groups[column], lower[column]) for column in used if lower[column]]
     sizes, names = Counter(group for group, _ in pairs if group), Counter(name for _, name in pairs)
     if not any(upper[1:]) or max(sizes.values(), default=0) < 2 or len(set(pairs)) < len(pairs):
