@@ -139,7 +139,7 @@ def test_a_night_of_incidents_takes_one_decision_each_by_keyboard_alone(chromium
     assert sorted(decisions.groupby("decision_id").choice.first()) == ["estimate", "event", "factor", "keep_raw"]
     feed = pd.read_parquet(tmp_path / "published/feed/cleaned.parquet")
     load, quality, event = (
-        feed.pivot(index="series_id", columns="date", values=name).loc[fleet.ids].to_numpy()
+        feed.pivot(index="series_id", columns="date", values=name).loc[fleet.ids].to_numpy(copy=True)
         for name in ("load", "quality", "event")
     )
     assert load[7, spike] == pytest.approx(real[7, spike], rel=0.15)  # an estimate, some standard errors from the truth

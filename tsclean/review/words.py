@@ -100,7 +100,8 @@ def statistic(row: Mapping[str, Any]) -> str:
     if row["statistic"] is None:
         return ""
     size, method = number(abs(row["statistic"]), 3), row["method"]
-    as_t = method == Method.AUTO and not row["episode"] and row["kind"] in _TESTED_AGAINST_EXPECTED
+    # A day's row may hold the test of an episode or of one interval, which have no p-value.
+    as_t = method == Method.AUTO and row["p_value"] is not None and row["kind"] in _TESTED_AGAINST_EXPECTED
     if as_t:
         side = "below" if row["statistic"] < 0 else "above"
         text = f"Allowing for the model's own error, the load is {size} standard errors {side} what was expected"

@@ -55,8 +55,10 @@
   const dots = (x, y, marker) => ({ x, y, marker, mode: "markers", hoverinfo: "skip", cliponaxis: false });
   const line = (x, y, style) => ({ x, y, line: style, mode: "lines", hoverinfo: "skip" });
 
+  const symbolOf = (value, [low, high]) => (value > high ? "triangle-up" : value < low ? "triangle-down" : "circle");
+
   function readings(x, days, range, size) {
-    const symbol = pick(data.raw_load, days).map((raw) => (raw > range[1] ? "triangle-up" : raw < range[0] ? "triangle-down" : "circle"));
+    const symbol = pick(data.raw_load, days).map((raw) => symbolOf(raw, range));
     const y = pick(data.raw_load, days).map((raw) => clamp(raw, range));
     return dots(pick(x, days), y, { color: colour("raw"), symbol, size: symbol.map((name) => size + 3 * (name !== "circle")), opacity: 1, line: { width: 0 } });
   }
@@ -182,7 +184,7 @@
     const traces = [
       line(x, raw.map((value) => clamp(value, range)), { color: colour("raw"), width: 1.2, dash: "dot" }),
       { ...line(x, load, { color: colour("load"), width: 1.8 }), text, hoverinfo: "text" },
-      dots(different, pick(raw, different).map((value) => clamp(value, range)), { color: colour("raw"), size: 6 }),
+      dots(different, pick(raw, different).map((value) => clamp(value, range)), { color: colour("raw"), size: 8, symbol: pick(raw, different).map((value) => symbolOf(value, range)) }),
       dots(different, pick(load, different), { color: colour("estimate"), size: 6 }),
     ];
     const ticks = x.filter((place) => place % Math.ceil(x.length / (element.clientWidth < 500 ? 4 : 8)) === 0);
