@@ -66,6 +66,7 @@ def test_a_doubled_day_among_several_is_one_alert_until_the_source_corrects_it(j
     assert kinds(job) == []
 
 
+@pytest.mark.exhaustive
 def test_a_repaired_night_can_be_refused_and_then_accepted(job):
     job.configure("[night]", "[gate]\nrefuse_repaired_nights = true\n[night]")
     job.load[days(job.load, N + 1, N + 1)] *= 2
@@ -79,6 +80,7 @@ def test_a_repaired_night_can_be_refused_and_then_accepted(job):
     assert (job.run(N + 2).status, kinds(job)) == ("published", [])
 
 
+@pytest.mark.exhaustive
 def test_a_delivery_that_is_absent_or_short_is_missing_and_later_stale(job):
     job.load = job.load[~days(job.load, N + 1)]
     (alert,) = job.run(N + 1).alerts
@@ -138,6 +140,17 @@ def test_a_night_in_the_future_is_one_alert_and_blocks_no_later_night(job):
     assert kinds(job) == ["future_night"]
     job.run(N)
     assert kinds(job) == []
+
+
+def test_a_lost_phase_is_an_open_episode_until_its_command_accepts_it(job, cli):
+    job.load[days(job.load, N + 1, series=[A])] *= 2 / 3
+    job.load[days(job.load, N + 1, series=[B])] *= 1.2
+    job.load[C, day(N + 20)] = 0.0
+    (alert,) = job.run(N + 20).alerts
+    assert (alert.kind, alert.series, alert.first_date) == ("open_episode", (A,), day(N + 1))
+    remedy = alert.about_store(str(job.location)).remedy
+    assert cli(*shlex.split(re.findall("`tsclean (.*?)`", remedy)[-1])).code == 0
+    assert (kinds(job), job.run(N + 22).alerts) == ([], [])
 
 
 def test_a_row_dated_next_week_is_reported_and_not_published(tmp_path):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from tsclean.alerts import Alert, AlertKind, decide_command, named_series
 from tsclean.cleaning.temperature.units import UNITS
-from tsclean.episode import Episode, episodes_from_json
+from tsclean.episode import Correction, Episode, episodes_from_json
 from tsclean.formatting import counted, number
 from tsclean.pipeline.alerts.fleet import RECENT_DAYS, RunState
 from tsclean.vocabulary import Kind
@@ -22,6 +22,8 @@ _UNIT_NAMES = {"C": "Celsius", "F": "Fahrenheit", "K": "kelvin"}
 _ONE_CHANGE_DAYS = 7
 """Series that take on the same unit within so many days share a cause. One may have had a gap on the first day."""
 _MOST_IDS_IN_A_SETTING = 20
+_MODEST_STEP = 0.75
+"""A step by a factor between this and its inverse is left to the review queue. A lost phase leaves two thirds."""
 
 
 class Ongoing(NamedTuple):
@@ -96,8 +98,8 @@ def open_episode_alerts(ongoing: Sequence[Ongoing], others: Sequence[Alert], sta
     by_kind: dict[Kind, list[Ongoing]] = defaultdict(list)
     for name, episode in ongoing:
         is_reported = any(name in series and alert.covers(episode.first) for alert, series in reported)
-        is_own = episode.kind not in (*_UNIT_KINDS, Kind.BAD_DELIVERY, Kind.EVENT)
-        if is_own and not is_reported and episode.is_open(state.series[name].last_date or state.newest):
+        latest = state.series[name].last_date or state.newest
+        if not is_reported and _needs_a_person(episode, latest, state.plan.nights.stale_days):
             by_kind[episode.kind].append(Ongoing(name, episode))
     for kind, group in by_kind.items():
         series, (name, episode) = sorted({each.series_id for each in group}), group[0]
@@ -112,6 +114,15 @@ def open_episode_alerts(ongoing: Sequence[Ongoing], others: Sequence[Alert], sta
             series=tuple(series),
             first_date=episode.first,
         )
+
+
+def _needs_a_person(episode: Episode, latest: date, stale_days: int) -> bool:
+    """A few estimated days and a modest step are routine. Some kinds have alerts of their own."""
+    if episode.kind in (*_UNIT_KINDS, *_DEAD_KINDS, Kind.BAD_DELIVERY, Kind.EVENT) or not episode.is_open(latest):
+        return False
+    if episode.kind is Kind.LEVEL_SHIFT:
+        return not _MODEST_STEP < episode.parameters["factor"] < 1 / _MODEST_STEP
+    return episode.correction is not Correction.ESTIMATE or (latest - episode.first).days >= stale_days
 
 
 def _by_change(ongoing: Iterable[Ongoing]) -> list[list[Ongoing]]:
