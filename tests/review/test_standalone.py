@@ -3,12 +3,14 @@
 import socket
 import time
 from base64 import b64encode
+from threading import Event
 
 import pytest
 from fastapi.testclient import TestClient
 from itsdangerous import TimestampSigner
 
 from tsclean.cli.reviewing import publish
+from tsclean.review.cache import SnapshotCache
 from tsclean.review.web import standalone
 from tsclean.review.web.standalone import SESSION_SECONDS, standalone_app
 
@@ -104,3 +106,19 @@ def test_signing_in_takes_the_token_and_gives_decisions_their_name(utility):
     renamed = b64encode(b'{"reviewer": "Jo"}').decode() + cookie[cookie.index(".") :]
     for given, code in ((cookie, 200), (renamed, 401)):
         assert user.get("/", headers={"Cookie": f"{name}={given}", "Host": "review.example"}).status_code == code
+
+
+def test_the_store_is_read_in_the_background_even_after_a_failure(first_night):
+    views, read_twice = [], Event()
+
+    class Watched(SnapshotCache):
+        def view(self):
+            views.append(super().view())
+            if len(views) == 1:
+                raise OSError("The disk is busy.")
+            read_twice.set()
+            return views[-1]
+
+    with standalone.kept_current(Watched(first_night.store), seconds=0.01):
+        assert read_twice.wait(60)
+    assert "index" in vars(views[-1].published)

@@ -2,10 +2,11 @@
 
 import hmac
 import socket
-from collections.abc import Callable, Collection
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from ipaddress import ip_address
 from secrets import token_hex
+from threading import Event, Thread
 
 import uvicorn
 from fastapi import FastAPI, Request, Response
@@ -15,6 +16,7 @@ from starlette.middleware.trustedhost import TrustedHostMiddleware
 from starlette.types import ASGIApp
 
 from tsclean.errors import InputError, TscleanError
+from tsclean.review.cache import SnapshotCache
 from tsclean.review.decide import MAX_NAME
 from tsclean.review.queue.reviewed import Filter
 from tsclean.review.templating import base_style, compile_templates, render
@@ -24,6 +26,7 @@ from tsclean.review.web.context import CHART_POLICY, Reviewer, link
 from tsclean.store import RunRecord, Store
 
 MIN_TOKEN = 16
+REFRESH_SECONDS = 30
 SESSION_SECONDS = 12 * 3600
 """A sign-in lasts for one working day."""
 _COOKIE = "tsclean_reviewer"
@@ -119,7 +122,27 @@ def serve(app: FastAPI, listener: socket.socket, ready: Callable[[], None]) -> N
     server = uvicorn.Server(uvicorn.Config(app, log_level="warning", server_header=False))
     server.config.load()
     compile_templates()
-    app.state.cache().view().queue.counts(Filter())
+    cache: SnapshotCache = app.state.cache()
+    cache.view().queue.counts(Filter())
     ready()
-    with suppress(KeyboardInterrupt):
+    with kept_current(cache), suppress(KeyboardInterrupt):
         server.run([listener])
+
+
+@contextmanager
+def kept_current(cache: SnapshotCache, seconds: float = REFRESH_SECONDS) -> Iterator[None]:
+    """Read each new run in the background, so that the morning's first visitor does not wait for it."""
+    stopped = Event()
+
+    def refresh() -> None:
+        while not stopped.wait(seconds):
+            with suppress(TscleanError, OSError):  # the next request meets it too, and shows it
+                cache.view().queue.counts(Filter())
+
+    thread = Thread(target=refresh, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopped.set()
+        thread.join()
