@@ -18,7 +18,7 @@ _MIN_DAYS = 60
 _MAX_DAYS_PER_READING = 3
 
 
-class _Span(NamedTuple):
+class _Extent(NamedTuple):
     """A series' first and last date with a value, and its number of values."""
 
     first: date
@@ -29,7 +29,7 @@ class _Span(NamedTuple):
     def days(self) -> int:
         return (self.last - self.first).days + 1
 
-    def overlaps(self, other: "_Span | None") -> bool:
+    def overlaps(self, other: "_Extent | None") -> bool:
         return other is not None and self.first <= other.last and other.first <= self.last
 
 
@@ -40,10 +40,10 @@ class SeriesChecks:
     stored: Collection[str] = ()
     stations: Mapping[str, str] = field(default_factory=dict)
     total_days: int = 0
-    without_temperature: dict[str, tuple[_Span, _Span | None]] = field(default_factory=dict)
+    without_temperature: dict[str, tuple[_Extent, _Extent | None]] = field(default_factory=dict)
     """The series whose station covers none of their dates, with the spans of both."""
     _blank: set[str] = field(default_factory=set)
-    _sparse: dict[str, _Span] = field(default_factory=dict)
+    _sparse: dict[str, _Extent] = field(default_factory=dict)
     _regressor_matches: dict[str, bool] = field(default_factory=dict)
 
     def add(self, load: pa.Table, temperature: pa.Table, regressors: pa.Table, *, has_intervals: bool) -> None:
@@ -85,7 +85,7 @@ class SeriesChecks:
         ]
 
 
-def _spans(table: pa.Table, quantity: str, *, every_row: bool = False) -> dict[str, _Span | None]:
+def _spans(table: pa.Table, quantity: str, *, every_row: bool = False) -> dict[str, _Extent | None]:
     """The span of each series in the table, or None if all its values are null."""
     if not len(table):
         return {}
@@ -96,8 +96,8 @@ def _spans(table: pa.Table, quantity: str, *, every_row: bool = False) -> dict[s
         read[np.arange(len(table)).repeat(spans_to) - counting(spans_to)] = True
     rows = np.flatnonzero(read)
     dates, ends = table["date"].to_numpy()[rows], np.searchsorted(rows, runs.run_ends.to_numpy()).tolist()
-    spans: dict[str, _Span | None] = dict.fromkeys(runs.values.to_pylist())
+    spans: dict[str, _Extent | None] = dict.fromkeys(runs.values.to_pylist())
     for name, start, end in zip(spans, [0, *ends], ends, strict=False):
         if start < end:
-            spans[name] = _Span(dates[start].item(), dates[end - 1].item(), end - start)
+            spans[name] = _Extent(dates[start].item(), dates[end - 1].item(), end - start)
     return spans

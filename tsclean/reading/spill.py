@@ -12,7 +12,7 @@ from tsclean.reading.rows import Rows, run_starts
 _BYTES_IN_MEMORY = 32 << 20
 
 
-class _Block(NamedTuple):
+class _SpillBlock(NamedTuple):
     position: int
     record: np.dtype[np.void]
     series: np.typing.NDArray[np.int32]
@@ -23,7 +23,7 @@ class _Block(NamedTuple):
 class Spill:
     def __init__(self, cleanup: ExitStack) -> None:
         self._file = cleanup.enter_context(tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY, prefix="tsclean-"))  # noqa: SIM115
-        self._blocks: list[_Block] = []
+        self._blocks: list[_SpillBlock] = []
 
     def add(self, rows: Rows) -> None:
         """Take rows that are sorted by series."""
@@ -31,7 +31,9 @@ class Spill:
         records = np.rec.fromarrays(list(arrays.values()), [(name, array.dtype) for name, array in arrays.items()])
         starts = run_starts(rows.series)
         bounds = np.append(starts, len(rows)).astype(np.int32)
-        self._blocks.append(_Block(self._file.seek(0, 2), records.dtype, rows.series[starts].astype(np.int32), bounds))
+        self._blocks.append(
+            _SpillBlock(self._file.seek(0, 2), records.dtype, rows.series[starts].astype(np.int32), bounds)
+        )
         self._file.write(records.tobytes())
 
     def fetch(self, positions: Integers) -> Rows:
@@ -39,7 +41,7 @@ class Spill:
         parts = [self._fetch(block, positions[block.series]) for block in self._blocks]
         return Rows.joined([part for part in parts if part is not None])
 
-    def _fetch(self, block: _Block, positions: Integers) -> Rows | None:
+    def _fetch(self, block: _SpillBlock, positions: Integers) -> Rows | None:
         wanted = positions >= 0
         if not wanted.any():
             return None

@@ -11,7 +11,7 @@ from tsclean.errors import InputError
 from tsclean.formatting import counted, quoted
 from tsclean.pipeline.remedies.run import (
     Confirm,
-    Proposal,
+    RemedyPlan,
     ids_of,
     run_remedy,
     series_row,
@@ -36,7 +36,7 @@ def forget(
 ) -> RunRecord | None:
     """Without `first` and `last`, the whole series is erased. With one of them, the range is open at the other end."""
 
-    def propose(base: Snapshot, record: RunRecord) -> Proposal:
+    def propose(base: Snapshot, record: RunRecord) -> RemedyPlan:
         name = base.aliases.get(series, series)
         # A series that a rollback removed is still in the history.
         rows = base.all_series.filter(pc.is_in(pc.field("series_id"), pa.array(ids_of(base, name)))).to_pylist()
@@ -55,10 +55,10 @@ def forget(
             kept = ("series_key", "series_id", "cohort", "group")
             deleted = pa.Table.from_pylist([{column: each[column] for column in kept} for each in rows])
             what = f"{quoted(name)} will be erased, with its {counted(row['days'] or 0, 'day')}"
-            return Proposal(remedy, [(SERIES, with_values(deleted, SERIES, deleted=True))], record, _effects(what))
+            return RemedyPlan(remedy, [(SERIES, with_values(deleted, SERIES, deleted=True))], record, _effects(what))
         published = max(span[0], row["first_date"]), min(span[1], row["last_date"])
         what = f"The days of {quoted(name)} from {span[0]} to {span[1]} will be erased, and published as missing"
-        return Proposal(remedy, _blank_days(row, *published, remedy), record, _effects(what), {name: published})
+        return RemedyPlan(remedy, _blank_days(row, *published, remedy), record, _effects(what), {name: published})
 
     return run_remedy(store, propose, confirm)
 

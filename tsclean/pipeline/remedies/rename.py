@@ -9,7 +9,7 @@ import pyarrow as pa
 from tsclean.errors import InputError
 from tsclean.formatting import counted, quoted
 from tsclean.pipeline.incremental.state import state_of
-from tsclean.pipeline.remedies.run import Confirm, Proposal, ids_of, latest_stretch, run_remedy, series_row
+from tsclean.pipeline.remedies.run import Confirm, RemedyPlan, ids_of, latest_stretch, run_remedy, series_row
 from tsclean.store import RunRecord, Snapshot, Store
 from tsclean.store.records import Remedy
 from tsclean.store.schemas import MODELS, SERIES, TableSpec
@@ -19,7 +19,7 @@ _KEYS_OF_IDS = ("neighbours", "series")
 
 
 def rename(store: Store, old: str, new: str, *, reviewer: str, reason: str, confirm: Confirm) -> RunRecord | None:
-    def propose(base: Snapshot, last: RunRecord) -> Proposal:
+    def propose(base: Snapshot, last: RunRecord) -> RemedyPlan:
         row = series_row(base, old)
         name = row["series_id"]
         _check_free(base, name, new)
@@ -38,7 +38,7 @@ def rename(store: Store, old: str, new: str, *, reviewer: str, reason: str, conf
             "Rows of the sources reach it under either id. Earlier runs still export it under the id that it had.",
         ]
         gated = {new: latest_stretch(row)} if row["days"] else {}
-        return Proposal(remedy, _rows(base, name, new), last, effects, gated)
+        return RemedyPlan(remedy, _rows(base, name, new), last, effects, gated)
 
     return run_remedy(store, propose, confirm)
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from tsclean.arrays import Mask
 from tsclean.errors import InputError
 from tsclean.formatting import counted, listed
-from tsclean.pipeline.remedies.run import Confirm, Proposal, latest_stretch, run_remedy, with_values, without_finding
+from tsclean.pipeline.remedies.run import Confirm, RemedyPlan, latest_stretch, run_remedy, with_values, without_finding
 from tsclean.store import RunRecord, Snapshot, Store
 from tsclean.store.order import Keys, latest
 from tsclean.store.records import Remedy
@@ -26,14 +26,14 @@ _IDENTITY = ("series_key", "series_id", "date", "variable", "position", "timesta
 def rollback(store: Store, to: str, *, reviewer: str, reason: str, confirm: Confirm) -> RunRecord | None:
     """`to` is a run's number or id, or a time. Decisions stay, and the next run applies any that came later."""
 
-    def propose(base: Snapshot, last: RunRecord) -> Proposal:
+    def propose(base: Snapshot, last: RunRecord) -> RemedyPlan:
         target = store.snapshot(to)
         if target.run == base.run:
             raise InputError(f"The feed is already that of run {base.run_id}. Name an earlier run with --to.")
         remedy = Remedy(command="rollback", reviewer=reviewer, reason=reason, to_run=target.run_id)
-        proposal = Proposal(remedy, (), store.run(target.run_id or "") or last)
-        proposal.rows = _Rollback(base, target, proposal).rows()
-        return proposal
+        plan = RemedyPlan(remedy, (), store.run(target.run_id or "") or last)
+        plan.rows = _Rollback(base, target, plan).rows()
+        return plan
 
     return run_remedy(store, propose, confirm)
 
@@ -41,8 +41,8 @@ def rollback(store: Store, to: str, *, reviewer: str, reason: str, confirm: Conf
 class _Rollback:
     """Each key that a later run wrote gets its earlier row back, or a deleted row if it had none."""
 
-    def __init__(self, base: Snapshot, target: Snapshot, proposal: Proposal) -> None:
-        self._base, self._target, self._proposal = base, target, proposal
+    def __init__(self, base: Snapshot, target: Snapshot, plan: RemedyPlan) -> None:
+        self._base, self._target, self._plan = base, target, plan
         self._series_then = {row["series_key"]: row for row in target.state.to_pylist()}
         self._days: Counter[str] = Counter()
         self._first_changed: dict[int, date] = {}
@@ -100,7 +100,7 @@ class _Rollback:
             self._first_changed[row["series_key"]] = row["date_min"]
 
     def _audit_rows(self, spec: TableSpec, restored: pa.Table, removed: pa.Table) -> pa.Table:
-        remedy = self._proposal.remedy
+        remedy = self._plan.remedy
         signed = f"{remedy.reviewer} rolled the feed back to run {remedy.to_run}"
         reasons = pc.binary_join_element_wise(restored["reason"], f"This holds again, since {signed}.", " ")
         restored = restored.set_column(restored.column_names.index("reason"), "reason", reasons)
@@ -119,8 +119,8 @@ class _Rollback:
                 rows.append(then | ({"fitted_through": None} if key in refitted else {}))
                 if then["days"]:
                     first, last = latest_stretch(then)
-                    self._proposal.gated[then["series_id"]] = min(first, self._first_changed.get(key, first)), last
-        self._proposal.effects += self._effects(len(rows) - len(removed), removed)
+                    self._plan.gated[then["series_id"]] = min(first, self._first_changed.get(key, first)), last
+        self._plan.effects += self._effects(len(rows) - len(removed), removed)
         return pa.Table.from_pylist(rows, SERIES.schema)
 
     def _effects(self, series: int, removed: list[str]) -> Iterator[str]:

@@ -37,7 +37,7 @@ NewRows = Iterable[tuple[TableSpec, pa.Table]]
 
 
 @dataclass
-class Proposal:
+class RemedyPlan:
     """A remedy, and what it would write. `effects` and `gated` may be filled in while `rows` is consumed."""
 
     remedy: Remedy
@@ -49,19 +49,21 @@ class Proposal:
     """The first and last day of each series that the gate is to check."""
 
 
-def run_remedy(store: Store, propose: Callable[[Snapshot, RunRecord], Proposal], confirm: Confirm) -> RunRecord | None:
+def run_remedy(
+    store: Store, propose: Callable[[Snapshot, RunRecord], RemedyPlan], confirm: Confirm
+) -> RunRecord | None:
     """`propose` gets what is published and its record. If the person declines, nothing changes and None is returned."""
     with storage_errors(store.location):
         commits = complete(store)
         base = store.snapshot_after(commits)
         if not (last := store.run(base.run_id or "")):
             raise InputError(f"{store.location} has published nothing yet. Run a night first.")
-        proposal = propose(base, last)
-        check_signature(proposal.remedy.reviewer, proposal.remedy.reason)
+        plan = propose(base, last)
+        check_signature(plan.remedy.reviewer, plan.remedy.reason)
         transaction = RunTransaction(store, len(commits) + 1, new_token())
         try:
-            record, report = _prepare(transaction, proposal, max(commit.night for commit in base.commits))
-            if not confirm(proposal.effects):
+            record, report = _prepare(transaction, plan, max(commit.night for commit in base.commits))
+            if not confirm(plan.effects):
                 transaction.abandon()
                 return None
             record = transaction.commit(record, report)
@@ -107,10 +109,10 @@ def without_finding(keys: pa.Table, spec: TableSpec, kind: Kind, reason: str) ->
     return with_values(keys, spec, kind=kind.value, action=Action.RESTORED.value, method="review", reason=reason)
 
 
-def _prepare(transaction: RunTransaction, proposal: Proposal, night: date) -> tuple[RunRecord, str]:
-    store, remedy, started = transaction.store, proposal.remedy, datetime.now(UTC)
+def _prepare(transaction: RunTransaction, plan: RemedyPlan, night: date) -> tuple[RunRecord, str]:
+    store, remedy, started = transaction.store, plan.remedy, datetime.now(UTC)
     run_id = f"{transaction.number:06}-{night}"
-    actions = _write(transaction, proposal.rows, run_id)
+    actions = _write(transaction, plan.rows, run_id)
     record = RunRecord(
         number=transaction.number,
         run_id=run_id,
@@ -121,14 +123,14 @@ def _prepare(transaction: RunTransaction, proposal: Proposal, night: date) -> tu
         finished_at=started,
         version=__version__,
         trigger=remedy.command,
-        settings=proposal.settings_from.settings,
-        decisions_version=proposal.settings_from.decisions_version,
+        settings=plan.settings_from.settings,
+        decisions_version=plan.settings_from.decisions_version,
         remedy=remedy,
         row_digests=digests_after_erasing(store, remedy, transaction.number) if remedy.command == "forget" else {},
     )
     # The feed of `forget` is written after the commit, once the rows are erased.
     future = transaction.prepare(record.model_copy(update={"feed_changed": remedy.command != "forget"}))
-    verdict = _check(future, proposal)
+    verdict = _check(future, plan)
     counts = dict.fromkeys(["judged", "refitted", "new_series", "new_days", "corrected_days", "vanished", "stale"], 0)
     record = record.model_copy(
         update={
@@ -153,13 +155,13 @@ def _write(transaction: RunTransaction, rows: NewRows, run_id: str) -> Counter[s
     return actions
 
 
-def _check(future: Snapshot, proposal: Proposal) -> Verdict:
+def _check(future: Snapshot, plan: RemedyPlan) -> Verdict:
     """Users' own expectations are about values, so only a rollback, which publishes other values, has to meet them."""
-    settings: GateSettings = gate_settings(proposal.settings_from.settings)
-    if proposal.remedy.command != "rollback":
+    settings: GateSettings = gate_settings(plan.settings_from.settings)
+    if plan.remedy.command != "rollback":
         settings = settings.model_copy(update={"expectations": ()})
     verdict = Verdict()
-    for spans in _batches(proposal.gated):
+    for spans in _batches(plan.gated):
         days = future.cleaned(spans, end=max(last for _, last in spans.values()))
         since = {name: first for name, (first, _) in spans.items()}
         starts = pa.array(since.values(), pa.date32()).take(pc.index_in(days["series_id"], pa.array(since.keys())))
@@ -169,7 +171,7 @@ def _check(future: Snapshot, proposal: Proposal) -> Verdict:
             readings, days.filter(pc.greater_equal(days["date"], starts)), audit, since=since
         )
     for name, why in verdict.held_back.items():
-        raise TscleanError(f"The gate refused the {proposal.remedy.command}, so nothing changed. {quoted(name)}: {why}")
+        raise TscleanError(f"The gate refused the {plan.remedy.command}, so nothing changed. {quoted(name)}: {why}")
     return verdict
 
 
