@@ -19,7 +19,7 @@ def test_near_zero_days_before_a_meter_goes_live(before, live_days):
         "zero": 0,
         "noise": noise,
         "positive noise": abs(noise),
-        "trickle": load[:240] / 1000,
+        "trickle": load[:240] / 300,
         "constant": 0.5,
     }[before]
     load[270] *= 1.6

@@ -24,6 +24,8 @@ RECURRING_CLIP, MIN_RECURRING_SUM = 4.5, 8
 """Each year's standardised deviation is clipped to the first, so that one fault alone cannot reach the second."""
 MIN_YEARLY_T, MIN_AGREEING_SHARE = 1.5, 0.7
 """A recurring day deviates by the first, in one direction, in the second share of the years."""
+MAX_COINCIDENCES = 1
+"""Where outliers are common, some fall on one day every year by chance. Fewer than this must be expected to."""
 RECURRING_T = 4.3
 """About 1,200 yearly days are tried, so a normal mean passes this by chance in 2% of series."""
 
@@ -76,6 +78,11 @@ class Calendar:
     @cached_property
     def year_end(self) -> Floats:
         return np.array(np.equal.outer(self.yearly[0], YEAR_END), float)
+
+    @cached_property
+    def special(self) -> Mask:
+        """Holidays, the days beside them, and the end of the year."""
+        return np.greater(self.holiday + lagged(self.holiday) + lagged(self.holiday, -1) + self.year_end.sum(axis=1), 0)
 
     @cached_property
     def days_off(self) -> Floats:
@@ -134,6 +141,8 @@ class Calendar:
                 for weights in (None, repeated, np.sign(repeated) * (np.abs(repeated) > MIN_YEARLY_T))
             )
             steady = (years >= 2) & (np.abs(votes) >= MIN_AGREEING_SHARE * years) & (np.abs(total) >= MIN_RECURRING_SUM)
+            chance = np.where(total > 0, np.mean(deviation == RECURRING_CLIP), np.mean(deviation == -RECURRING_CLIP))
+            steady &= np.count_nonzero(years) * chance ** np.abs(votes) < MAX_COINCIDENCES
             t = np.where(steady, np.abs(total) / np.sqrt(np.maximum(years, 1)), 0)
             if t.max() < RECURRING_T:
                 break

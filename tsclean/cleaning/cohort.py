@@ -36,7 +36,7 @@ def clean_cohort(cohort: Sequence[Readings]) -> list[CleanedSeries]:
 def _clean_together(cohort: Sequence[Readings]) -> list[CleanedSeries]:
     """The episodes, the screens, the evidence and the anomalies do not depend on any series' `method`."""
     prepared, evidence, episodes = correct_episodes(cohort)
-    anomalies = {name: policy.classify(each) for name, each in evidence.items()}
+    anomalies = policy.classify_cohort(evidence)
     assessments = _run_methods(evidence)
     results = {
         name: _repair(each, evidence[name], anomalies[name], assessments[name])
@@ -77,7 +77,7 @@ def _repair(
     prepared: Prepared, evidence: Evidence, anomalies: Sequence[Anomaly], assessments: Assessments
 ) -> CleanedSeries:
     settings = evidence.readings.settings
-    if isinstance(own := assessments[settings.method], str):
+    if isinstance(own := evidence.model.obstacle or assessments[settings.method], str):
         return _repair_without_model(prepared, own)
     verdicts = policy.verdicts(evidence, anomalies, own.outliers)
     result = repair(prepared, verdicts, own, evidence.model.bad_temperature, Outcome.CLEANED, prepared.caveat)

@@ -5,44 +5,51 @@ the series' method: a fault is replaced only if the method detected it too. The 
 of docs/accuracy.md.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from math import prod
 
 import numpy as np
-from scipy.special import stdtr
 
 from tsclean.arrays import Floats
 from tsclean.cleaning.assessment import Anomaly, Grade
-from tsclean.cleaning.auto.load_model import SHIFT_T, LoadModel
-from tsclean.cleaning.auto.search import BLOCK, OutlierSpan
+from tsclean.cleaning.auto.design import calendar_of
+from tsclean.cleaning.auto.load_model import SHIFT_T
+from tsclean.cleaning.auto.neighbours import MODEL_ERROR
+from tsclean.cleaning.auto.search import BLOCK, FADING, OutlierSpan
+from tsclean.cleaning.events import COPY_CORRELATION, MAX_REAL_DEVIATION, with_events
 from tsclean.cleaning.evidence import Evidence
-from tsclean.methods.extremes import extremum_probability
+from tsclean.cleaning.tail import false_alarm_rate
 from tsclean.methods.result import Outlier
 from tsclean.vocabulary import Kind, Method
 
-FAULT_T = 5.2
 DOUBTFUL_T = 4.0
 CLEAR_T = 3.0
 NOTICEABLE_T = 2.0
-DOUBLING_DAYS = 12
-"""`FAULT_T` grows with the cube of a span's length, and would double at this one: real load often strays for weeks."""
-DIP_CAUTION = 1.25
-"""Multiplies `FAULT_T` for a low reading, which a real outage can explain."""
-PEAK_CAUTION = 1.6
-"""Multiplies `FAULT_T` for a high reading on a day of high expected demand. Peaks are what a utility plans for."""
-MODEL_ERROR = 0.01
-"""Added in quadrature to an effect's relative uncertainty: load varies this much, however well it is predicted."""
-EXTRAPOLATION_ERROR = 0.1
-"""That error grows by this share of the demand beyond a usual peak, where the fit had few days."""
+DAY_SHARE = 0.8 / 365
+"""The share of the year's false-alarm rate that goes to the test of one high reading on an ordinary day.
+
+Each of the following multiplies it for a departure that is more often real. The heavier a series' tail, the more that
+raises the threshold. Over a year, all the shares add up to about 1."""
+DIP_SHARE = 0.25
+"""A real outage or closure can explain a low reading."""
+PEAK_SHARE = 0.1
+"""For a high reading on a day of high expected demand. Peaks are what a utility plans for."""
+SPECIAL_DAY_SHARE = 0.15
+"""On and beside holidays, whose effects are estimated from few days."""
+SPAN_SHARE, WEEK, LONG_SPAN_SHARE = 0.04, 7, 0.05
+"""The first is for each length over one day, and the second for each day beyond a week: real load strays for weeks."""
+FADING_SHARE = 0.4
+"""For a day that the next days follow part of the way, as they do after a real shock."""
+UNEVEN_SHARE, MIN_UNEVEN_SPAN = 0.003, 0.45
+"""The first is for days whose depths range over the second share of the greatest, as a metering fault's seldom do."""
+EXTRAPOLATION_ERROR = 0.25
+"""`MODEL_ERROR` grows by this share of the demand beyond a usual peak, where the fit had few days."""
 EDGE_RATIO = 2.0
 """A fault starts and ends abruptly. A span's statistic is at most this many times that of its weaker end."""
 MIN_STATISTIC = 1e-3
 """Keeps the statistic positive when an end of the span points the other way."""
 MIN_OPEN_ENDED_DAYS = 3
-MAX_REAL_DEVIATION = 2.0
-"""Weather and outages do not move load further than this, which is sevenfold in log load."""
-TAIL_FREEDOM = 7
-"""Degrees of freedom of the Student's t behind the p-values. Real residuals have tails about this heavy."""
 
 MIN_FADING_DAYS, MIN_RECOVERY_DAYS = 4, 3
 MIN_DAILY_DECAY, MAX_FINAL_DEPTH = 0.15, 0.4
@@ -53,14 +60,16 @@ MIN_NEIGHBOUR_MOVE, MIN_SHARED_DEPTH = 0.1, 0.4
 """An affected neighbour moves by the first share of the departure, on days that hold the second share of its depth."""
 MIN_AFFECTED_SHARE = 0.25
 """Of the neighbours' squared correlations."""
-COPY_CORRELATION = 0.99
-"""A copy repeats its original's faults, so it is no evidence of an event."""
+
+
+def classify_cohort(evidence: Mapping[str, Evidence]) -> dict[str, tuple[Anomaly, ...]]:
+    return with_events({name: classify(each) for name, each in evidence.items()}, evidence)
 
 
 def classify(evidence: Evidence) -> tuple[Anomaly, ...]:
     """The series' anomalies, each with its kind and the grade that the evidence supports."""
     found = [anomaly for departure in _departures(evidence) for anomaly in _classify_departure(departure, evidence)]
-    return (*found, *_level_shifts(evidence.model))
+    return (*found, *_level_shifts(evidence))
 
 
 def verdicts(evidence: Evidence, anomalies: Sequence[Anomaly], outliers: Sequence[Outlier] | None) -> list[Anomaly]:
@@ -139,38 +148,75 @@ def _departures(evidence: Evidence) -> list[_Departure]:
     return [_Departure(group, *evidence.neighbour_model.deviation) for group in groups]
 
 
-def _classify_departure(departure: _Departure, evidence: Evidence) -> Iterator[Anomaly]:
-    strictness = evidence.calibration.tail_weight / evidence.readings.settings.sensitivity
+def _classify_departure(departure: _Departure, evidence: Evidence) -> list[Anomaly]:
+    sensitivity = evidence.readings.settings.sensitivity
     excess = np.fmax(evidence.neighbour_model.demand - evidence.calibration.high_demand, 0)
-    tested = [_test(candidate, evidence, excess) for candidate in departure.candidates]
-    strongest, doubtful = max((statistic for _, _, statistic in tested), key=abs), DOUBTFUL_T * strictness
-    if abs(strongest) < doubtful:
-        return
-    affected = _affected_neighbours(departure, evidence)
-    if affected or departure.fades:
+    tests = []
+    for start, stop, statistic in (
+        _test(part, evidence, excess) for each in departure.candidates for part in _parts(each, evidence)
+    ):
+        share = _share(slice(start, stop), departure, evidence, excess)
+        tail = evidence.calibration.tail if stop - start == 1 else evidence.calibration.tail.of_spans
+        threshold, p_value = tail.threshold(false_alarm_rate(sensitivity), share), tail.p_value(statistic, share)
+        kind, grade = Kind.SPIKE if stop - start == 1 else Kind.OFFSET, Grade.FAULT
+        if abs(statistic) < threshold or _open_ended(start, stop, evidence):
+            grade, threshold = Grade.DOUBTFUL, min(threshold, DOUBTFUL_T / sensitivity)
+        if abs(statistic) >= threshold:
+            tests.append(Anomaly(start, stop, kind, grade, statistic, threshold, p_value))
+    if tests and ((affected := _affected_neighbours(departure, evidence)) or departure.fades):
         kind, grade = (Kind.EVENT, Grade.REAL) if affected else (Kind.TEMPORARY_CHANGE, Grade.DOUBTFUL)
-        span = int(departure.days[0]), int(departure.days[-1]) + 1
-        yield Anomaly(*span, kind, grade, strongest, doubtful, _p_value(strongest), affected_neighbours=affected)
-        return
-    for start, stop, statistic in tested:
-        fault = FAULT_T * (1 + ((stop - start - 1) / DOUBLING_DAYS) ** 3) * strictness
-        if statistic < 0:
-            fault *= DIP_CAUTION
-        elif 2 * np.count_nonzero(excess[start:stop]) >= stop - start:
-            fault *= PEAK_CAUTION
-        kind = Kind.SPIKE if stop - start == 1 else Kind.OFFSET
-        if abs(statistic) >= fault and not _open_ended(start, stop, evidence):
-            yield Anomaly(start, stop, kind, Grade.FAULT, statistic, fault, _p_value(statistic))
-        elif abs(statistic) >= doubtful:
-            yield Anomaly(start, stop, kind, Grade.DOUBTFUL, statistic, doubtful, _p_value(statistic))
+        start, stop = int(departure.days[0]), int(departure.days[-1]) + 1
+        strongest = max(tests, key=lambda test: abs(test.statistic))
+        return [replace(strongest, start=start, stop=stop, kind=kind, grade=grade, affected_neighbours=affected)]
+    return tests
+
+
+def _share(days: slice, departure: _Departure, evidence: Evidence, excess: Floats) -> float:
+    """The share of the false-alarm rate for the test of these days. A rise beyond all real ones needs no caution."""
+    length, rises = days.stop - days.start, departure.sign > 0
+    if rises and np.nanmin(evidence.neighbour_model.deviation[0][days]) > MAX_REAL_DEVIATION:
+        return DAY_SHARE
+    cautions = (
+        (not rises, DIP_SHARE),
+        (rises and 2 * np.count_nonzero(excess[days]) >= length, PEAK_SHARE),
+        (calendar_of(evidence.model.series).special[days].all(), SPECIAL_DAY_SHARE),
+        (any(each.shape != BLOCK for each in departure.candidates), FADING_SHARE),
+        (length > 1, SPAN_SHARE * LONG_SPAN_SHARE ** max(0, length - WEEK)),
+        (_is_uneven(days, evidence) or (length > 1 and len(departure.candidates) > 1), UNEVEN_SHARE),
+    )
+    return DAY_SHARE * prod(share for applies, share in cautions if applies)
+
+
+def _is_uneven(days: slice, evidence: Evidence) -> bool:
+    """Whether neither one amount nor one factor fits the days."""
+    deviation, sd = (
+        each[days][np.isfinite(evidence.model.values[days])] for each in evidence.neighbour_model.deviation
+    )
+    if len(deviation) < 2 or np.ptp(deviation) <= CLEAR_T * sd.min():
+        return False
+    expected = evidence.model.values[days][np.isfinite(evidence.model.values[days])] - deviation
+    forms = [deviation] if evidence.model.scale.log or expected.min() <= 0 else [deviation, deviation / expected]
+    return all(np.ptp(depth) > MIN_UNEVEN_SPAN * np.abs(depth).max() for depth in forms)
+
+
+def _parts(candidate: OutlierSpan, evidence: Evidence) -> list[OutlierSpan]:
+    """What is tested of a candidate. Of one that fades, that is each clear day, since the later ones may be sound."""
+    if candidate.shape == BLOCK:
+        return [candidate]
+    deviation, sd = (each[candidate.days] for each in evidence.neighbour_model.deviation)
+    clear = max(1, int(np.append(np.sign(candidate.effect) * deviation > CLEAR_T * sd, False).argmin()))
+    return [
+        OutlierSpan(day, day + 1, FADING, effect, effect / error)
+        for day, effect, error in zip(
+            range(candidate.start, candidate.start + clear), deviation.tolist(), sd.tolist(), strict=False
+        )
+    ]
 
 
 def _test(candidate: OutlierSpan, evidence: Evidence, excess: Floats) -> tuple[int, int, float]:
     """The days that a candidate would change, and its t statistic, reduced for gradual edges and the model's error."""
     model, (deviation, sd) = evidence.model, evidence.neighbour_model.deviation
     t = np.sign(candidate.effect) * deviation[candidate.days] / sd[candidate.days]
-    if candidate.shape != BLOCK:
-        t = t[: max(1, int(np.append(t > CLEAR_T, False).argmin()))]
     known = t[np.isfinite(t)]
     statistic = abs(candidate.statistic)
     if len(known) > 1:
@@ -207,18 +253,13 @@ def _open_ended(start: int, stop: int, evidence: Evidence) -> bool:
     return stop - start >= MIN_OPEN_ENDED_DAYS and (start <= known[0] or stop > known[-1]) and not too_large
 
 
-def _level_shifts(model: LoadModel) -> Iterator[Anomaly]:
+def _level_shifts(evidence: Evidence) -> Iterator[Anomaly]:
+    model, tail = evidence.model, evidence.calibration.tail
     for index, day in enumerate(model.shifts):
         size = float(model.regression.parameters.coefficients["shifts"][index])
         statistic = size / float(model.regression.errors["shifts"][index])
         after, before = model.scale.back(model.regression.mean[day] - np.array([0, size]))
         yield Anomaly(
-            day, day + 1, Kind.LEVEL_SHIFT, Grade.REAL, statistic, SHIFT_T, _p_value(statistic),
+            day, day + 1, Kind.LEVEL_SHIFT, Grade.REAL, statistic, SHIFT_T, tail.p_value(statistic, DAY_SHARE / 2),
             effect=float(after - before), ratio=float(after / before) if model.scale.log else np.nan,
         )  # fmt: skip
-
-
-def _p_value(statistic: float) -> float:
-    """Akouemo and Povinelli's test: the chance that the most extreme day of a sound year goes this far."""
-    t = abs(statistic) * np.sqrt(TAIL_FREEDOM / (TAIL_FREEDOM - 2))
-    return float(extremum_probability(2 * stdtr(TAIL_FREEDOM, -t), 365))

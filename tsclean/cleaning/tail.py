@@ -14,11 +14,11 @@ from scipy.special import stdtr, stdtrit
 from tsclean.arrays import Floats
 from tsclean.methods.extremes import extremum_probability, tail_probability
 
-FALSE_ALARM_RATE = 0.02
+FALSE_ALARM_RATE = 0.025
 """The chance that a sound year of one series has a reading replaced, at the default sensitivity."""
 SENSITIVITY_POWER, MAX_FALSE_ALARM_RATE = 5, 0.99
 """Thresholds are inversely proportional to `sensitivity` for a tail with this many degrees of freedom."""
-CUTOFF, BINS = 5.25, 42
+CUTOFF, BINS = 5.0, 40
 USUAL_SHAPE, SHAPE_SD = 0.1, 0.12
 """The prior of 1 / degrees of freedom, from the data of docs/accuracy.md. It matters for a short series only."""
 MIN_SCALE = 0.7
@@ -51,6 +51,11 @@ class Tail(NamedTuple):
         posterior = _log_probabilities() @ counts - ((_SHAPES[:, None] - USUAL_SHAPE) / SHAPE_SD) ** 2 / 2
         shape, scale = np.unravel_index(posterior.argmax(), posterior.shape)
         return cls(float(1 / _SHAPES[shape]), max(float(_SCALES[scale]), MIN_SCALE))
+
+    @property
+    def of_spans(self) -> "Tail":
+        """A span needs an extreme step at each end. The smaller of two has twice the degrees of freedom in its tail."""
+        return Tail(2 * self.freedom, self.scale)
 
     def p_value(self, statistic: float, share: float) -> float:
         return float(extremum_probability(stdtr(self.freedom, -abs(statistic) / self.scale), 1 / share))

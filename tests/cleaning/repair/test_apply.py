@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.cleaning.series import changed, clean, flagged, qualities, sound
+from tests.cleaning.series import changed, clean, flagged, sound
 
 AT = 470
 
@@ -55,11 +55,12 @@ def test_steady_offset_keeps_the_shape_of_its_days():
     assert ratio[0] == pytest.approx(1, abs=0.04)
 
 
-def test_sensitivity_moves_a_day_through_the_three_grades():
+def test_more_sensitivity_replaces_smaller_spikes():
     load, temperature = sound()
-    load[AT] = clean(load, temperature).expected[AT] * 0.9
-    grades = [qualities(clean(load, temperature, sensitivity=s))[AT] for s in (0.5, 1, 2)]
-    assert grades == ["actual", "suspect", "estimated"]
+    days = np.arange(35, 1096, 70)
+    load[days] *= np.linspace(1.03, 1.12, len(days))
+    low, usual, high = (len({*changed(clean(load, temperature, sensitivity=s))} & {*days}) for s in (0.5, 1, 2))
+    assert low < usual < high
 
 
 def test_intervals_cover_the_truth():

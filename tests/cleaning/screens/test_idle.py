@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from tests.cleaning.series import START, changed, clean, flagged, noise, sound, sweep, tonight, weather
+from tests.cleaning.series import START, changed, clean, flagged, noise, qualities, sound, sweep, tonight, weather
 from tsclean.episode import Correction, Episode
 from tsclean.vocabulary import Kind
 
@@ -77,4 +77,6 @@ def test_estimates_of_a_dead_meter_stay_after_max_gap_days():
     load[430:] = 0
     episode = Episode(Kind.ZERO_RUN, Correction.ESTIMATE, START + timedelta(430), None, ("a",))
     result = tonight(load, temperature, 500, replace(clean(load[:430], temperature[:430]), episodes=(episode,)))
-    assert (changed(result), flagged(result)) == (dict.fromkeys(range(50, 110), "zero_run"), {110: "inactive"})
+    assert changed(result) == dict.fromkeys(range(50, 110), "zero_run")
+    assert flagged(result) == dict.fromkeys(range(110, 120), "inactive")
+    assert set(qualities(result)[110:]) == {"suspect"}

@@ -47,9 +47,3 @@ def test_a_shop_shut_on_sundays_may_read_zero():
     result = screen(load, max_gap_days=60)
     assert not result.positive
     assert (result.load == load).all()
-
-
-def test_a_long_unit_slip_is_put_right_exactly():
-    truth = np.random.default_rng(0).normal(100, 4, 300)
-    load = truth * np.where((np.arange(300) >= 100) & (np.arange(300) < 190), 1000, 1)
-    np.testing.assert_allclose(screen(load, max_gap_days=60).load, truth, rtol=1e-15)

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK, innovations
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.assessment import Screened
+from tsclean.cleaning.auto.contamination import scattered_faults
 from tsclean.cleaning.auto.design import LoadDesign, calendar_of
 from tsclean.cleaning.auto.noise import Noise
 from tsclean.cleaning.auto.regression import LOCAL_GROUPS, Regression, RegressionParameters, Terms, refine
@@ -48,6 +50,9 @@ MIN_MISFIT_DROP, MIN_MISFIT_RATIO = 25.0, 3
 ABSURD_TEMPERATURE_T = 9.0
 """A temperature with a larger t statistic of its own is wrong unless the load clearly followed it."""
 LOCAL_SCALE_DAYS = 14
+SCATTER_ROUNDS = 2
+MAX_OUTLYING_SHARE = 1 / 3
+"""With more outlying days than this, the sound ones may be the minority, and no day is judged by a test."""
 
 
 @dataclass(frozen=True)
@@ -98,11 +103,28 @@ class LoadModel:
 
     @property
     def threshold(self) -> float:
-        return EXCLUDE_T / max(1, self.series.readings.settings.sensitivity)
+        return EXCLUDE_T / sqrt(max(1, self.series.readings.settings.sensitivity))
+
+    @cached_property
+    def base(self) -> Floats:
+        """What each day's effects are taken as a share of, in the model's units."""
+        mean = self.regression.mean
+        return np.ones(len(mean)) if self.scale.log else np.maximum(np.abs(mean), MIN_RELATIVE_BASE)
+
+    @property
+    def obstacle(self) -> str:
+        """Why the model cannot judge the series, if so."""
+        known = np.isfinite(self.values)
+        if (
+            not self.learning
+            or (share := (self.excluded | covered(self.gross, len(known)))[known].mean()) <= MAX_OUTLYING_SHARE
+        ):
+            return ""
+        return f"{share:.0%} of the readings are far from the rest, too many to tell faults from the load."
 
     def relative(self, effect: float, day: int) -> float:
         """An effect as a share of that day's load."""
-        return effect if self.scale.log else effect / max(abs(float(self.regression.mean[day])), MIN_RELATIVE_BASE)
+        return effect / float(self.base[day])
 
 
 def fit(series: Screened, weather: Weather | None) -> LoadModel:
@@ -114,7 +136,8 @@ def fit(series: Screened, weather: Weather | None) -> LoadModel:
     guess = RegressionParameters(Noise.guess(mad_scale(np.diff(scale.forward(series.load[np.isfinite(series.load)])))))
     model = _begin(series, scale, design, guess, learning=True)
     first = _refit(replace(model, terms=model.terms.only(FIRST_FIT_GROUPS)))
-    model = _search(_refit(replace(model, regression=first.regression)))
+    first = _without_scattered_faults(first, model.regression)
+    model = _search(_refit(replace(first, terms=model.terms)))
     model = _learn_recurring_days(_check_temperature(model, weather))
     return _fit_until_stable(_choose_scale(_search(_refit(model))))
 
@@ -155,6 +178,21 @@ def _begin(
     )
     regression = Regression(parameters, np.zeros(days), np.full(days, parameters.noise.typical), np.zeros(days))
     return LoadModel(series, scale, design, terms, regression, excluded, gross, learning)
+
+
+def _without_scattered_faults(model: LoadModel, unfitted: Regression) -> LoadModel:
+    """Start again without the faults if they are so many that they inflated the noise. Every search masks them."""
+    for _ in range(SCATTER_ROUNDS):
+        faults = scattered_faults(model.residuals)
+        if not faults.any():
+            break
+        spans = sorted([*spans_of(faults > 0), *spans_of(faults < 0)])
+        gross = tuple(OutlierSpan(start, min(stop, start + LONGEST_BLOCK)) for start, stop in spans)
+        sound = model.values[np.isfinite(model.values) & (faults == 0)]
+        noise = Noise.guess(mad_scale(np.diff(sound)))
+        start = replace(unfitted, parameters=RegressionParameters(noise), scale=np.full(len(faults), noise.typical))
+        model = _refit(replace(model, regression=start, excluded=faults != 0, gross=gross))
+    return model
 
 
 def _schedule_effect(values: Floats, terms: Terms) -> Floats:

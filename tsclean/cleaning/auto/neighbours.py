@@ -13,9 +13,11 @@ import numpy as np
 from tsclean.arima.banded import Observed
 from tsclean.arrays import Floats
 from tsclean.cleaning.auto.load_model import LoadModel
+from tsclean.cleaning.auto.noise import LOCAL_CLIP, MEAN_SIZE, OWN_WEIGHT
 from tsclean.cleaning.auto.regression import Regression, RegressionParameters, Terms, refine
 from tsclean.cleaning.auto.search import SearchResult, search
 from tsclean.cleaning.spans import aligned, lagged
+from tsclean.cleaning.tail import Tail
 
 MAX_NEIGHBOURS = 8
 MIN_CORRELATION = 0.12
@@ -28,9 +30,8 @@ FIRST_PRIOR = {"neighbours": 0.1, "nearby days": 0.01}
 """Prior variances of the coefficients before the first fit."""
 ABSENCE_POWER = 1.5
 """Neighbours partly repeat each other, so the information lost is this power of the share of them that is missing."""
-TAIL_QUANTILE = 0.95
-USUAL_TAIL = 2.3
-"""That quantile of the absolute standardised deviations stays below this in an ordinary real series."""
+MODEL_ERROR = 0.01
+"""Added in quadrature to an effect's relative uncertainty: load varies this much, however well it is predicted."""
 HIGH_DEMAND_QUANTILE = 0.9
 
 
@@ -138,18 +139,20 @@ class NeighbourModel:
 
 
 class Calibration(NamedTuple):
-    """Two figures from a series' whole history that set its thresholds. They are saved with its model."""
+    """What a series' whole history says about its thresholds. It is saved with its model."""
 
-    tail_weight: float
-    """How much wider than usual the deviations range. Where big swings are routine, a fault must be bigger."""
+    tail: Tail
+    """Of its days' statistics. Where big swings are routine, a fault must be bigger."""
     high_demand: float
     """One day in ten is expected to be further than this above the level."""
 
     @classmethod
     def of(cls, fitted: NeighbourModel) -> "Calibration":
-        deviation = np.abs(np.divide(*fitted.deviation))
-        tail = float(np.quantile(deviation[np.isfinite(deviation)], TAIL_QUANTILE))
-        return cls(max(1.0, tail / USUAL_TAIL), float(np.nanquantile(fitted.demand, HIGH_DEMAND_QUANTILE)))
+        deviation, sd = fitted.deviation
+        own_share = OWN_WEIGHT * (np.minimum(np.abs(deviation / sd), LOCAL_CLIP) / MEAN_SIZE - 1)
+        sd = sd / (1 + own_share * ~fitted.found.observed.missing)  # an outlier is tested against a scale without it
+        tail = Tail.fit(deviation / np.hypot(sd, MODEL_ERROR * fitted.model.base))
+        return cls(tail, float(np.nanquantile(fitted.demand, HIGH_DEMAND_QUANTILE)))
 
 
 def correlations(models: Sequence[LoadModel]) -> Floats:

@@ -36,6 +36,10 @@ LOCAL_WINDOW = 1.5 * np.exp(-_DISTANCE / 3) + 0.5 * np.exp(-_DISTANCE / 25)
 LOCAL_PRIOR_DAYS = 10.0
 """The weight of the structural scale in the local one."""
 LOCAL_CLIP = 3.0
+OWN_WEIGHT = float(
+    (LOCAL_WINDOW.max() + LOCAL_WINDOW[_DISTANCE == 1].mean() / 2) / (LOCAL_WINDOW.sum() + LOCAL_PRIOR_DAYS)
+)
+"""The weight of a day's own reading in its local scale: through its shock, and about half of the next day's."""
 
 
 class Volatility:

@@ -14,6 +14,7 @@ from tsclean.cleaning.auto.noise import Noise
 from tsclean.cleaning.auto.regression import LOCAL_GROUPS, RegressionParameters
 from tsclean.cleaning.screens.habits import Habits
 from tsclean.cleaning.series import SavedModel
+from tsclean.cleaning.tail import Tail
 from tsclean.cleaning.temperature.units import Records
 
 VERSION = 2
@@ -51,7 +52,7 @@ class AutoModel:
             "shifts": [day.isoformat() for day in self.shifts],
             "neighbours": [list(pair) for pair in self.neighbours.items()],
             "on_neighbours": _write_parameters(self.on_neighbours) if self.neighbours else None,
-            "calibration": self.calibration._asdict(),
+            "calibration": {"tail": self.calibration.tail._asdict(), "high_demand": self.calibration.high_demand},
         }
 
     @classmethod
@@ -75,7 +76,7 @@ class AutoModel:
             tuple(map(date.fromisoformat, data["shifts"])),
             dict(data["neighbours"]),
             _read_parameters(data["on_neighbours"] or data["own"]),
-            Calibration(**data["calibration"]),
+            Calibration(Tail(**data["calibration"]["tail"]), data["calibration"]["high_demand"]),
         )
 
 

@@ -39,7 +39,7 @@ def repair(
     work.flag_what_is_kept()
     if prepared.series.readings.settings.level_shifts == "restate":
         work.restate()
-    result, estimates = work.changes.result(), work.estimates
+    result, estimates, readings = work.changes.result(), work.estimates, work.readings
     temperature, weather_findings = repair_temperature(prepared, bad_temperature, work.live)
     return replace(
         result,
@@ -51,6 +51,11 @@ def repair(
         model=assessment.model,
         refit_reason=assessment.refit_reason,
         episodes=(
+            *(
+                each
+                for each in readings.episodes
+                if each.kind is Kind.EVENT and each.last and each.last < readings.start
+            ),
             *{each.episode.id: each.episode for each in verdicts if each.episode}.values(),
             *(prepared.converted.episodes if prepared.converted else ()),
         ),
@@ -91,7 +96,7 @@ class _Repair:
         if (undone := factors != 1).any():
             self.load[undone] = self.raw[undone] / factors[undone]
             self.estimates = self._estimate()
-        for day in np.flatnonzero(undone | ((self.kinds == Kind.UNIT_SLIP) & np.isfinite(self.load))).tolist():
+        for day in np.flatnonzero(undone).tolist():
             value = self.load[day]
             kind = Kind.SIGN_SLIP if self.raw[day] / value < 0 else Kind.UNIT_SLIP
             reason = reasons.slip(self.raw[day], self.raw[day] / value)
@@ -146,6 +151,9 @@ class _Repair:
             self.changes.flag(
                 first, Kind.INACTIVE, reasons.inactive(since) if started else reasons.not_started(live_since)
             )
+            if start and self.kinds[start - 1] is Kind.ZERO_RUN and self.live[start - 1] and stop == len(self.raw):
+                for day in (start + np.flatnonzero(self.inactive[start:stop])).tolist():
+                    self.changes.flag(day, Kind.INACTIVE, reasons.STILL_DEAD, suspect=True)
 
     def restate(self) -> None:
         """Adjust each day by every later level shift, so that the history is at the latest level."""

@@ -9,6 +9,7 @@ from tsclean.vocabulary import Kind
 
 MAX_RATIO_AS_PERCENT, MAX_SHIFT_AS_PERCENT = 3, 2
 """A larger ratio reads better as "so many times" than as a percentage."""
+STILL_DEAD = "The meter has read next to nothing for longer than max_gap_days, so the reading is kept as suspect."
 _SCREENED = {
     Kind.MISSING: "There was no reading",
     Kind.IMPOSSIBLE: "A load of {raw} is impossible for this series",
@@ -61,6 +62,9 @@ def tested(anomaly: Anomaly, raw: float, expected: float) -> str:
     seen = f"The reading, {number(raw)}, is {_against(raw, expected)}{span}"
     if anomaly.kind is Kind.EVENT:
         done = "was replaced, as the settings ask" if anomaly.grade is Grade.FAULT else "is kept as a real event"
+        if not anomaly.affected_neighbours:
+            done = done if anomaly.grade is Grade.FAULT else "may be real and is kept"
+            return f"{seen}, at a time when several series are far from what was expected, so it {done}."
         return f"{seen}, and {', '.join(anomaly.affected_neighbours)} moved the same way, so it {done}."
     if anomaly.grade is Grade.FAULT:
         return f"{seen}, too far to be real, so it was replaced."

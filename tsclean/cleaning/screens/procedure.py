@@ -13,7 +13,6 @@ from tsclean.cleaning.screens import idle
 from tsclean.cleaning.screens.habits import Habits
 from tsclean.cleaning.screens.levels import MAJORITY, NEAR_ZERO, busiest_month_load, near_zero
 from tsclean.cleaning.screens.repeats import stuck
-from tsclean.cleaning.screens.slips import long_unit_slips
 from tsclean.cleaning.spans import spans_of
 from tsclean.filler_codes import fillers
 from tsclean.vocabulary import Kind
@@ -24,7 +23,7 @@ MAX_READING = 1e30
 @dataclass(frozen=True)
 class Screening:
     load: Floats
-    """The readings that passed, and those of a long unit slip put right."""
+    """The readings that passed."""
     kinds: NDArray[np.object_]
     """Why a day did not pass, or None."""
     habits: Habits
@@ -88,10 +87,6 @@ def screen(
     if len(known) > 1 and np.mean(np.diff(known) == 0) > MAJORITY:
         return Screening(load, kinds, habits, "Most readings repeat the day before, so the series is not read daily.")
     refuse(stuck(load), Kind.STUCK)
-    if habits.positive:
-        factor = long_unit_slips(load)
-        kinds[(factor != 1) & np.isfinite(load)] = Kind.UNIT_SLIP
-        load = load / factor
     return Screening(load, kinds, habits, "")
 
 
