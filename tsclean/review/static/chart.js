@@ -164,7 +164,9 @@
     const every = sum ? [...curves, sum] : curves;
     const usual = every.flatMap(trimmed);
     const found = every.flatMap((curve) => curve.slice(data.focus.first - first, data.focus.last - first + 1));
-    const range = limits([...usual, ...found.map((value) => clamp(value, limits(usual, 4)))], 0.15);
+    const [low, high] = limits(usual, 0.5);
+    const near = every.flat().filter((value) => value >= low && value <= high);
+    const range = limits([...near, ...found.map((value) => clamp(value, limits(usual, 4)))], 0.06);
     const curve = (values, name, width) => ({ ...line(x, values.map((value) => clamp(value, range)), { color: colour(name), width }), text: values.map(shown), hoverinfo: "x+text" });
     const traces = curves.map((values, place) => curve(values, `curve-${place}`, place ? 1.3 : 2.2)).reverse();
     if (sum) traces.push(curve(sum, "ink", 2.2));
