@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.pipeline.job import FIRST_NIGHT, A, B, C, D, Job, day
@@ -162,6 +163,17 @@ def test_a_row_dated_next_week_is_reported_and_not_published(tmp_path):
     (alert,) = run_night(job.write(), date=today).alerts
     assert (alert.kind, alert.first_date) == ("future_dates", today + timedelta(days=9))
     assert job.cleaned().index[-1] == (A, today)
+
+
+def test_the_record_of_a_held_back_series_quotes_no_reading_and_an_idle_run_keeps_its_alert(job):
+    job.load = pd.concat([job.load, pd.Series({(A, day(N + 1)): 7654321.5}).rename_axis(job.load.index.names)])
+    record = job.run(N + 1)
+    assert [(alert.kind, alert.series) for alert in record.alerts] == [("held_back", (A,))]
+    assert f"conflicting duplicates for {day(N + 1)}" in record.held_back[A]
+    assert "7654321" not in record.model_dump_json()
+    assert "7654321" in job.series().loc[A, "held_back"]
+    idle = publish_decisions(job.location)
+    assert (idle.status, idle.alerts) == ("unchanged", record.alerts)
 
 
 def test_a_night_is_overdue_by_the_clock_and_not_by_its_date(first_night):

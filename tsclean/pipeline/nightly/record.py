@@ -1,5 +1,6 @@
 """A run's record and report."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime
@@ -15,6 +16,8 @@ from tsclean.store.schemas import AUDIT, CONTENTS, HISTORY, INTERVAL_AUDIT, INTE
 from tsclean.vocabulary import Action
 
 _SERIES_COUNTS = ("judged", "refitted", "new_series", "new_days", "corrected_days")
+_QUOTED_READINGS = re.compile(r"(has conflicting duplicates for .*?): \S+ and \S*\w")
+"""A record outlasts `forget`. The series table, which does not, has the whole reason."""
 _NAMED = 5
 """A warning names this many series, and counts the rest."""
 
@@ -65,7 +68,7 @@ def record_of(
             "validate": round(gate_result.seconds, 3),
         },
         checks=[check.model_dump(mode="json") for check in gate_result.verdict.checks],
-        held_back=held_back,
+        held_back={name: _QUOTED_READINGS.sub(r"\1", why) for name, why in held_back.items()},
         warnings=warnings,
         feed_changed=any(written[spec.name] for spec in fed) or _feed_settings(last) not in (None, feed),
         alerts=list(gate_result.verdict.alerts),

@@ -23,6 +23,7 @@ from tsclean.review.report.run import report_of
 from tsclean.review.status import RunHistory
 from tsclean.store.errors import GateRefusedError
 from tsclean.store.intervals import unpacked
+from tsclean.store.schemas import SERIES
 from tsclean.store.table import BATCH
 from tsclean.tables import is_among
 
@@ -35,7 +36,8 @@ def validate_shards(work: WorkDir) -> None:
     """Write the `GateResult` that `publish` needs, or record a refusal and raise `GateRefusedError`."""
     began, plan, results = time.monotonic(), work.plan(), shard_results(work)
     verdict = _check_series(work, plan, results)
-    staged = pa.concat_tables(work.read_table(f"{shard}-series").select(FleetSeries._fields) for shard in work.shards)
+    rows = [SERIES.schema.empty_table(), *(work.read_table(f"{shard}-series") for shard in work.shards)]
+    staged = pa.concat_tables(each.select(FleetSeries._fields) for each in rows)
     state = RunState(
         plan, work.attempt.base(), RunHistory(work.store, work.attempt.number - 1), staged, verdict.held_back
     )
@@ -117,6 +119,8 @@ def _recent_rows(work: WorkDir, state: RunState, results: Sequence[ShardResult])
         if sum(len(days) for days, _ in waiting) >= _GATE_ROWS or shard == work.shards[-1]:
             yield pa.concat_tables(days for days, _ in waiting), pa.concat_tables(audit for _, audit in waiting)
             waiting = []
+    if waiting:  # a run with nothing to clean has no shard
+        yield waiting[0]
     recent = sorted(name for name in unrevised if (state.series[name].last_date or start) > start)
     for first in range(0, len(recent), 4 * BATCH):
         batch = recent[first : first + 4 * BATCH]
