@@ -54,7 +54,7 @@ class Decision:
 
 
 @dataclass(frozen=True)
-class Proposal:
+class PendingDecision:
     """A valid decision that is not recorded yet: its published `days`, and for each its row and any doubt about it."""
 
     reviewer: str
@@ -85,6 +85,9 @@ class Proposal:
         view.store.decisions.record(rows, reviewer=self.reviewer, reason=self.reason)
 
 
+Proposal = PendingDecision  # plain_text.py still imports this name
+
+
 def decide(view: StoreView, decision: Decision, seen: PageVersion | None = None) -> int:
     """Record the decision without asking, and return the number of days it covers."""
     proposal = propose(view, decision, seen)
@@ -92,7 +95,7 @@ def decide(view: StoreView, decision: Decision, seen: PageVersion | None = None)
     return len(proposal.rows)
 
 
-def propose(view: StoreView, decision: Decision, seen: PageVersion | None = None) -> Proposal:
+def propose(view: StoreView, decision: Decision, seen: PageVersion | None = None) -> PendingDecision:
     reason = _reason(view, decision)
     check_signature(decision.reviewer, reason)
     _check_days(decision)
@@ -113,7 +116,7 @@ def propose(view: StoreView, decision: Decision, seen: PageVersion | None = None
     if not days:
         raise InputError(f"{decision.days[0]} has no {_NOTHING_TO_DECIDE.get(decision.choice, 'value')}.")
     rows = [_row(day, decision) for day in days]
-    return Proposal(decision.reviewer.strip(), reason, days, rows, doubts(days, rows, view.published.unit_of))
+    return PendingDecision(decision.reviewer.strip(), reason, days, rows, doubts(days, rows, view.published.unit_of))
 
 
 def check_signature(reviewer: str, reason: str) -> None:

@@ -13,7 +13,7 @@ from tsclean.errors import InputError, TscleanError
 
 if TYPE_CHECKING:
     from tsclean.review.cache import StoreView
-    from tsclean.review.decide import Proposal
+    from tsclean.review.decide import PendingDecision
     from tsclean.review.decisions.days import DayRange
 
 
@@ -117,7 +117,7 @@ def _incident(view: "StoreView", day: "DayRange") -> "list[DayRange]":
     return ranges_of_findings(view.queue, view.queue.line_of(position).positions)
 
 
-def _publish(view: "StoreView", proposal: "Proposal") -> None:
+def _publish(view: "StoreView", proposal: "PendingDecision") -> None:
     run = reviewing.publish(view.store)
     for name in sorted({day["series_id"] for day in proposal.days}.intersection(run.held_back)):
         raise TscleanError(f"The gate held '{name}' back, so the feed lacks its decision. {run.held_back[name]}")

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Json, ValidationError
 from tsclean.arrays import Integers
 from tsclean.errors import InputError
 from tsclean.review.cache import StoreView
-from tsclean.review.decide import Decision, OutdatedError, PageVersion, Proposal, propose
+from tsclean.review.decide import Decision, OutdatedError, PageVersion, PendingDecision, propose
 from tsclean.review.decisions.days import DayRange, Variable, ranges_of_decision, ranges_of_findings
 from tsclean.review.decisions.pasted import read_values
 from tsclean.review.decisions.plausibility import expected_of
@@ -173,7 +173,7 @@ def _findings_seen(view: StoreView, positions: Integers, seen: PageVersion | Non
     return ranges_of_findings(view.queue, positions)
 
 
-def _preview(proposal: Proposal) -> dict[str, Any]:
+def _preview(proposal: PendingDecision) -> dict[str, Any]:
     """The days in order, or of a long decision the first ones, with any that are doubted before the others."""
     places = list(range(len(proposal.days)))
     if len(places) > _MAX_PREVIEWED:
