@@ -57,6 +57,11 @@ class Gain(NamedTuple):
     score: Floats
     information: Floats
 
+    @property
+    def best(self) -> Floats:
+        """The most likely size of each shape."""
+        return self.score / self.information
+
     def at(self, size: float | Floats) -> Floats:
         return self.constant + size * self.score - size**2 * self.information / 2
 
@@ -71,16 +76,18 @@ class _Solution(NamedTuple):
 class EdgeModel:
     """One series on the table's axis. `load` is what is to be explained, and NaN where it cannot be used."""
 
-    def __init__(self, table: LoadTable, load: Floats, evidence: Evidence, shared: Mask, explained: Mask) -> None:
+    def __init__(self, table: LoadTable, load: Floats, evidence: Evidence, shared: Mask, explained: Mask, *, alone: bool = False) -> None:
         """Other series have a step on the `shared` days, and an episode is known to have one on the `explained`."""
-        name, model, noise = evidence.readings.series_id, evidence.model, evidence.neighbour_model.regression
+        name, model = evidence.readings.series_id, evidence.model
+        noise = model.regression if alone else evidence.neighbour_model.regression
+        self._inputs = table, load, evidence, shared, explained
         self.name, self.scale, self.settings = name, model.scale, evidence.readings.settings
         self.load, self._shared, self._explained = load, shared, explained
         self.values = self.forward(load)
         self.known = np.isfinite(self.values)
         self.days = np.flatnonzero(self.known)
         self._last_known = np.maximum.accumulate(np.where(self.known, np.arange(len(load)), self.days[0]))
-        self._driven = table.placed(name, model.regression.mean - model.level + noise.mean, 0.0)
+        self._driven = table.placed(name, model.regression.mean - model.level + (0 if alone else noise.mean), 0.0)
         ar = noise.parameters.noise.ar
         self._filter = np.append(1, -ar * MAX_PERSISTENCE / max(ar.sum(), MAX_PERSISTENCE))
         sd = np.maximum(table.placed(name, noise.scale, 1.0), MIN_SCALE)
@@ -97,6 +104,11 @@ class EdgeModel:
             self._slow = np.hstack([self._slow, seasons])
             self._precision = np.append(self._precision, np.full(seasons.shape[1], 1 / prior))
         self._find_edges()
+
+    @cached_property
+    def alone(self) -> "EdgeModel":
+        """The same series without its neighbours, which would explain away a step that they share."""
+        return EdgeModel(*self._inputs, alone=True)
 
     def forward(self, load: Floats) -> Floats:
         """Load in the model's units, and NaN where it has no logarithm."""

@@ -79,8 +79,7 @@ def _test(series: EdgeModel, stop: int, loss: float, lengths: Integers, edges: t
         usual = series.forward(series.usual(widest)) + series.steps[stop] - series.steps[widest.start - 1]
         shapes = loss * progress * np.maximum(uniform_filter1d(usual, SMOOTHING_DAYS, mode="nearest"), 0)[:, None]
     gain = series.test(widest, shapes, ends=edges)
-    sizes = gain.score / gain.information
-    return np.array([sizes, gain.information**-0.5, gain.at(sizes)])
+    return np.array([gain.best, gain.information**-0.5, gain.at(gain.best)])
 
 
 def undo(table: LoadTable, name: str, episode: Episode) -> Floats:

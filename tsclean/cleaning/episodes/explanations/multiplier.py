@@ -50,7 +50,7 @@ def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[
     usual = series.usual(span)
     shape = np.ones(span.length) if series.scale.log else series.forward(usual)
     gain = series.test(span, shape)
-    effect = float(gain.score[0] / gain.information[0] * np.median(shape))
+    effect = float(gain.best[0] * np.median(shape))
     factor = best_factor(gain, log=series.scale.log)
     if abs(np.log(factor.value)) < MIN_CHANGE or not series.departs(span, effect) or series.recurs(span, effect):
         return
@@ -62,7 +62,7 @@ def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[
 
     # In a model of levels a factor also rescales the weather's effect, which gains wherever that is fitted badly.
     edges = sum(map(series.cost, span))
-    excess = max(0.0, float(gain.at(gain.score / gain.information)[0]) - edges)
+    excess = max(0.0, float(gain.at(gain.best)[0]) - edges)
     score = factor.gain - excess - MULTIPLIER_PENALTY
     offset, error, offset_gain = best_parameter(
         partial(_offset_gains, series, span), (factor.value - 1) * np.median(usual)
@@ -83,7 +83,7 @@ def _offset_gains(series: EdgeModel, span: Span, offsets: Floats) -> Floats:
 
 def best_factor(gain: Gain, *, log: bool) -> Factor:
     """A round factor if that is more probable than all others together, and otherwise the most likely one."""
-    size, error = float(gain.score[0] / gain.information[0]), float(gain.information[0] ** -0.5)
+    size, error = float(gain.best[0]), float(gain.information[0] ** -0.5)
     value = float(np.exp(size)) if log else max(1 + size, error)
     error = error if log else error / value
     rounds = gain.at(np.log(ROUND_FACTORS) if log else ROUND_FACTORS - 1) + np.log(ROUND_SHARE / len(ROUND_FACTORS))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tsclean.arrays import Floats
-from tsclean.cleaning.episodes.edges import EdgeModel
+from tsclean.cleaning.episodes.edges import WEAK_EDGE_T, EdgeModel
 from tsclean.cleaning.episodes.proposal import Proposal, best_parameter, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period
 from tsclean.episode import Correction, Episode
@@ -24,7 +24,9 @@ def propose(table: LoadTable, span: Span, series: EdgeModel, opposite: Sequence[
     """`opposite` are the series that step against `series` at both ends of the span."""
     if series.size[span.start] < 0:
         groups = [(series, [other]) for other in opposite]
-        groups += [(series, list(opposite[:count])) for count in range(2, min(len(opposite), MAX_RECEIVERS) + 1)]
+        clear = [other for other in opposite if np.abs(other.statistic[list(span)]).min() > WEAK_EDGE_T]
+        counts = range(2, min(len(clear), MAX_RECEIVERS) + 1)
+        groups += [(series, [each.alone for each in clear[:count]]) for count in counts]
     else:
         groups = [(other, [series]) for other in opposite]
     for donor, receivers in groups:
@@ -68,14 +70,11 @@ def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence
 
 
 def _moved(series: EdgeModel, span: Span) -> float:
-    """The mean load that the series gained on these days, going by its two steps."""
-    weights = series.error[list(span)] ** -2.0
-    step = np.average(series.size[list(span)] * [1, -1], weights=weights)
+    """The mean load that the series gained on these days."""
     if not series.known[span.days].any():
         return 0.0
-    return float(
-        np.nanmean(series.load[span.days]) * -np.expm1(-step) if series.scale.log else step * series.scale.unit
-    )
+    step = float(series.test(span, np.ones(span.length)).best[0])
+    return float(np.nanmean(series.load[span.days]) * -np.expm1(-step) if series.scale.log else step * series.scale.unit)
 
 
 def _gains(series: EdgeModel, span: Span, ratios: Floats, remaining: Floats) -> Floats:
