@@ -76,7 +76,9 @@ class _Solution(NamedTuple):
 class EdgeModel:
     """One series on the table's axis. `load` is what is to be explained, and NaN where it cannot be used."""
 
-    def __init__(self, table: LoadTable, load: Floats, evidence: Evidence, shared: Mask, explained: Mask, *, alone: bool = False) -> None:
+    def __init__(
+        self, table: LoadTable, load: Floats, evidence: Evidence, shared: Mask, explained: Mask, *, alone: bool = False
+    ) -> None:
         """Other series have a step on the `shared` days, and an episode is known to have one on the `explained`."""
         name, model = evidence.readings.series_id, evidence.model
         noise = model.regression if alone else evidence.neighbour_model.regression

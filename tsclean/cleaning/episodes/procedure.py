@@ -21,7 +21,7 @@ from tsclean.cleaning.episodes.explanations import (
     transfer,
     units,
 )
-from tsclean.cleaning.episodes.proposal import Proposal, winners
+from tsclean.cleaning.episodes.proposal import ScoredClaim, winners
 from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode, ruled_on
 from tsclean.cleaning.evidence import Evidence, gather_evidence
 from tsclean.cleaning.prepare import Prepared, prepare
@@ -173,7 +173,7 @@ def _ends(table: LoadTable, name: str, found: Sequence[SeriesEpisode]) -> Mask:
     return ends[:-1]
 
 
-def _proposals(table: LoadTable, models: Sequence[EdgeModel]) -> Iterator[Proposal]:
+def _proposals(table: LoadTable, models: Sequence[EdgeModel]) -> Iterator[ScoredClaim]:
     social = [each for each in models if each.settings.neighbours]
     statistics = np.array([each.statistic for each in social]).reshape(len(social), -1 if social else 0)
 

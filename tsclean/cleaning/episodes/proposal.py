@@ -14,7 +14,7 @@ FIRST_GRID_WIDTH = 0.45
 """Of the guess, to either side."""
 
 
-class Proposal(NamedTuple):
+class ScoredClaim(NamedTuple):
     score: float
     """The log odds of the explanation against real steps at its edges: its gain in likelihood, less its penalty."""
     span: Span
@@ -47,7 +47,7 @@ def best_parameter(gains_at: Callable[[Floats], Floats], guess: float) -> tuple[
     return centre, error, float(gains.max())
 
 
-def winners(proposals: Iterable[Proposal]) -> list[SeriesEpisode]:
+def winners(proposals: Iterable[ScoredClaim]) -> list[SeriesEpisode]:
     """The best proposals with a positive score, of which no two claim the same day or edge of a series."""
     taken: dict[str, list[Span]] = {}
     found: list[SeriesEpisode] = []

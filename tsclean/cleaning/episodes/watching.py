@@ -13,6 +13,8 @@ from tsclean.episode import MAX_OPEN_DAYS, Correction, Episode
 from tsclean.vocabulary import Kind
 
 WATCHED = (Kind.LEVEL_SHIFT, Kind.ZERO_RUN, Kind.STUCK)
+USUAL_DAYS = 45
+"""A step that returns to the median level of so many days before it is a recovery, as after a storm."""
 NEARBY_DAYS = 2
 """Two edges this close are the same one."""
 
@@ -45,7 +47,9 @@ def steps(
 def _is_open_step(model: EdgeModel, day: int) -> bool:
     recent = len(model.load) - day < MAX_OPEN_DAYS and model.known[day:].sum() >= MIN_STEP_DAYS
     clear = abs(model.statistic[day]) > CLEAR_EDGE_T and abs(model.relative(day)) > MIN_CHANGE
-    return bool(recent and clear and not _went_back(model, day))
+    usual = np.median(model.steps[max(0, day - USUAL_DAYS) : day])
+    recovery = (model.steps[-1] - usual) / model.size[day] < 1 / 2
+    return bool(recent and clear and not recovery and not _went_back(model, day))
 
 
 def _went_back(model: EdgeModel, day: int) -> bool:

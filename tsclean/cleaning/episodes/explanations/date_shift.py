@@ -6,7 +6,7 @@ import numpy as np
 
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel
-from tsclean.cleaning.episodes.proposal import Proposal, length_penalty
+from tsclean.cleaning.episodes.proposal import ScoredClaim, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, period
 from tsclean.cleaning.screens import running_median
 from tsclean.cleaning.spans import spans_of
@@ -31,7 +31,7 @@ MAX_MISFIT_RATIO = 2.0
 """Once moved, the days must fit nearly as well as the series' days do in general."""
 
 
-def propose(table: LoadTable, series: EdgeModel) -> Iterator[Proposal]:
+def propose(table: LoadTable, series: EdgeModel) -> Iterator[ScoredClaim]:
     level, raw = running_median(series.residuals), table.load[series.name]
     load = _without_outliers(series, level)
     level = np.interp(np.arange(len(load)), series.days, level[series.days])
@@ -49,7 +49,7 @@ def propose(table: LoadTable, series: EdgeModel) -> Iterator[Proposal]:
             start, stop = max(series.days[0], span.start + min(days, 0)), span.stop + max(days, 0)
             whole = Span(start, len(raw) if series.days[-1] - stop < OPEN_DAYS else stop)
             episode = table.episode(Kind.DATE_SHIFT, Correction.UNDO, whole, [series.name], days=days)
-            yield Proposal(score, whole, ((series.name, episode),))
+            yield ScoredClaim(score, whole, ((series.name, episode),))
 
 
 def _without_outliers(series: EdgeModel, level: Floats) -> Floats:

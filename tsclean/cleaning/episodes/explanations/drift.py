@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from tsclean.arrays import Floats, Integers
 from tsclean.cleaning.episodes.edges import EdgeModel
 from tsclean.cleaning.episodes.explanations.multiplier import MIN_CHANGE, MIN_STEP_DAYS
-from tsclean.cleaning.episodes.proposal import Proposal, length_penalty, weighted_moments
+from tsclean.cleaning.episodes.proposal import ScoredClaim, length_penalty, weighted_moments
 from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import number
@@ -30,7 +30,7 @@ SMOOTHING_DAYS = 15
 """In a model of levels the slide is a share of the load over so many days, so that it cannot mend a poor daily fit."""
 
 
-def propose(table: LoadTable, series: EdgeModel) -> Iterator[Proposal]:
+def propose(table: LoadTable, series: EdgeModel) -> Iterator[ScoredClaim]:
     for day in series.lasting.tolist():
         lengths = LENGTHS[day - series.days[0] >= LENGTHS + SOUND_DAYS_BEFORE]
         large = abs(series.relative(day)) > MIN_CHANGE and series.known[day:].sum() >= MIN_STEP_DAYS
@@ -38,7 +38,7 @@ def propose(table: LoadTable, series: EdgeModel) -> Iterator[Proposal]:
             yield found
 
 
-def _before(table: LoadTable, series: EdgeModel, stop: int, lengths: Integers) -> Proposal | None:
+def _before(table: LoadTable, series: EdgeModel, stop: int, lengths: Integers) -> ScoredClaim | None:
     """The slide that ends in the jump on day `stop`."""
     loss = float(np.expm1(-series.relative(stop)))
     share = series.size[series.lasting] / series.size[stop]
@@ -66,7 +66,7 @@ def _before(table: LoadTable, series: EdgeModel, stop: int, lengths: Integers) -
     error = abs(np.log(factor)) * np.hypot(errors[gains.argmax()], start_error / length / 2)
     span, correction = Span(stop - length + lead, stop), Correction.UNDO if score > SURE else Correction.SUSPECT
     episode = table.episode(Kind.DRIFT, correction, span, [series.name], factor=factor, error=error, lead=lead)
-    return Proposal(score, span, ((series.name, episode),))
+    return ScoredClaim(score, span, ((series.name, episode),))
 
 
 def _test(series: EdgeModel, stop: int, loss: float, lengths: Integers, edges: tuple[int, ...]) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from tsclean.arima.banded import LONGEST_BLOCK
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel, Gain
-from tsclean.cleaning.episodes.proposal import Proposal, best_parameter, length_penalty
+from tsclean.cleaning.episodes.proposal import ScoredClaim, best_parameter, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import number
@@ -19,7 +19,7 @@ ROUND_FACTORS = np.array([1 / 3, 2 / 3, 1 / 2, 3 / 2, 2, 3, 1 / 4, 4, 1 / 5, 5, 
 """Lost phases, and ratios of the usual instrument transformers."""
 ROUND_SHARE, FACTOR_RANGE = 0.7, 4.0
 """The prior of a factor: this share is on the round ones, and the rest is even over this range of its logarithm."""
-MULTIPLIER_PENALTY, OFFSET_PENALTY, UNEXPLAINED_PENALTY = 12.0, 18.0, 19.0
+MULTIPLIER_PENALTY, OFFSET_PENALTY, UNEXPLAINED_PENALTY = 10.0, 18.0, 19.0
 MIN_CHANGE = 0.12
 """In log load. Real load often moves by less for some weeks."""
 MAX_ERROR = 0.2
@@ -38,7 +38,7 @@ class Factor(NamedTuple):
     gain: float
 
 
-def propose(table: LoadTable, series: EdgeModel) -> Iterator[Proposal]:
+def propose(table: LoadTable, series: EdgeModel) -> Iterator[ScoredClaim]:
     for span in series.spans:
         if series.known[span.days].sum() > LONGEST_BLOCK or (
             span.length > 2 * LONGEST_BLOCK and span not in series.brief
@@ -46,7 +46,7 @@ def propose(table: LoadTable, series: EdgeModel) -> Iterator[Proposal]:
             yield from _between_edges(table, series, span)
 
 
-def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[Proposal]:
+def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[ScoredClaim]:
     usual = series.usual(span)
     shape = np.ones(span.length) if series.scale.log else series.forward(usual)
     gain = series.test(span, shape)
@@ -55,10 +55,10 @@ def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[
     if abs(np.log(factor.value)) < MIN_CHANGE or not series.departs(span, effect) or series.recurs(span, effect):
         return
 
-    def proposal(kind: Kind, correction: Correction, score: float, **parameters: float) -> Proposal:
+    def proposal(kind: Kind, correction: Correction, score: float, **parameters: float) -> ScoredClaim:
         steps = {"step": np.exp(series.relative(span.start)), "step_back": np.exp(series.relative(span.stop))}
         episode = table.episode(kind, correction, span, [series.name], **parameters, **steps)
-        return Proposal(score - length_penalty(span), span, ((series.name, episode),))
+        return ScoredClaim(score - length_penalty(span), span, ((series.name, episode),))
 
     # In a model of levels a factor also rescales the weather's effect, which gains wherever that is fitted badly.
     edges = sum(map(series.cost, span))

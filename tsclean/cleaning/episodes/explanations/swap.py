@@ -6,7 +6,7 @@ import numpy as np
 
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel
-from tsclean.cleaning.episodes.proposal import Proposal, length_penalty
+from tsclean.cleaning.episodes.proposal import ScoredClaim, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import listed
@@ -21,7 +21,7 @@ MIN_OPEN_RATIO = 1.3
 """A swap is undone before it has ended only if the series differ by this factor, so that its end will be plain."""
 
 
-def propose(table: LoadTable, series: EdgeModel, day: int, opposite: Sequence[EdgeModel]) -> Iterator[Proposal]:
+def propose(table: LoadTable, series: EdgeModel, day: int, opposite: Sequence[EdgeModel]) -> Iterator[ScoredClaim]:
     """`opposite` are the series that step against `series` on this day."""
     for other in opposite:
         if _cross(series, other, day):
@@ -31,7 +31,7 @@ def propose(table: LoadTable, series: EdgeModel, day: int, opposite: Sequence[Ed
                 plain = episode.last is not None or abs(series.relative(day)) > np.log(MIN_OPEN_RATIO)
                 if min(gains) > MIN_MEMBER_GAIN and plain:
                     score = sum(gains) - SWAP_PENALTY - np.log(len(table.load) - 1) - length_penalty(span)
-                    yield Proposal(score, span, ((series.name, episode), (other.name, episode)))
+                    yield ScoredClaim(score, span, ((series.name, episode), (other.name, episode)))
 
 
 def _cross(series: EdgeModel, other: EdgeModel, day: int) -> bool:

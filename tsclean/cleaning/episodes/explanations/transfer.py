@@ -6,7 +6,7 @@ import numpy as np
 
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import WEAK_EDGE_T, EdgeModel
-from tsclean.cleaning.episodes.proposal import Proposal, best_parameter, length_penalty
+from tsclean.cleaning.episodes.proposal import ScoredClaim, best_parameter, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import listed, number
@@ -20,7 +20,7 @@ MIN_MEMBER_T = 3.0
 MAX_RECEIVERS = 3
 
 
-def propose(table: LoadTable, span: Span, series: EdgeModel, opposite: Sequence[EdgeModel]) -> Iterator[Proposal]:
+def propose(table: LoadTable, span: Span, series: EdgeModel, opposite: Sequence[EdgeModel]) -> Iterator[ScoredClaim]:
     """`opposite` are the series that step against `series` at both ends of the span."""
     if series.size[span.start] < 0:
         groups = [(series, [other]) for other in opposite]
@@ -34,7 +34,7 @@ def propose(table: LoadTable, span: Span, series: EdgeModel, opposite: Sequence[
             yield found
 
 
-def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence[EdgeModel]) -> Proposal | None:
+def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence[EdgeModel]) -> ScoredClaim | None:
     members = [donor, *receivers]
     moved = np.array([_moved(each, span) for each in members])
     remaining = np.where(donor.known[span.days], donor.load[span.days], np.nan)
@@ -66,7 +66,7 @@ def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence
     shared = {"share": share, "error": error / ratio, "donor": names.index(donor.name)}
     correction = Correction.UNDO if all(each.settings.transfers == "restate" for each in members) else Correction.KEEP
     episodes = [table.episode(Kind.TRANSFER, correction, span, names, part=part, **shared) for part in parts]
-    return Proposal(gain - penalty, span, tuple(zip((each.name for each in members), episodes, strict=True)))
+    return ScoredClaim(gain - penalty, span, tuple(zip((each.name for each in members), episodes, strict=True)))
 
 
 def _moved(series: EdgeModel, span: Span) -> float:
@@ -74,7 +74,9 @@ def _moved(series: EdgeModel, span: Span) -> float:
     if not series.known[span.days].any():
         return 0.0
     step = float(series.test(span, np.ones(span.length)).best[0])
-    return float(np.nanmean(series.load[span.days]) * -np.expm1(-step) if series.scale.log else step * series.scale.unit)
+    return float(
+        np.nanmean(series.load[span.days]) * -np.expm1(-step) if series.scale.log else step * series.scale.unit
+    )
 
 
 def _gains(series: EdgeModel, span: Span, ratios: Floats, remaining: Floats) -> Floats:
