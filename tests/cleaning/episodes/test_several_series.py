@@ -76,6 +76,12 @@ def test_storm_is_no_delivery(fleet, depths, shape):
     assert {episode.kind for result in clean_all(load, temperature) for episode in result.episodes} <= {"event"}
 
 
+def test_recovery_from_a_recent_storm_is_no_step(fleet):
+    load, temperature = fleet
+    load[:, 376:380] *= 1 - np.outer([0.6, 0.5, 0.3, 0.4, 0.55], [1, 0.8, 0.6, 0.4])
+    assert {episode.kind for result in clean_all(load, temperature) for episode in result.episodes} <= {"event"}
+
+
 def test_order_and_differing_first_days_do_not_matter(fleet):
     truth, temperature = fleet
     load = truth.copy()

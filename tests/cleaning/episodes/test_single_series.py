@@ -10,7 +10,7 @@ def kinds(result):
     return [episode.kind for episode in result.episodes]
 
 
-@sweep(factor=[2 / 3, 0.37, 1.3, 2, 10], days=[16, 60, 250])
+@sweep(factor=[2 / 3, 0.37, 1.3, 2, 5], days=[16, 60, 250])
 def test_multiplier_is_undone(factor, days):
     truth, temperature = sound()
     load = truth.copy()

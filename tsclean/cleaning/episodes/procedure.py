@@ -60,11 +60,13 @@ def correct_episodes(cohort: Sequence[Readings]) -> CorrectedCohort:
     evidence = gather_evidence([each for each in prepared.values() if not each.obstacle])
     usable = {name: _usable(table, prepared[name]) for name in evidence}
     watched = {name for name, episode in old if episode.last is None}
-    quiet = {name for name, each in evidence.items() if name not in watched and _is_quiet(each)}
+    skipped = {
+        name for name, each in evidence.items() if each.model.obstacle or (name not in watched and _is_quiet(each))
+    }
     found: list[SeriesEpisode] = []
     models: dict[str, EdgeModel] = {}
     for _ in range(MAX_REFITS):
-        latest, models = _search(table, usable, quiet, evidence, found)
+        latest, models = _search(table, usable, skipped, evidence, found)
         latest = _new(read, list(earlier.continued(read, latest, old)), plain)
         before, after = undone(read, [*plain, *found]), undone(read, [*plain, *latest])
         changed = [name for name in read.load if _differs(before.load[name], after.load[name])]
@@ -145,7 +147,7 @@ def _updated(
 def _search(
     table: LoadTable,
     usable: Mapping[str, Mask],
-    quiet: Collection[str],
+    skipped: Collection[str],
     evidence: Mapping[str, Evidence],
     found: Sequence[SeriesEpisode],
 ) -> tuple[list[SeriesEpisode], dict[str, EdgeModel]]:
@@ -162,7 +164,7 @@ def _search(
     models = {
         name: EdgeModel(table, load, evidence[name], shared, _ends(table, name, found))
         for name, load in loads(table).items()
-        if name not in quiet and np.sum(load > 0 if evidence[name].model.scale.log else np.isfinite(load)) >= MIN_DAYS
+        if name not in skipped and np.sum(load > 0 if evidence[name].model.scale.log else np.isfinite(load)) >= MIN_DAYS
     }
     return [*deliveries, *winners(_proposals(table, list(models.values())))], models
 

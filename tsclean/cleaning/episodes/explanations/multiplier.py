@@ -69,7 +69,8 @@ def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[
     )
     offset_score = min(offset_gain - excess, edges + MAX_SHAPE_GAIN) - OFFSET_PENALTY
     if factor.error < MAX_ERROR and max(score, offset_score) > length_penalty(span):
-        yield proposal(Kind.MULTIPLIER, Correction.UNDO, score, factor=factor.value, error=factor.error)
+        kind, spread = (Kind.UNIT_SLIP, 0) if factor.value in (0.1, 10) else (Kind.MULTIPLIER, factor.error)
+        yield proposal(kind, Correction.UNDO, score, factor=factor.value, error=spread)
         yield proposal(Kind.CONSTANT_OFFSET, Correction.UNDO, offset_score, offset=offset, error=error)
     elif min(abs(series.statistic[day]) for day in span) > CLEAR_EDGE_T:
         yield proposal(Kind.UNEXPLAINED, Correction.SUSPECT, edges - UNEXPLAINED_PENALTY, factor=factor.value)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tsclean.arrays import Floats
-from tsclean.cleaning.episodes.edges import WEAK_EDGE_T, EdgeModel
+from tsclean.cleaning.episodes.edges import STEP_FREEDOM, WEAK_EDGE_T, EdgeModel
 from tsclean.cleaning.episodes.proposal import ScoredClaim, best_parameter, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period
 from tsclean.episode import Correction, Episode
@@ -18,6 +18,8 @@ MIN_SHARE, MAX_SHARE = 0.05, 0.9
 MIN_MEMBER_T = 3.0
 """Each series must show the transfer by itself, with this t statistic."""
 MAX_RECEIVERS = 3
+MAX_IMBALANCE = 2.0
+"""The largest ratio between the load that the donor seems to lose and that the receivers seem to gain."""
 
 
 def propose(table: LoadTable, span: Span, series: EdgeModel, opposite: Sequence[EdgeModel]) -> Iterator[ScoredClaim]:
@@ -41,7 +43,7 @@ def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence
     if (
         moved[0] >= 0
         or moved[1:].min() <= 0
-        or not 1 / 3 < -moved[0] / moved[1:].sum() < 3
+        or not 1 / MAX_IMBALANCE < -moved[0] / moved[1:].sum() < MAX_IMBALANCE
         or not np.nansum(remaining) > 0
     ):
         return None
@@ -56,9 +58,9 @@ def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence
         )
 
     guess = (moved[1:].sum() - moved[0]) / 2 / remaining.mean()
-    ratio, error, gain = best_parameter(lambda ratios: gains(ratios).sum(axis=0), guess)
-    share = ratio / (1 + ratio)
-    if not MIN_SHARE < share < MAX_SHARE or gains(np.array([ratio])).min() < MIN_MEMBER_T**2 / 2:
+    ratio, error, _ = best_parameter(lambda ratios: gains(ratios).sum(axis=0), guess)
+    share, shown = ratio / (1 + ratio), _tempered(members, span, gains(np.array([ratio]))[:, 0])
+    if not MIN_SHARE < share < MAX_SHARE or shown.min() < MIN_MEMBER_T**2 / 2:
         return None
     choices = len(receivers) * np.log(len(table.load) - 1)
     penalty = TRANSFER_PENALTY + RECEIVER_PENALTY * (len(receivers) - 1) + choices + length_penalty(span)
@@ -66,7 +68,16 @@ def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence
     shared = {"share": share, "error": error / ratio, "donor": names.index(donor.name)}
     correction = Correction.UNDO if all(each.settings.transfers == "restate" for each in members) else Correction.KEEP
     episodes = [table.episode(Kind.TRANSFER, correction, span, names, part=part, **shared) for part in parts]
-    return ScoredClaim(gain - penalty, span, tuple(zip((each.name for each in members), episodes, strict=True)))
+    return ScoredClaim(shown.sum() - penalty, span, tuple(zip((each.name for each in members), episodes, strict=True)))
+
+
+def _tempered(members: Sequence[EdgeModel], span: Span, gains: Floats) -> Floats:
+    """The gains, with heavy tails for their shortfall from that of a free size, since a fault biases the models."""
+    free = [each.test(span, np.ones(span.length)) for each in members]
+    shortfall = np.maximum(np.concatenate([each.at(each.best) for each in free]) - gains, 0)
+    if not np.isfinite(shortfall).all():
+        return gains
+    return np.asarray(gains + shortfall - (STEP_FREEDOM + 1) / 2 * np.log1p(2 * shortfall / STEP_FREEDOM))
 
 
 def _moved(series: EdgeModel, span: Span) -> float:
