@@ -43,6 +43,7 @@ def test_a_fault_that_looks_like_a_level_shift_is_open_until_it_ends_and_is_then
     np.testing.assert_allclose(after["load"], job.truth[A][N + 1 : N + 49], rtol=0.05)
 
 
+@pytest.mark.exhaustive
 def test_an_episode_that_does_not_end_settles_after_its_limit(tmp_path):
     job = Job(tmp_path, days=N + MAX_OPEN_DAYS + 30)
     scale(job, 1000, N + 1, N + MAX_OPEN_DAYS + 29)

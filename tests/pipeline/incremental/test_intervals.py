@@ -131,6 +131,7 @@ def test_a_stream_takes_a_day_a_few_intervals_at_a_time_across_a_clock_change():
     assert verdicts.intervals.set_index("timestamp")["load"][-25:].to_dict() == load[-25:].to_dict()
 
 
+@pytest.mark.exhaustive
 def test_a_mark_of_the_source_is_kept_when_its_row_is_not_read_again(tmp_path):
     job = Job(tmp_path, series=1, days=N + 20)
     job.write()

@@ -114,6 +114,7 @@ def test_the_values_are_those_of_a_full_read(job, tmp_path, days_read, nights):
     assert record.counts["vanished"] == (deliver is lost_rows)
 
 
+@pytest.mark.exhaustive
 def test_rows_that_a_night_did_not_publish_are_read_again(job):
     job.deliver(N + 1)
     job.run(N + 1)
