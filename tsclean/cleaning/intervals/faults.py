@@ -35,7 +35,7 @@ CONSTANT_CAUTION = 1.5
 """Multiplies the threshold for a constant, because a machine that is switched on adds one too."""
 MAX_BRIEF, BRIEF_CAUTION = 3, 1.5
 """Up to this many readings of another shape are a fault if they pass the threshold times this."""
-MIN_LASTING_SIZE, LASTING_CAUTION = log(1.6), 2.0
+MIN_LASTING_SIZE, LASTING_CAUTION = log(1.35), 2.0
 """More of them are one if both steps are this large, and pass the threshold times this."""
 PEAK_QUANTILE, PEAK_CAUTION = 0.98, 1.5
 """The same factor for a high reading at a time when the profile is above this quantile. Peaks set a grid's capacity."""

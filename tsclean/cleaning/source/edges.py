@@ -21,8 +21,10 @@ BY_SCREEN = (Kind.STUCK, Kind.FILLER, Kind.IMPOSSIBLE)
 WITH_STEPS = (Kind.MULTIPLIER, Kind.CONSTANT_OFFSET, Kind.TRANSFER, Kind.DRIFT)
 MIN_UNSEEN_SIZE = log(1.5)
 """Where intervals are too erratic to show a step, the totals alone are believed from this size on."""
+MAX_UNEVENNESS = 0.2
+"""Under one wrong factor, both steps and each whole day's deviation are within this share of their median."""
 DAYS_PER_HABITUAL_STEP, MIN_HABITUAL_STEPS = 30, 3
-"""A smaller step confirms nothing in a series that makes one like it this often."""
+"""A smaller step confirms nothing in a series that makes one of that size, up or down, this often."""
 EDGE_DAYS = 3
 """The size of an episode's step is the median correction on this many days."""
 
@@ -79,9 +81,7 @@ class Refutation:
         steps = self._step_near(start, size), self._step_near(stop, -size)
         if steps[0] is None or steps[1] is None:
             return False
-        return bool(
-            np.abs(np.r_[steps[0], -steps[1], inner] - size).max() <= NOTICEABLE * self._found.steps.usual_scale
-        )
+        return bool(np.abs(np.r_[steps[0], -steps[1], inner] / size - 1).max() <= MAX_UNEVENNESS)
 
     def _is_unseen(self, size: float) -> bool:
         assert self._found.steps
@@ -91,12 +91,12 @@ class Refutation:
         """The step closest to this size on the day or the day before, if there is one of about that size."""
         assert self._found.steps
         rows, sizes, _ = self._found.steps
-        alike = (sizes * size > 0) & (np.abs(np.log(np.abs(sizes / (size or np.nan)))) <= log(MAX_SHAPED_STEP_RATIO))
+        alike = np.abs(np.log(np.abs(sizes / (size or np.nan)))) <= log(MAX_SHAPED_STEP_RATIO)
         if abs(size) < MIN_UNSEEN_SIZE and alike.sum() > max(
             MIN_HABITUAL_STEPS, self._grid.days / DAYS_PER_HABITUAL_STEP
         ):
             return None
-        near = sizes[alike & np.isin(self._first + self._grid.day[rows], [day - 1, day])]
+        near = sizes[alike & (sizes * size > 0) & np.isin(self._first + self._grid.day[rows], [day - 1, day])]
         return float(min(near, key=lambda step: abs(step - size))) if len(near) else None
 
     def _repeats_day_before(self, day: int) -> bool:
