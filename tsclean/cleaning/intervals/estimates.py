@@ -8,7 +8,7 @@ import numpy as np
 
 from tsclean.arrays import Floats, same
 from tsclean.cleaning.intervals import neighbours, reasons
-from tsclean.cleaning.intervals.neighbours import Signal
+from tsclean.cleaning.intervals.neighbours import IntervalSignal
 from tsclean.cleaning.intervals.residuals import Residuals, fit_autoregression
 from tsclean.cleaning.intervals.series import IntervalSeries
 from tsclean.cleaning.intervals.sharing import shares
@@ -40,9 +40,9 @@ class OwnEstimates:
         self.filled, uncertainty = Residuals(residual, self.ar, series.grid).interpolate()
         self._variance = uncertainty.band[:, 0].copy()
         self._day_variance = uncertainty.of_sums(self._slope(self.filled), series.grid.day, series.grid.days)
-        self.signal = Signal.of(series.readings.stamp, self.filled, np.isfinite(residual))
+        self.signal = IntervalSignal.of(series.readings.stamp, self.filled, np.isfinite(residual))
 
-    def finish(self, others: Mapping[str, Signal]) -> Estimated:
+    def finish(self, others: Mapping[str, IntervalSignal]) -> Estimated:
         """Add what the neighbours say. Where they lack readings too, the uncertainty is the series' own."""
         series, grid, saved = self.series, self.series.grid, self.series.saved
         weights = saved.neighbours if saved else neighbours.fit_weights(self.signal, others, grid.per_day)

@@ -16,7 +16,7 @@ from tsclean.arrays import Floats
 from tsclean.cleaning.intervals import reasons
 from tsclean.cleaning.intervals.residuals import Residuals, fit_autoregression
 from tsclean.cleaning.intervals.series import AUTO, IntervalSeries
-from tsclean.cleaning.intervals.steps import Departure, Steps
+from tsclean.cleaning.intervals.steps import IntervalDeparture, Steps
 from tsclean.cleaning.policy import MAX_REAL_DEVIATION
 from tsclean.cleaning.series import Cause
 from tsclean.cleaning.spans import spans_of
@@ -47,7 +47,7 @@ MIN_SHARED_SIZE = 0.3
 """Their steps are at least this share of its own."""
 
 
-class Correction(NamedTuple):
+class OffsetCorrection(NamedTuple):
     misfit: float
     load: Floats
     error: Floats
@@ -59,7 +59,9 @@ class Search:
     """One round of tests of a series. `departures` are for the cohort to compare, before `act`."""
 
     def __init__(self, series: IntervalSeries) -> None:
-        self.series, self.steps = series, Steps(series.residual, series.grid, SWITCHING * series.habits.has_zeros)
+        self.series = series
+        # The level follows a lasting step from the nearest midnight on, which would hide that step or add another.
+        self.steps = Steps(series.residual + series.level, series.grid, SWITCHING * series.habits.has_zeros)
         testable = len(self.steps.rows) >= MIN_DAYS * series.grid.per_day or (series.saved and len(self.steps.rows) > 1)
         self.threshold = (THRESHOLD / series.settings.sensitivity) if testable else inf
         late = self._share_late_reads()
@@ -73,11 +75,12 @@ class Search:
         found = self.steps.abrupt(self.threshold)
         return dict(zip(self.steps.rows[found].tolist(), self.steps.size[found].tolist(), strict=True))
 
-    def act(self, sharing: Mapping[Departure, Sequence[str]]) -> None:
+    def act(self, sharing: Mapping[IntervalDeparture, Sequence[str]]) -> None:
         for departure in self.departures:
             self._judge(departure, sharing.get(departure, ()))
+        vars(self).pop("_residuals", None)  # a cohort's searches are kept to its end
 
-    def _judge(self, departure: Departure, others: Sequence[str]) -> None:
+    def _judge(self, departure: IntervalDeparture, others: Sequence[str]) -> None:
         series, strength, up = self.series, abs(departure.statistic), departure.statistic > 0
         rows = departure.start + np.flatnonzero(np.isfinite(series.load[departure.start : departure.stop]))
         seen = reasons.departure(departure.stop - departure.start, up=up, is_open=departure.is_open)
@@ -104,7 +107,7 @@ class Search:
         else:
             note(kind, reasons.doubtful(seen), self.threshold, changed=False)
 
-    def _threshold_for(self, departure: Departure, readings: int) -> float:
+    def _threshold_for(self, departure: IntervalDeparture, readings: int) -> float:
         """At which readings are replaced by estimates. One step alone may be a level shift."""
         if departure.is_open or (readings > MAX_BRIEF and departure.size < MIN_LASTING_SIZE):
             return inf
@@ -112,16 +115,19 @@ class Search:
         caution = 1 if readings == 1 else BRIEF_CAUTION if readings <= MAX_BRIEF else LASTING_CAUTION
         return self.threshold * caution * (PEAK_CAUTION if at_peak else 1)
 
-    def _correction(self, departure: Departure, readings: int) -> Correction | None:
+    def _correction(self, departure: IntervalDeparture, readings: int) -> OffsetCorrection | None:
         """The factor or constant that makes the readings ordinary, if there is one."""
         if readings < MIN_SHAPED or departure.is_open:
             return None
         forms = (True, False) if abs(departure.statistic) >= CONSTANT_CAUTION * self.threshold else (True,)
-        fitting = [each for is_factor in forms if (each := self._undo(departure, is_factor=is_factor))]
-        best = min(fitting, key=lambda each: each.misfit, default=None)
-        return best if best and best.misfit <= MAX_MISFIT * sqrt(abs(departure.statistic) / self.threshold) else None
+        most = MAX_MISFIT * sqrt(abs(departure.statistic) / self.threshold)
+        fitting: list[OffsetCorrection] = []
+        for is_factor in forms:
+            if not any(each.misfit <= MAX_MISFIT for each in fitting):
+                fitting += filter(None, [self._undo(departure, is_factor=is_factor)])
+        return min((each for each in fitting if each.misfit <= most), key=lambda each: each.misfit, default=None)
 
-    def _undo(self, departure: Departure, *, is_factor: bool) -> Correction | None:
+    def _undo(self, departure: IntervalDeparture, *, is_factor: bool) -> OffsetCorrection | None:
         """Take a multiple of `basis` from the readings: first as the two steps suggest, then refined by GLS."""
         habits, rows = self.series.habits, slice(departure.start, departure.stop)
         load = self.series.load[rows]
@@ -142,7 +148,9 @@ class Search:
         undone = load - amount * basis
         if (is_factor and amount >= 1) or (not habits.exports and np.nanmin(undone) <= 0):
             return None
-        return Correction(misfit, undone, error * np.abs(basis), 1 / (1 - amount) if is_factor else amount, is_factor)
+        return OffsetCorrection(
+            misfit, undone, error * np.abs(basis), 1 / (1 - amount) if is_factor else amount, is_factor
+        )
 
     def _share_late_reads(self) -> list[int]:
         """Find each reading that holds the load of the zeros or gap before it, and return their positions."""
@@ -177,14 +185,14 @@ class Search:
         return float(np.quantile(self.series.usual, PEAK_QUANTILE))
 
 
-def shared_departures(searches: Mapping[str, Search]) -> dict[str, dict[Departure, list[str]]]:
+def shared_departures(searches: Mapping[str, Search]) -> dict[str, dict[IntervalDeparture, list[str]]]:
     """For each series' departures, the other series that step the same way within an interval of their start."""
     stepping: dict[int, dict[str, float]] = defaultdict(dict)
     for name, search in searches.items():
         for row, size in search.abrupt.items():
             stepping[int(search.series.readings.stamp[row])][name] = size
     fewest = max(MIN_SHARING, MIN_SHARING_SHARE * (len(searches) - 1))
-    shared: dict[str, dict[Departure, list[str]]] = {name: {} for name in searches}
+    shared: dict[str, dict[IntervalDeparture, list[str]]] = {name: {} for name in searches}
     for name, search in searches.items():
         readings = search.series.readings
         for each in search.departures if search.series.settings.neighbours else ():

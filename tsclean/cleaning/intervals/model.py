@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from tsclean.arrays import Floats
-from tsclean.cleaning.intervals.profile import Profile
-from tsclean.cleaning.intervals.screens import Habits
+from tsclean.cleaning.intervals.profile import HourlyProfile
+from tsclean.cleaning.intervals.screens import IntervalHabits
 from tsclean.cleaning.series import SavedModel
 
 VERSION = 1
@@ -20,8 +20,8 @@ KEY = "intervals"
 @dataclass(frozen=True)
 class IntervalModel:
     minutes: int
-    habits: Habits
-    profile: Profile
+    habits: IntervalHabits
+    profile: HourlyProfile
     own_ar: Floats
     neighbours: Mapping[str, Floats]
     """Each one's weights, as `neighbours.columns_of` orders them."""
@@ -51,9 +51,9 @@ class IntervalModel:
         coefficients, within_hour, own_ar, shared_ar = (
             np.array(data[name], float) for name in ("coefficients", "within_hour", "own_ar", "shared_ar")
         )
-        profile = Profile((data["days"][0], data["days"][1]), tuple(data["knots"]), coefficients, within_hour)
+        profile = HourlyProfile((data["days"][0], data["days"][1]), tuple(data["knots"]), coefficients, within_hour)
         neighbours = {name: np.array(weights, float) for name, *weights in data["neighbours"]}
-        return cls(minutes, Habits(**data["habits"]), profile, own_ar, neighbours, shared_ar)
+        return cls(minutes, IntervalHabits(**data["habits"]), profile, own_ar, neighbours, shared_ar)
 
 
 def _rounded(values: Floats) -> list[Any]:

@@ -18,7 +18,7 @@ RIDGE, RIDGE_DAYS = 0.002, 365
 """Relative to each column's size. It grows with the square of the shortfall for a series of fewer days."""
 
 
-class Signal(NamedTuple):
+class IntervalSignal(NamedTuple):
     """A series' residuals, with estimates where it has no `sound` reading."""
 
     stamp: Integers
@@ -30,20 +30,20 @@ class Signal(NamedTuple):
         limit = CLIP * residual.std()
         return cls(stamp, np.clip(residual, -limit, limit), sound)
 
-    def at(self, stamp: Integers) -> "Signal":
+    def at(self, stamp: Integers) -> "IntervalSignal":
         if np.array_equal(stamp, self.stamp):
             return self
         ascending = np.maximum.accumulate(self.stamp)  # naive stamps go back in autumn
         sound = np.interp(stamp, ascending, self.sound, 0, 0) == 1
-        return Signal(stamp, np.interp(stamp, ascending, self.residual, 0, 0), sound)
+        return IntervalSignal(stamp, np.interp(stamp, ascending, self.residual, 0, 0), sound)
 
 
-def columns_of(signal: Signal, per_day: int) -> list[Floats]:
+def columns_of(signal: IntervalSignal, per_day: int) -> list[Floats]:
     """The residual and its mean over a day, because slow changes are shared more widely than quick ones."""
     return [signal.residual, uniform_filter1d(signal.residual, per_day)]
 
 
-def fit_weights(own: Signal, others: Mapping[str, Signal], per_day: int) -> dict[str, Floats]:
+def fit_weights(own: IntervalSignal, others: Mapping[str, IntervalSignal], per_day: int) -> dict[str, Floats]:
     """The weights of the series that are most correlated with this one."""
     days, residual = own.sound.sum() / per_day, own.residual * own.sound
     if days < MIN_DAYS or not residual.any():
@@ -61,7 +61,7 @@ def fit_weights(own: Signal, others: Mapping[str, Signal], per_day: int) -> dict
 
 
 def explained(
-    stamp: Integers, weights: Mapping[str, Floats], others: Mapping[str, Signal], per_day: int
+    stamp: Integers, weights: Mapping[str, Floats], others: Mapping[str, IntervalSignal], per_day: int
 ) -> tuple[Floats, Floats]:
     """The part of the residual that the neighbours explain, and the share of their weight that has sound readings."""
     part, sound = np.zeros((2, len(stamp)))

@@ -55,10 +55,12 @@ class Fitted(NamedTuple):
     mean: Floats
     residual: Floats
     """From a fit that leaves the reading's own day out, so that it is as large as the error in a gap."""
+    level: Floats
+    """The part of the mean that follows the series' own level from day to day."""
 
 
 @dataclass(frozen=True)
-class Profile:
+class HourlyProfile:
     days: tuple[int, int]
     """The first and last day of the fit, counted from 1970. The trend is flat beyond them."""
     knots: tuple[float, ...]
@@ -75,18 +77,21 @@ class Profile:
         shape = _means_by(drivers.kind_of_time, values - grid.hourly_means(values).ravel()[grid.cell], 2 * grid.per_day)
         blank = cls((grid.first_day, grid.first_day + grid.days - 1), knots, np.zeros(0), shape)
         design, hourly = blank._design(drivers), grid.hourly_means(values - shape[drivers.kind_of_time])
-        coefficients, mean, left_out = _regress(design, hourly)
+        coefficients, mean, left_out, level = _regress(design, hourly)
         smooth = grid.interpolated(mean)
         within_hour = _means_by(drivers.kind_of_time, values - smooth, 2 * grid.per_day) * (grid.per_hour > 1)
         usual = smooth + within_hour[drivers.kind_of_time]
         residual = values - usual + grid.interpolated(mean - left_out)
-        return replace(blank, coefficients=coefficients, within_hour=within_hour), Fitted(usual, residual)
+        return replace(blank, coefficients=coefficients, within_hour=within_hour), Fitted(
+            usual, residual, grid.interpolated(level)
+        )
 
     def apply(self, values: Floats, drivers: Drivers) -> Fitted:
         mean = (self._design(drivers) @ self.coefficients[:, :, None])[:, :, 0].T
-        mean += _level(drivers.grid.hourly_means(values) - mean)
+        level = np.broadcast_to(_level(drivers.grid.hourly_means(values) - mean), mean.shape)
+        mean += level
         usual = drivers.grid.interpolated(mean) + self.within_hour[drivers.kind_of_time]
-        return Fitted(usual, values - usual)
+        return Fitted(usual, values - usual, drivers.grid.interpolated(level))
 
     def _design(self, drivers: Drivers) -> Floats:
         """By hour, day and column."""
@@ -105,13 +110,14 @@ class Profile:
                 np.maximum(0, 1 - np.abs(place[:, None] - np.arange(pieces + 1))),
             ]
         )
-        columns = [daily.T[None].repeat(HOURS, axis=0)]
-        if self.knots:
-            columns.append(self._weather(drivers, season))
+        columns = [
+            np.broadcast_to(daily.T, (HOURS, *daily.T.shape)),
+            *(self._weather(drivers, season) if self.knots else ()),
+        ]
         return np.concatenate(columns, axis=1).transpose(0, 2, 1)
 
-    def _weather(self, drivers: Drivers, season: Floats) -> Floats:
-        """By hour, column and day."""
+    def _weather(self, drivers: Drivers, season: Floats) -> list[Floats]:
+        """Blocks by hour, column and day."""
         middle, spread = self.knots[len(self.knots) // 2], max(self.knots[-2] - self.knots[1], MIN_TEMPERATURE_SPREAD)
         now = np.zeros(HOURS * len(season)) if drivers.temperature is None else (drivers.temperature - middle) / spread
         knots = (np.array(self.knots) - middle) / spread
@@ -124,21 +130,18 @@ class Profile:
             table, side = by_hour(values), np.where(at >= 0, 1, -1)[:, None]
             return [table, np.maximum(0, side * (table - at[:, None]))]
 
-        return np.concatenate(
-            [
-                *hinges(now, knots),
-                *hinges(_smoothed(now, RECENT_HOURS), between),
-                *hinges(_smoothed(now, PAST_HOURS), knots[1:-1]),
-                *hinges(_smoothed(now[::-1], RECENT_HOURS)[::-1], knots[1:-1]),
-                by_hour(now) * np.vstack([season.T, INTERACTION * drivers.day_off]),
-                by_hour(now - uniform_filter1d(now, HOURS)) * season.T,
-            ],
-            axis=1,
-        )
+        return [
+            *hinges(now, knots),
+            *hinges(_smoothed(now, RECENT_HOURS), between),
+            *hinges(_smoothed(now, PAST_HOURS), knots[1:-1]),
+            *hinges(_smoothed(now[::-1], RECENT_HOURS)[::-1], knots[1:-1]),
+            by_hour(now) * np.vstack([season.T, INTERACTION * drivers.day_off]),
+            by_hour(now - uniform_filter1d(now, HOURS)) * season.T,
+        ]
 
 
-def _regress(design: Floats, hourly: Floats) -> tuple[Floats, Floats, Floats]:
-    """The coefficients, and by day and hour the fit and the fit without that day. A running median gives the level."""
+def _regress(design: Floats, hourly: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The coefficients, and by day and hour the fit, the fit without that day, and the running median within both."""
     known = np.isfinite(hourly)
     penalty = RIDGE * max(1, RIDGE_DAYS * HOURS / max(1, known.sum())) * np.eye(design.shape[2])
     level = _level(hourly)
@@ -154,7 +157,8 @@ def _regress(design: Floats, hourly: Floats) -> tuple[Floats, Floats, Floats]:
         level = _level(hourly - fit)
     leverage = np.einsum("hdc,hcd->dh", design, inverse @ weighted)
     mean = fit + level
-    return coefficients[:, :, 0], mean, mean - np.where(known, hourly - mean, 0) * leverage / (1 - leverage)
+    left_out = mean - np.where(known, hourly - mean, 0) * leverage / (1 - leverage)
+    return coefficients[:, :, 0], mean, left_out, np.broadcast_to(level, mean.shape)
 
 
 def _medians(hourly: Floats) -> Floats:

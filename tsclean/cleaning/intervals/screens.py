@@ -24,7 +24,7 @@ COARSE_STEPS, BASE_QUANTILE = 20, 0.25
 """A base load of fewer steps of the meter's resolution can repeat for days, as in an empty house."""
 
 
-class Habits(NamedTuple):
+class IntervalHabits(NamedTuple):
     """What is normal for a series, so that the screens leave it alone."""
 
     size: float
@@ -78,7 +78,7 @@ def codes(load: Floats) -> dict[Kind, Mask]:
     return {Kind.IMPOSSIBLE: impossible, Kind.FILLER: fillers(np.where(impossible, np.nan, load))}
 
 
-def against_habits(load: Floats, habits: Habits) -> dict[Kind, Mask]:
+def against_habits(load: Floats, habits: IntervalHabits) -> dict[Kind, Mask]:
     """Readings that are no measurement in this series."""
     small = np.abs(load) <= NEAR_ZERO * habits.size
     return {
@@ -92,7 +92,7 @@ def _repeats(load: Floats) -> Mask:
     return np.append(False, load[1:] == load[:-1])
 
 
-def _abrupt_zeros(load: Floats, small: Mask, habits: Habits) -> Mask:
+def _abrupt_zeros(load: Floats, small: Mask, habits: IntervalHabits) -> Mask:
     """Zeros before the meter's first load are none, nor are those that the load comes down to and rises from."""
     marked = np.zeros(len(load), dtype=bool)
     started = np.append(np.abs(load) > 0, True).argmax()

@@ -6,7 +6,7 @@ from tsclean.arrays import Floats, Integers, Mask
 from tsclean.cleaning.intervals import reasons, screens
 from tsclean.cleaning.intervals.grid import Grid
 from tsclean.cleaning.intervals.model import IntervalModel
-from tsclean.cleaning.intervals.profile import Drivers, Profile
+from tsclean.cleaning.intervals.profile import Drivers, HourlyProfile
 from tsclean.cleaning.repair.changes import SCREEN
 from tsclean.cleaning.series import Cause, IntervalReadings
 from tsclean.cleaning.spans import spans_of
@@ -42,16 +42,17 @@ class IntervalSeries:
         self.invalid: Mask = np.isnan(self.load) & ~np.isnan(self.raw)
         """Codes and the like, which are never published, even where nothing can be estimated."""
         self.load[self.as_read] = np.nan
-        self.habits = saved.habits if saved else screens.Habits.of(self.load, self.grid)
+        self.habits = saved.habits if saved else screens.IntervalHabits.of(self.load, self.grid)
         self._refuse(screens.against_habits(self.load, self.habits))
         self._leave_long_spans()
         values = self.habits.scaled(self.load)
         drivers = Drivers(self.grid, settings.holidays, readings.temperature)
         self.profile, fitted = (
-            (saved.profile, saved.profile.apply(values, drivers)) if saved else Profile.fit(values, drivers)
+            (saved.profile, saved.profile.apply(values, drivers)) if saved else HourlyProfile.fit(values, drivers)
         )
         self.usual = fitted.mean
         """The profile, in the model's scale."""
+        self.level = fitted.level
         self._left_out = np.where(np.isnan(values), fitted.mean, values - fitted.residual)
 
     @property

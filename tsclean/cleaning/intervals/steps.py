@@ -29,7 +29,7 @@ MIN_DEPTH, MIN_INNER_DEPTH = 0.4, 0.2
 how far nine in ten are from the line between its two ends."""
 
 
-class Departure(NamedTuple):
+class IntervalDeparture(NamedTuple):
     """The intervals from `start` to `stop`. The steps are in the model's scale, and both have the departure's sign."""
 
     start: int
@@ -87,7 +87,7 @@ class Steps:
         """Positions in `rows`."""
         return np.flatnonzero(np.abs(self.statistic) >= threshold)
 
-    def departures(self, threshold: float) -> list[Departure]:
+    def departures(self, threshold: float) -> list[IntervalDeparture]:
         """The strongest that do not overlap, among those whose steps both reach the threshold."""
         taken, found = np.zeros(len(self.rows) and self.rows[-1] + 1, dtype=bool), []
         for each in sorted(self._pairs(threshold), key=lambda each: (each.is_open, -abs(each.statistic))):
@@ -96,7 +96,7 @@ class Steps:
                 found.append(each)
         return found
 
-    def _pairs(self, threshold: float) -> Iterator[Departure]:
+    def _pairs(self, threshold: float) -> Iterator[IntervalDeparture]:
         edges, size, rows = self.abrupt(threshold).tolist(), self.size, self.rows
         longest, end = MAX_DAYS * self._per_day, len(rows)
         for rank, first in enumerate(edges):
@@ -111,10 +111,14 @@ class Steps:
             if rows[first - 1] - rows[0] < longest:
                 yield from self._if_deep(0, first, np.nan, -size[first], -self.statistic[first])
 
-    def _if_deep(self, first: int, back: int, step_in: float, step_out: float, statistic: float) -> Iterator[Departure]:
+    def _if_deep(
+        self, first: int, back: int, step_in: float, step_out: float, statistic: float
+    ) -> Iterator[IntervalDeparture]:
         """The load must come back. Sound readings between two faults do too, but are close to the days around."""
         known, sign = self._residual, np.sign(statistic)
-        found = Departure(int(self.rows[first]), int(self.rows[back - 1]) + 1, step_in, step_out, float(statistic))
+        found = IntervalDeparture(
+            int(self.rows[first]), int(self.rows[back - 1]) + 1, step_in, step_out, float(statistic)
+        )
         around = np.concatenate([known[max(0, first - self._per_day) : first], known[back : back + self._per_day]])
         before, after = known[first - 1 if first else back], known[back if back < len(known) else first - 1]
         inner = np.sort(sign * (known[first:back] - np.linspace(before, after, back - first + 2)[1:-1]))
