@@ -25,6 +25,8 @@ MAX_UNEVENNESS = 0.2
 """Under one wrong factor, both steps and each whole day's deviation are within this share of their median."""
 DAYS_PER_HABITUAL_STEP, MIN_HABITUAL_STEPS = 30, 3
 """A smaller step confirms nothing in a series that makes one of that size, up or down, this often."""
+MAX_SHIFTED_MISFIT = 0.8
+"""Readings with wrong dates are at most this share as far from the profile of their true dates."""
 EDGE_DAYS = 3
 """The size of an episode's step is the median correction on this many days."""
 
@@ -54,14 +56,17 @@ class Refutation:
                 yield from range(start, stop)
 
     def episodes(self) -> Iterator[str]:
-        """The ids of the new episodes that claim a step which the intervals do not show."""
+        """The ids of the new episodes that claim a step, or other dates, which the intervals do not show."""
         earlier, days = {each.id for each in self._readings.episodes}, len(self._judged)
         for each in self._result.episodes:
-            claims_steps = each.kind in WITH_STEPS and each.variable == "load" and each.correction is Correction.UNDO
-            if not claims_steps or each.id in earlier:
+            if each.variable != "load" or each.correction is not Correction.UNDO or each.id in earlier:
                 continue
             start = max(0, (each.first - self._readings.start).days)
             stop = days if each.last is None else (each.last - self._readings.start).days + 1
+            if each.kind is Kind.DATE_SHIFT and self._fits_own_dates(start, stop, int(each.parameters["days"])):
+                yield each.id
+            if each.kind not in WITH_STEPS:
+                continue
             inside = self._correction[start:stop]
             edges = [(stop, -np.median(inside[-EDGE_DAYS:])), (start, np.median(inside[:EDGE_DAYS]))]
             for day, size in edges[:1] if each.kind is Kind.DRIFT else edges:
@@ -82,6 +87,18 @@ class Refutation:
         if steps[0] is None or steps[1] is None:
             return False
         return bool(np.abs(np.r_[steps[0], -steps[1], inner] / size - 1).max() <= MAX_UNEVENNESS)
+
+    def _fits_own_dates(self, start: int, stop: int, shift: int) -> bool:
+        """Whether the readings are about as close to the profile of their dates as to that of `shift` days before."""
+        cleaned, grid, scaled = self._found.intervals, self._grid, self._found.model.habits.scaled
+        if cleaned.profile is None or not self._judged[start:stop].all():
+            return False
+        rows = np.flatnonzero((start <= self._first + grid.day) & (self._first + grid.day < stop))
+        own, shifted = (
+            np.nansum(np.abs(scaled(cleaned.load[rows]) - scaled(cleaned.profile.take(at, mode="clip"))))
+            for at in (rows, rows - shift * grid.per_day)
+        )
+        return bool(shifted > MAX_SHIFTED_MISFIT * own)
 
     def _is_unseen(self, size: float) -> bool:
         assert self._found.steps
