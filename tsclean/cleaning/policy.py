@@ -145,7 +145,19 @@ def _departures(evidence: Evidence) -> list[_Departure]:
             groups[-1].append(candidate)
         else:
             groups.append([candidate])
+    groups += [[day] for day in _lone_days(evidence)]
     return [_Departure(group, *evidence.neighbour_model.deviation) for group in groups]
+
+
+def _lone_days(evidence: Evidence) -> Iterator[OutlierSpan]:
+    """Days that the test may reject though the search passed them over, as happens where the tail is light."""
+    fitted, alpha = evidence.neighbour_model, false_alarm_rate(evidence.readings.settings.sensitivity)
+    size = np.nan_to_num(np.abs(fitted.day_statistics))
+    beyond = (size >= evidence.calibration.tail.threshold(alpha, DAY_SHARE)) & ~fitted.found.observed.missing
+    for day in np.flatnonzero(beyond).tolist():
+        if size[day] == size[max(0, day - 1) : day + 2].max():
+            effect = float(fitted.deviation[0][day])
+            yield OutlierSpan(day, day + 1, BLOCK, effect, effect / float(fitted.day_sd[day]))
 
 
 def _classify_departure(departure: _Departure, evidence: Evidence) -> list[Anomaly]:
@@ -156,7 +168,8 @@ def _classify_departure(departure: _Departure, evidence: Evidence) -> list[Anoma
         _test(part, evidence, excess) for each in departure.candidates for part in _parts(each, evidence)
     ):
         share = _share(slice(start, stop), departure, evidence, excess)
-        tail = evidence.calibration.tail if stop - start == 1 else evidence.calibration.tail.of_spans
+        two_steps = 1 < stop - start <= WEEK and not _is_uneven(slice(start, stop), evidence)
+        tail = evidence.calibration.tail.of_spans if two_steps else evidence.calibration.tail
         threshold, p_value = tail.threshold(false_alarm_rate(sensitivity), share), tail.p_value(statistic, share)
         kind, grade = Kind.SPIKE if stop - start == 1 else Kind.OFFSET, Grade.FAULT
         if abs(statistic) < threshold or _open_ended(start, stop, evidence):
@@ -247,9 +260,9 @@ def _affected_neighbours(departure: _Departure, evidence: Evidence) -> tuple[str
 
 
 def _open_ended(start: int, stop: int, evidence: Evidence) -> bool:
-    """Whether the span may be a level shift: several days at an end of the series, of a size that can be real."""
+    """Whether the span may be a level shift: several days at an end of the series, and no unreal rise."""
     known = np.flatnonzero(np.isfinite(evidence.model.values))
-    too_large = np.nanmin(np.abs(evidence.neighbour_model.deviation[0][start:stop])) > MAX_REAL_DEVIATION
+    too_large = np.nanmin(evidence.neighbour_model.deviation[0][start:stop]) > MAX_REAL_DEVIATION
     return stop - start >= MIN_OPEN_ENDED_DAYS and (start <= known[0] or stop > known[-1]) and not too_large
 
 

@@ -92,6 +92,17 @@ class NeighbourModel:
         return self.found.observed.deviations(self.residuals)
 
     @cached_property
+    def day_sd(self) -> Floats:
+        """That standard deviation without the day's own part in the local scale, which an outlying day has none in."""
+        deviation, sd = self.deviation
+        own_part = OWN_WEIGHT * (np.minimum(np.abs(deviation / sd), LOCAL_CLIP) / MEAN_SIZE - 1)
+        return np.where(self.found.observed.missing, sd, sd / (1 + own_part))
+
+    @cached_property
+    def day_statistics(self) -> Floats:
+        return self.deviation[0] / np.hypot(self.day_sd, MODEL_ERROR * self.model.base)
+
+    @cached_property
     def demand(self) -> Floats:
         """How far above the series' level each day was expected to be."""
         return self.model.values - self.deviation[0] - self.model.level
@@ -148,11 +159,7 @@ class Calibration(NamedTuple):
 
     @classmethod
     def of(cls, fitted: NeighbourModel) -> "Calibration":
-        deviation, sd = fitted.deviation
-        own_share = OWN_WEIGHT * (np.minimum(np.abs(deviation / sd), LOCAL_CLIP) / MEAN_SIZE - 1)
-        sd = sd / (1 + own_share * ~fitted.found.observed.missing)  # an outlier is tested against a scale without it
-        tail = Tail.fit(deviation / np.hypot(sd, MODEL_ERROR * fitted.model.base))
-        return cls(tail, float(np.nanquantile(fitted.demand, HIGH_DEMAND_QUANTILE)))
+        return cls(Tail.fit(fitted.day_statistics), float(np.nanquantile(fitted.demand, HIGH_DEMAND_QUANTILE)))
 
 
 def correlations(models: Sequence[LoadModel]) -> Floats:
