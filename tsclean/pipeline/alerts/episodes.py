@@ -17,7 +17,7 @@ from tsclean.pipeline.alerts.fleet import RECENT_DAYS, RunState
 from tsclean.vocabulary import Kind
 
 _UNIT_KINDS = (Kind.UNIT_SLIP, Kind.SIGN_SLIP)
-_DEAD_KINDS = (Kind.ZERO_RUN, Kind.STUCK)
+_DEAD_KINDS = (Kind.ZERO_RUN, Kind.STUCK, Kind.FILLER, Kind.IMPOSSIBLE)
 _UNIT_NAMES = {"C": "Celsius", "F": "Fahrenheit", "K": "kelvin"}
 _ONE_CHANGE_DAYS = 7
 """Series that take on the same unit within so many days share a cause. One may have had a gap on the first day."""
@@ -83,8 +83,8 @@ def dead_series_alerts(days: pd.DataFrame, ongoing: Sequence[Ongoing], state: Ru
         starts += [alert.first_date for alert in before if alert.first_date and set(alert.series) <= set(series)]
         yield Alert(
             kind=AlertKind.DEAD_SERIES,
-            message=f"The meter of {named_series(series)} has given only zeros or one value for more than "
-            f"{counted(limit, 'day')}.",
+            message=f"The meter of {named_series(series)} has given only zeros, repeats or impossible values for "
+            f"more than {counted(limit, 'day')}.",
             remedy="Have the meter checked. If it is out of service, give it a `retired_on` date in the series table. "
             "If the readings are real, keep them with `tsclean decide` and `--keep-raw`.",
             series=tuple(series),
