@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 
 from tests.cleaning.intervals.generated import clean, clean_all, feeders, kinds, readings
-from tsclean.cleaning import QUALITIES
+from tsclean.cleaning import QUALITIES, untouched
+from tsclean.cleaning.intervals.procedure import clean_intervals
+from tsclean.cleaning.source.summed_days import SummedDays
+from tsclean.episode import Correction, Episode
+from tsclean.vocabulary import Kind, Outcome
 
 
 def raised(days, *, gradually):
@@ -33,3 +37,14 @@ def test_days_without_steps_are_suspect_though_their_totals_alone_would_be_repla
     assert not kinds(result)
     assert {QUALITIES[each] for each in result.quality[span]} == {"suspect"}
     assert all(episode.correction != "undo" for episode in result.episodes)
+
+
+@pytest.mark.parametrize("shift", [0, 2])
+def test_wrong_dates_are_refuted_unless_the_intervals_bear_them_out(shift):
+    (load,), temperature = feeders(days=365)
+    load[24 * 150 : 24 * 164] = load[24 * (150 - shift) : 24 * (164 - shift)].copy()
+    given = readings(load, temperature)
+    claim = Episode(Kind.DATE_SHIFT, Correction.UNDO, given.day(150), given.day(163), ("a",), {"days": 2})
+    result = replace(untouched(given, Outcome.CLEANED, ""), episodes=(claim,))
+    refuted = SummedDays(given, clean_intervals([given])["a"]).refuted_episodes(result)
+    assert refuted == (set() if shift else {claim.id})

@@ -101,10 +101,10 @@ def _cleaned(series: IntervalSeries, mean: Floats, error: Floats) -> CleanedInte
     cause = np.where(gaps & ~changed, -1, series.cause).astype(np.int32)
     causes = [*series.causes, *(replace(each, reason=reasons.NO_ESTIMATE) for each in series.causes)]
     cause[changed & series.as_read] += len(series.causes)
-    bounds = (np.where(changed & ~series.as_read, end, np.nan) for end in (lower, upper))
+    lower, upper = (np.where(changed & ~series.as_read, end, np.nan) for end in (lower, upper))
     profile = habits.unscaled(_within_range(series, series.usual))
     return _with_marks(
-        CleanedIntervals(series.readings, load, quality.astype(np.int8), *bounds, cause, tuple(causes), profile)
+        CleanedIntervals(series.readings, load, quality.astype(np.int8), lower, upper, cause, tuple(causes), profile)
     )
 
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tsclean.arrays import Floats
+from tsclean.cleaning.events import MAX_REAL_DEVIATION
 from tsclean.cleaning.intervals import reasons
 from tsclean.cleaning.intervals.residuals import Residuals, fit_autoregression
 from tsclean.cleaning.intervals.series import AUTO, IntervalSeries
 from tsclean.cleaning.intervals.steps import IntervalDeparture, Steps
-from tsclean.cleaning.policy import MAX_REAL_DEVIATION
 from tsclean.cleaning.series import Cause
 from tsclean.cleaning.spans import spans_of
 from tsclean.vocabulary import Kind

@@ -45,7 +45,7 @@ class Grid:
     def hourly_sums(self, values: Floats) -> tuple[Floats, Floats]:
         """The sum and the count of the values that are not NaN, by day and hour."""
         known, size = ~np.isnan(values), HOURS * self.days
-        sums = np.bincount(self.cell, np.where(known, values, 0), size)
+        sums = np.bincount(self.cell, np.where(known, values, 0), size).astype(float, copy=False)
         return sums.reshape(-1, HOURS), np.bincount(self.cell, known, size).reshape(-1, HOURS).astype(float)
 
     def hourly_means(self, values: Floats) -> Floats:

@@ -163,7 +163,7 @@ def _regress(design: Floats, hourly: Floats) -> tuple[Floats, Floats, Floats, Fl
 
 def _medians(hourly: Floats) -> Floats:
     """Of each hour, or 0 for one without a reading."""
-    return np.nan_to_num(np.sort(hourly, axis=0)[np.isfinite(hourly).sum(axis=0) // 2, np.arange(HOURS)])
+    return np.asarray(np.nan_to_num(np.sort(hourly, axis=0)[np.isfinite(hourly).sum(axis=0) // 2, np.arange(HOURS)]))
 
 
 def _level(hourly: Floats) -> Floats:

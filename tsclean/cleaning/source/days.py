@@ -20,7 +20,7 @@ class RestatedDays:
         self.findings = {finding.index: finding for finding in result.findings if finding.variable == "load"}
 
     def quality(self, day: int) -> Quality:
-        return QUALITIES[self._quality[day]]
+        return QUALITIES[int(self._quality[day])]
 
     def was_changed(self, day: int) -> bool:
         return day in self.findings and self.findings[day].action is not Action.FLAGGED

@@ -6,11 +6,11 @@ from math import log
 import numpy as np
 
 from tsclean.arrays import Floats
+from tsclean.cleaning.events import MAX_REAL_DEVIATION
 from tsclean.cleaning.intervals.faults import MAX_SHAPED_STEP_RATIO, THRESHOLD
 from tsclean.cleaning.intervals.grid import Grid
 from tsclean.cleaning.intervals.procedure import IntervalResult
 from tsclean.cleaning.intervals.steps import MAX_DAYS, NOTICEABLE
-from tsclean.cleaning.policy import MAX_REAL_DEVIATION
 from tsclean.cleaning.series import CleanedSeries
 from tsclean.cleaning.spans import spans_of
 from tsclean.episode import Correction
@@ -84,7 +84,9 @@ class Refutation:
         if stop - start <= MAX_DAYS or not abs(size) >= THRESHOLD * self._found.steps.usual_scale:
             return False
         steps = self._step_near(start, size), self._step_near(stop, -size)
-        if steps[0] is None or steps[1] is None:
+        # The fault may cover only a part of its first and last day, so they may deviate less, but not more.
+        deepest = np.max(self._correction[start:stop] / size)
+        if steps[0] is None or steps[1] is None or deepest > 1 + MAX_UNEVENNESS:
             return False
         return bool(np.abs(np.r_[steps[0], -steps[1], inner] / size - 1).max() <= MAX_UNEVENNESS)
 

@@ -117,7 +117,7 @@ class SummedDays:
             return Cause(
                 Kind.PARTIAL_DAY, SCREEN, f"The total is the sum of the day's {size} readings, all of which are sound."
             )
-        causes = [cleaned.causes[at] for at in cleaned.cause[rows][changed].tolist()]
+        causes: list[Cause] = [cleaned.causes[at] for at in cleaned.cause[rows][changed].tolist()]
         counts = Counter(cause.kind for cause in causes)
         main = max(causes, key=lambda cause: (cause.kind is not Kind.MISSING, counts[cause.kind]))
         kind = Kind.PARTIAL_DAY if main.kind is Kind.MISSING and not changed.all() else main.kind
