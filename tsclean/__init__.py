@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from tsclean.library import CleaningResult, clean
     from tsclean.pipeline.stream import Stream
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["CleaningResult", "InputError", "Stream", "TscleanError", "clean"]
 
 # Imported on first use, so that `tsclean --help` and the parsing of a DAG load no numerics.
