@@ -82,7 +82,8 @@ class Calendar:
     @cached_property
     def special(self) -> Mask:
         """Holidays, the days beside them, and the end of the year."""
-        return np.greater(self.holiday + lagged(self.holiday) + lagged(self.holiday, -1) + self.year_end.sum(axis=1), 0)
+        near: Floats = self.holiday + lagged(self.holiday) + lagged(self.holiday, -1) + self.year_end.sum(axis=1)
+        return near > 0
 
     @cached_property
     def days_off(self) -> Floats:

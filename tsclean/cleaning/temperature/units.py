@@ -122,15 +122,18 @@ class _UnitSearch:
     def find(self, declared: Sequence[UnitChange], earlier: Sequence[Episode]) -> Iterator[UnitChange]:
         stated = {each.start: each.unit for each in declared}
         known = {max(0, (each.first - self.readings.start).days): each for each in earlier}
-        unit = expected = self.readings.temperature_unit
+        unit: str = self.readings.temperature_unit
+        expected = unit
         switches: list[tuple[int, str | None]] = []
         for day in sorted({*stated, *known, *self.before}):
             if day in stated:
-                expected = stated[day]  # type: ignore[assignment]
-                found = expected
+                expected = stated[day]
+                found: str | None = expected
             elif day in known and self._still_holds(day, unit, _unit_of(known[day])):
                 found = _unit_of(known[day])
-            elif not (found := self._new_unit(day, unit, expected)):
+            else:
+                found = self._new_unit(day, unit, expected)
+            if found is None:
                 continue
             unit, self.celsius[day:] = found, self.as_unit[found][day:]
             switches.append((day, None if unit == expected else unit))
