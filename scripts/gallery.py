@@ -37,7 +37,10 @@ def examples(truth: Floats) -> dict[str, tuple[slice, Floats]]:
         days, load = add(name, LASTING_DAYS.get(name, DEFAULT_DAYS))
         rows = slice(kind.series or None)
         load[rows, days] = kind.readings(truth[rows], days, rng)
-    for name, factors in {"unit slip": 0.001, "unexplained": np.linspace(1.9, 1.55, DEFAULT_DAYS)}.items():
+    for name, factors in {
+        "unit slip": np.full(DEFAULT_DAYS, 0.001),
+        "unexplained": np.linspace(1.9, 1.55, DEFAULT_DAYS),
+    }.items():
         days, load = add(name, DEFAULT_DAYS)
         load[0, days] *= factors
     return found

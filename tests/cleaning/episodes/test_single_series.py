@@ -109,6 +109,13 @@ def test_unit_or_sign_is_undone_wherever_it_lies(factor, days):
     assert [episode.last is None for episode in result.episodes] == [days.stop is None]
 
 
+def test_negative_garbage_is_no_sign_slip():
+    load, temperature = sound(400)
+    load[-12:] *= -np.repeat([40, 45, 300], 4)
+    load[[-9, -5]] *= -1
+    assert "sign_slip" not in kinds(clean(load, temperature))
+
+
 def test_declared_factor_is_applied_and_never_open():
     truth, temperature = sound(400)
     load = truth.copy()

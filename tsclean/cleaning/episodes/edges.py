@@ -144,7 +144,7 @@ class EdgeModel:
         at = len(self._precision) + replaced
         precision, sizes = np.linalg.inv(fit.covariance[np.ix_(at, at)]), fit.coefficients[at]
         return Gain(
-            sum(map(self.cost, self.edges[replaced])) - sizes @ precision @ sizes / 2,
+            sum(map(self.cost, self.edges[replaced])) - float(sizes @ precision @ sizes) / 2,
             score + absorbed[at].T @ precision @ sizes,
             np.maximum(information + np.sum(absorbed[at] * (precision @ absorbed[at]), axis=0), FREE_PRECISION),
         )
@@ -164,7 +164,7 @@ class EdgeModel:
         known = np.isfinite(residuals) & self.known
         carried = np.nan_to_num(residuals[np.maximum.accumulate(np.where(known, np.arange(len(load)), 0))])
         shocks = np.convolve(carried, self._filter)[: len(load)] * self._weights * known
-        return (LIKELIHOOD_FREEDOM + 1) / 2 * np.log1p(shocks**2 / LIKELIHOOD_FREEDOM)
+        return np.asarray((LIKELIHOOD_FREEDOM + 1) / 2 * np.log1p(shocks**2 / LIKELIHOOD_FREEDOM))
 
     def departs(self, span: Span, effect: float) -> bool:
         """Whether the span stays about `effect` from the days before it, and is further than they from the usual."""
@@ -184,12 +184,12 @@ class EdgeModel:
             change = self._target[inside] - self._target[inside + years * YEAR_DAYS]
             if len(change := change[np.isfinite(change)]) > min(span.length / 3, LEVEL_KNOT_DAYS):
                 alike.append(np.median(change) / effect < RECURRING_SHARE)
-        return bool(alike) and np.mean(alike) > 1 / 2
+        return bool(sum(alike) > len(alike) / 2)
 
     @cached_property
     def residuals(self) -> Floats:
         """The values less all that is fitted but the steps."""
-        return self.values - self._smooth
+        return np.asarray(self.values - self._smooth)
 
     @cached_property
     def steps(self) -> Floats:
@@ -251,7 +251,7 @@ class EdgeModel:
         """The standardised innovations of each column. An unknown day takes the value of the last known one."""
         carried = columns[self._last_known]
         filtered = _filtered(self._filter, carried - carried[0]) + self._filter.sum() * carried[0]
-        return filtered * self._weights[:, None]
+        return np.asarray(filtered * self._weights[:, None])
 
     def _whiten_span(self, span: Span, shapes: Floats) -> tuple[slice, Floats]:
         after = self.days[self.days >= span.stop]

@@ -111,7 +111,7 @@ class _Days:
         if episode.kind is Kind.CEILING and (sd := (self.upper[day] - self.lower[day]) / 2 / INTERVAL_SDS) > 0:
             least = self.raw[day] / np.prod([each.parameters["factor"] for each in self._scalings(day)])
             above = truncnorm.ppf([0.025, 0.5, 0.975], (least - self.load[day]) / sd, np.inf, self.load[day], sd)
-            self.lower[day], self.load[day], self.upper[day] = above
+            self.lower[day], self.load[day], self.upper[day] = np.asarray(above)
         self._change(day, episode, f"{self._reason(episode)} This day was estimated at {number(self.load[day])}.")
 
     def _scalings(self, day: int) -> list[Episode]:

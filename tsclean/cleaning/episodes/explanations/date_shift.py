@@ -62,7 +62,7 @@ def _without_outliers(series: EdgeModel, level: Floats) -> Floats:
 def _moved(load: Floats, days: int) -> Floats:
     """Each day with the reading that is dated `days` later."""
     padding = np.full(abs(days), np.nan)
-    return (np.r_[load, padding][days:] if days > 0 else np.r_[padding, load])[: len(load)]
+    return (np.append(load, padding)[days:] if days > 0 else np.append(padding, load))[: len(load)]
 
 
 def _best_spans(gains: Floats, least: float) -> Iterator[Span]:

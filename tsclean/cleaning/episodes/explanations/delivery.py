@@ -71,7 +71,7 @@ class Jumps(NamedTuple):
     @property
     def shared(self) -> Mask:
         present = np.isfinite(self.size).sum(axis=0)
-        return np.maximum(self.movers(1), self.movers(-1)) >= np.maximum(MIN_SERIES, MIN_SHARED * present)
+        return np.asarray(np.maximum(self.movers(1), self.movers(-1)) >= np.maximum(MIN_SERIES, MIN_SHARED * present))
 
 
 def find(table: LoadTable, jumps: Jumps) -> Iterator[SeriesEpisode]:

@@ -61,7 +61,7 @@ def _before(table: LoadTable, series: EdgeModel, stop: int, lengths: Integers) -
         return None
     score = float(gains.max() + np.log(weights.mean())) - DRIFT_PENALTY - FAST_METER_PENALTY * (factor > 1)
     score -= length_penalty(Span(0, length // 3))
-    start_error = weighted_moments(lengths * 1.0, gains)[1]
+    start_error = weighted_moments(lengths.astype(np.float64), gains)[1]
     lead = round(min(start_error, length / 3))
     error = abs(np.log(factor)) * np.hypot(errors[gains.argmax()], start_error / length / 2)
     span, correction = Span(stop - length + lead, stop), Correction.UNDO if score > SURE else Correction.SUSPECT

@@ -89,7 +89,7 @@ def _lines(table: LoadTable, name: str) -> Iterator[Episode]:
             and off_line <= len(ends) * tolerance[start] / 4
             and 365 * chance ** (stop - start) < CHANCE_PER_YEAR
         ):
-            span = Span(start + 1, stop + 1 + np.isnan(load[stop + 2 :]).all())
+            span = Span(start + 1, stop + 1 + int(np.isnan(load[stop + 2 :]).all()))
             yield table.episode(Kind.LINEAR_FILL, Correction.ESTIMATE, span, [name], slope=np.diff(ends).mean())
 
 

@@ -59,8 +59,11 @@ def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence
 
     guess = (moved[1:].sum() - moved[0]) / 2 / remaining.mean()
     ratio, error, _ = best_parameter(lambda ratios: gains(ratios).sum(axis=0), guess)
-    share, shown = ratio / (1 + ratio), _tempered(members, span, gains(np.array([ratio]))[:, 0])
-    if not MIN_SHARE < share < MAX_SHARE or shown.min() < MIN_MEMBER_T**2 / 2:
+    share, claimed = ratio / (1 + ratio), gains(np.array([ratio]))[:, 0]
+    tests = [each.test(span, np.ones(span.length)) for each in members]
+    free = np.concatenate([each.at(each.best) for each in tests])
+    shown = np.maximum(free, claimed).min() > MIN_MEMBER_T**2 / 2
+    if not MIN_SHARE < share < MAX_SHARE or not shown or not np.isfinite(claimed).all():
         return None
     choices = len(receivers) * np.log(len(table.load) - 1)
     penalty = TRANSFER_PENALTY + RECEIVER_PENALTY * (len(receivers) - 1) + choices + length_penalty(span)
@@ -68,16 +71,15 @@ def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence
     shared = {"share": share, "error": error / ratio, "donor": names.index(donor.name)}
     correction = Correction.UNDO if all(each.settings.transfers == "restate" for each in members) else Correction.KEEP
     episodes = [table.episode(Kind.TRANSFER, correction, span, names, part=part, **shared) for part in parts]
-    return ScoredClaim(shown.sum() - penalty, span, tuple(zip((each.name for each in members), episodes, strict=True)))
+    return ScoredClaim(
+        _tempered(claimed, free) - penalty, span, tuple(zip((each.name for each in members), episodes, strict=True))
+    )
 
 
-def _tempered(members: Sequence[EdgeModel], span: Span, gains: Floats) -> Floats:
-    """The gains, with heavy tails for their shortfall from that of a free size, since a fault biases the models."""
-    free = [each.test(span, np.ones(span.length)) for each in members]
-    shortfall = np.maximum(np.concatenate([each.at(each.best) for each in free]) - gains, 0)
-    if not np.isfinite(shortfall).all():
-        return gains
-    return np.asarray(gains + shortfall - (STEP_FREEDOM + 1) / 2 * np.log1p(2 * shortfall / STEP_FREEDOM))
+def _tempered(gains: Floats, free: Floats) -> float:
+    """The total gain, with heavy tails for each shortfall from that of a free size, since a fault biases the models."""
+    shortfall = np.maximum(free - gains, 0)
+    return float(np.sum(gains + shortfall - (STEP_FREEDOM + 1) / 2 * np.log1p(2 * shortfall / STEP_FREEDOM)))
 
 
 def _moved(series: EdgeModel, span: Span) -> float:

@@ -81,13 +81,15 @@ def unit_step(before: Floats, after: Floats) -> float:
 
 
 def _stands_apart(inside: Floats, others: Floats, factor: float) -> bool:
-    """Whether the series never reads so on other days, as it would if it exported or had an off season."""
-    if factor == -1:
-        return bool(np.mean(np.sign(others) == np.sign(inside[0])) < RANGE_QUANTILES[0])
-    low, high = np.quantile(np.log10(np.abs(others)), RANGE_QUANTILES) + np.array([-MIN_DISTANCE, MIN_DISTANCE])
+    """Whether the series never reads so, as it would with exports or an off season, and does once corrected."""
+    low, high = np.quantile(np.log10(np.abs(others)), RANGE_QUANTILES)
     read = np.log10(np.abs(inside))
-    corrected = np.quantile(read, RANGE_QUANTILES) - np.log10(abs(factor))
-    return bool(not low < np.median(read) < high and low < corrected[0] and corrected[1] < high)
+    least, most = np.quantile(read, RANGE_QUANTILES) - np.log10(abs(factor))
+    if factor == -1:
+        rare = np.mean(np.sign(others) == np.sign(inside[0])) < RANGE_QUANTILES[0]
+        return bool(rare and low - TOLERANCE < least and most < high + TOLERANCE)
+    low, high = low - MIN_DISTANCE, high + MIN_DISTANCE
+    return bool(not low < np.median(read) < high and low < least and most < high)
 
 
 def reason(name: str, episode: Episode) -> str:
