@@ -83,6 +83,14 @@ def test_shifted_dates_are_moved_back(days):
     assert set(changed(result)) <= set(range(295, 355))
 
 
+def test_very_long_date_shift_is_only_flagged():
+    load, temperature = sound(1500)
+    load[600:900] = load[599:899].copy()
+    result = clean(load, temperature)
+    assert "date_shift" not in changed(result).values()
+    assert list(flagged(result).values()).count("date_shift") == 1
+
+
 def test_two_edges_without_an_explanation_are_suspect_on_all_days():
     load, temperature = sound()
     load[400:440] *= np.linspace(1.9, 1.55, 40)

@@ -77,6 +77,9 @@ class _Days:
                 self._estimate(day, episode)
             else:
                 self._undo(day, undone, found if changed else None)
+        elif shifts := [each for each in episodes if each.kind is Kind.DATE_SHIFT and not is_undone(each)]:
+            if found is None and np.isfinite(self.raw[day]) and self.readings.day(day) == shifts[0].first:
+                self._keep(day, shifts[0], Quality.ACTUAL, " They are kept.")
         elif doubts := [each for each in episodes if each.correction is Correction.SUSPECT]:
             if not changed and np.isfinite(self.raw[day]):
                 self._keep(day, doubts[0], Quality.SUSPECT)

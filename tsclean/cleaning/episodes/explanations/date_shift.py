@@ -26,6 +26,8 @@ MIN_DAYS = 7
 REPEAT_SEARCH_DAYS = 10
 OPEN_DAYS = 3
 """A shift that ends this close to the last day has not been shown to end."""
+MAX_MOVED_DAYS = 270
+"""A longer shift is only flagged. The model learns from those days too, so it cannot tell which dates are right."""
 OUTLIER_T = 5
 MAX_MISFIT_RATIO = 2.0
 """Once moved, the days must fit nearly as well as the series' days do in general."""
@@ -48,7 +50,8 @@ def propose(table: LoadTable, series: EdgeModel) -> Iterator[ScoredClaim]:
             score = gains[span.days].sum() + REPEAT_BONUS * repeated - SHIFT_PENALTY - length_penalty(span)
             start, stop = max(series.days[0], span.start + min(days, 0)), span.stop + max(days, 0)
             whole = Span(start, len(raw) if series.days[-1] - stop < OPEN_DAYS else stop)
-            episode = table.episode(Kind.DATE_SHIFT, Correction.UNDO, whole, [series.name], days=days)
+            correction = Correction.UNDO if whole.length <= MAX_MOVED_DAYS else Correction.KEEP
+            episode = table.episode(Kind.DATE_SHIFT, correction, whole, [series.name], days=days)
             yield ScoredClaim(score, whole, ((series.name, episode),))
 
 
@@ -96,7 +99,8 @@ def undo(table: LoadTable, name: str, episode: Episode) -> Floats:
 
 def reason(name: str, episode: Episode) -> str:
     days = int(episode.parameters["days"])
+    done = "so they were moved there." if episode.correction is Correction.UNDO else "which is too long to be sure of."
     return (
         f"{period(episode)} the readings fit the weather and calendar of {counted(abs(days), 'day')} "
-        f"{'before' if days > 0 else 'after'} their dates, so they were moved there."
+        f"{'before' if days > 0 else 'after'} their dates, {done}"
     )
