@@ -20,6 +20,8 @@ RIDGE, RIDGE_DAYS = 1.0, 240
 CONSTANT, INTERACTION = 2.0, 0.5
 """The sizes of these columns. A larger column is penalised less."""
 HARMONICS, TREND_DAYS = 4, 150
+MAX_TREND_PIECES = 8
+"""So that the cost is linear in the number of days."""
 HUBER = 3.0
 """A residual of more than this many times its hour's median residual has less weight."""
 CLIP_QUANTILE = 0.99
@@ -96,7 +98,7 @@ class HourlyProfile:
     def _design(self, drivers: Drivers) -> Floats:
         """By hour, day and column."""
         calendar, (first, last) = drivers.calendar, self.days
-        pieces = max(1, round((last - first) / TREND_DAYS))
+        pieces = min(MAX_TREND_PIECES, max(1, round((last - first) / TREND_DAYS)))
         place = pieces * np.clip((calendar.number - first) / max(1, last - first), 0, 1)
         season = INTERACTION * calendar.harmonics[:, :2]
         daily = np.column_stack(
