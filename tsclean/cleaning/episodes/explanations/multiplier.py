@@ -19,7 +19,7 @@ ROUND_FACTORS = np.array([1 / 3, 2 / 3, 1 / 2, 3 / 2, 2, 3, 1 / 4, 4, 1 / 5, 5, 
 """Lost phases, and ratios of the usual instrument transformers."""
 ROUND_SHARE, FACTOR_RANGE = 0.7, 4.0
 """The prior of a factor: this share is on the round ones, and the rest is even over this range of its logarithm."""
-MULTIPLIER_PENALTY, OFFSET_PENALTY, UNEXPLAINED_PENALTY = 10.0, 18.0, 19.0
+MULTIPLIER_PENALTY, OFFSET_PENALTY, UNEXPLAINED_PENALTY = 12.0, 18.0, 19.0
 MIN_CHANGE = 0.12
 """In log load. Real load often moves by less for some weeks."""
 MAX_ERROR = 0.2
