@@ -29,7 +29,7 @@ suppressMessages(library(forecast))
 table <- read.csv(commandArgs(TRUE)[1])
 fleet <- lapply(split(table$load, table$series_id), msts, seasonal.periods = c(7, 365.25))
 invisible(tsclean(fleet[[1]]))
-cat(system.time(lapply(fleet, tsclean))[["elapsed"]])
+cat(system.time(lapply(fleet, tsclean))[c("user.self", "sys.self")] |> sum())
 """
 
 
@@ -62,14 +62,20 @@ def cleaning(folder, *options, **environment):
     return command("clean", *files, "--holidays", "US", *options, **environment)
 
 
+def r_seconds(inputs, scratch):
+    """The CPU time that R takes over the load, or None where R is not installed."""
+    if not shutil.which("Rscript"):
+        return None
+    inputs.load.to_pandas().to_csv(scratch / "load.csv", index=False)
+    run = ["Rscript", "-e", R_PROGRAM, scratch / "load.csv"]
+    one_core = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return min(float(subprocess.run(run, check=True, capture_output=True, env=one_core).stdout) for _ in range(2))
+
+
 def beside_r(inputs, scratch):
-    load = inputs.load.to_pandas()
-    count, ours = load["series_id"].nunique(), warm_seconds(inputs)
+    count, ours = len(inputs.load["series_id"].unique()), warm_seconds(inputs)
     yield f"`auto`, warm, one core, {count} series", f"{1000 * ours / count:.0f} ms a series"
-    if shutil.which("Rscript"):
-        load.to_csv(scratch / "load.csv", index=False)
-        run = ["Rscript", "-e", R_PROGRAM, scratch / "load.csv"]
-        theirs = min(float(subprocess.run(run, check=True, capture_output=True).stdout) for _ in range(2))
+    if theirs := r_seconds(inputs, scratch):
         yield "R's `forecast::tsclean`, the same", f"{1000 * theirs / count:.0f} ms a series, {theirs / ours:.1f}x ours"
 
 

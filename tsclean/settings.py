@@ -109,11 +109,26 @@ class CleaningSettings(Section):
     neighbours: bool = Field(default=True, description="Use correlated series to judge and estimate.")
     retired_on: date | None = Field(default=None, description="From this date on, readings pass through untested.")
     second_opinions: tuple[Method, ...] = Field(
-        default=(), description="Published methods to run too. The audit log names those that agree."
+        default=(),
+        description="Published methods to run too. They change no value, and the audit log says what each found.",
+    )
+    confirm_with: Literal["hypothesis"] | None = Field(
+        default=None,
+        description="Run two papers in sequence: `method`, which then defaults to chen-liu, finds and types outliers, "
+        "the hypothesis test confirms each, and the ARIMAX model estimates the replaced days.",
     )
     order: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = Field(
         default=None, description="ARIMA order p, d, q for the published methods. Chosen by BIC when absent."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _method_to_confirm(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or given.get("confirm_with") is None:
+            return given
+        if (method := given.get("method")) in (Method.AUTO, Method.HYPOTHESIS):
+            raise ValueError(f"confirm_with needs another method than '{method}': leave method out, for chen-liu")
+        return {"method": Method.CHEN_LIU, **given}
 
     @field_validator("changes", mode="before")
     @classmethod

@@ -41,6 +41,7 @@ AUDIT = pa.schema(
         ("agreed_by", pa.string()),
         ("run_id", pa.string()),
         ("episode", pa.string()),
+        ("opinions", pa.string()),
     ]
 )
 

@@ -25,6 +25,10 @@ class Quality(StrEnum):
     MISSING = "missing"  # no value
 
 
+NO_OUTLIER = "no outlier"
+"""In the audit log's `opinions`, the result of a method that does not find the row's days."""
+
+
 class Action(StrEnum):
     """What an audit row did to its day."""
 
@@ -53,6 +57,7 @@ class Kind(StrEnum):
     LEVEL_SHIFT = "level_shift"
     EVENT = "event"
     INACTIVE = "inactive"
+    SECOND_OPINION = "second_opinion"  # an outlier that only a second opinion finds
     # Episodes.
     MULTIPLIER = "multiplier"
     CONSTANT_OFFSET = "constant_offset"

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.stattools import kpss as their_kpss
 
 from tsclean.arima import Order, fit, select
-from tsclean.arima.selection import kpss
+from tsclean.arima.selection import identify, kpss
 
 
 @pytest.mark.parametrize(
@@ -44,3 +44,16 @@ def test_the_seasonal_part_is_kept():
 def test_kpss_agrees_with_statsmodels():
     values = np.random.default_rng(0).normal(size=200).cumsum()
     assert kpss(values) == pytest.approx(their_kpss(values, nlags=4)[0])
+
+
+@pytest.mark.parametrize(
+    ("ar", "ma", "order"), [([0.7], [], (1, 0, 0)), ([0.6], [0.5], (1, 0, 1)), ([1], [-0.5], (0, 1, 1))]
+)
+def test_regressions_identify_a_known_order_despite_gaps(ar, ma, order):
+    found = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        series = lfilter([1, *ma], [1, *-np.array(ar)], rng.normal(size=1000))
+        series[rng.choice(1000, 10)] = np.nan
+        found.append(identify(series))
+    assert found.count(Order(*order)) >= 7  # BIC errs now and then at this length

@@ -121,3 +121,22 @@ def test_lagged_inputs_explain_a_delayed_response():
 def test_a_wrong_option_is_named(option):
     with pytest.raises(InputError, match=next(iter(option))):
         hypothesis(np.sin(np.arange(50)), **option)
+
+
+def test_as_printed_imputes_the_one_step_forecast():
+    series = lfilter([1], [1, -0.5], np.random.default_rng(3).normal(size=300))
+    series[150] += 12
+    result = hypothesis(series, order=(1, 0, 0), alpha=0.01, as_printed=True)
+    assert result.positions == [150]
+    mean, (ar,) = result.model.intercept, result.model.parameters.ar
+    # The forecast is from the fit before the last, which differs by one day in 300.
+    assert result.adjusted[150] == pytest.approx(mean + ar * (series[149] - mean), abs=0.03)
+
+
+def test_as_printed_blames_the_day_after_a_spike_and_the_safeguard_does_not():
+    steps = np.random.default_rng(4).normal(size=300)
+    steps[150:152] = -2
+    series = steps.cumsum()
+    series[150] += 9
+    assert hypothesis(series, order=(0, 1, 0), alpha=0.01).positions == [150]
+    assert 151 in hypothesis(series, order=(0, 1, 0), alpha=0.01, as_printed=True).positions

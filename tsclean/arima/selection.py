@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from math import log
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from tsclean.arima.likelihood import Likelihood
 from tsclean.arima.model import ROUGH_TOLERANCE, Model, evaluate, fit
 from tsclean.arima.optimiser import maximise
 from tsclean.arima.order import Order, Parameters
-from tsclean.arima.starts import to_partials
+from tsclean.arima.starts import hannan_rissanen_squares, to_partials
 from tsclean.arrays import Floats
 from tsclean.errors import InputError
 
@@ -58,6 +59,27 @@ def select(
             if abs(p - model.order.p) <= 1 and abs(q - model.order.q) <= 1
         }
     return models[0].refit(series)
+
+
+def identify(errors: Floats, max_p: int = 5, max_q: int = 3) -> Order:
+    """The order of a regression's residuals, by the BIC of Hannan and Rissanen's regressions (Biometrika 69, 1982).
+
+    It maximises no likelihood, and so costs a small part of `select`. It suits a series without outliers.
+    """
+    d, known = differences(errors), np.flatnonzero(~np.isnan(errors))
+    filled = np.diff(np.interp(np.arange(len(errors)), known, errors[known]), d)
+    used = ~np.isnan(np.diff(errors, d))
+    count = int(np.count_nonzero(used))
+    if count < OBSERVATIONS_PER_TERM or not np.ptp(filled):
+        return Order(0, d, 0)
+    squares = hannan_rissanen_squares(filled - filled[used].mean() * (d == 0), used, max_p, max_q)
+    bic = {
+        (p, q): count * log(max(left, np.finfo(float).tiny)) + (p + q) * log(count)
+        for (p, q), left in squares.items()
+        if p + q <= count // OBSERVATIONS_PER_TERM
+    }
+    p, q = min(bic, key=bic.__getitem__)
+    return Order(p, d, q)
 
 
 def _neighbour(model: Model, p: int, q: int) -> Model:

@@ -7,8 +7,8 @@ import numpy as np
 
 from tsclean.arima.likelihood import Likelihood
 from tsclean.arima.order import Order
-from tsclean.arima.regression import Projection
-from tsclean.arrays import Floats
+from tsclean.arima.regression import COLLINEAR, Projection, inverse_root
+from tsclean.arrays import Floats, Mask
 
 NEAR_UNIT_ROOT_STARTS = ((0.8, 0.9), (0.0, -0.9))
 """First AR and MA partials of two further starts. The maxima that Hannan-Rissanen misses have an MA root near ±1."""
@@ -49,11 +49,31 @@ def _hannan_rissanen(likelihood: Likelihood) -> Floats:
     order = likelihood.order
     white = likelihood.profile(np.zeros(sum(order.sizes)))
     errors = white.residuals
-    longest = min(max(2 * order.longest_lag, round(2 * log(len(errors)))), len(errors) // 4)
-    shocks = Projection(_lagged(errors, range(1, longest + 1))).residuals(errors)
+    shocks = _long_autoregression_residuals(errors, order.longest_lag)
     terms = zip((errors, shocks, errors, shocks), order.sizes, (1, 1, order.period, order.period), strict=True)
     past = np.hstack([_lagged(values, [step * (i + 1) for i in range(size)]) for values, size, step in terms])
     return Projection(past).coefficients(errors)
+
+
+def hannan_rissanen_squares(errors: Floats, used: Mask, max_p: int, max_q: int) -> dict[tuple[int, int], float]:
+    """For each (p, q), the sum of squares that Hannan and Rissanen's regression leaves on the `used` days."""
+    shocks = _long_autoregression_residuals(errors, 2 * max(max_p, max_q))
+    past = np.hstack([_lagged(errors, range(1, max_p + 1)), _lagged(shocks, range(1, max_q + 1))])[used]
+    gram, scores, total = past.T @ past, errors[used] @ past, errors[used] @ errors[used]
+    squares: dict[tuple[int, int], float] = {}
+    for p in range(max_p + 1):
+        columns = np.r_[:p, max_p : max_p + max_q]
+        # Gram-Schmidt takes the columns in order, so running sums give every q.
+        explained = np.cumsum(
+            np.append(0, scores[columns] @ inverse_root(gram[np.ix_(columns, columns)], COLLINEAR)) ** 2
+        )
+        squares |= {(p, q): float(total - explained[p + q]) for q in range(max_q + 1)}
+    return squares
+
+
+def _long_autoregression_residuals(errors: Floats, longest_lag: int) -> Floats:
+    longest = min(max(2 * longest_lag, round(2 * log(len(errors)))), len(errors) // 4)
+    return Projection(_lagged(errors, range(1, longest + 1))).residuals(errors)
 
 
 def _lagged(values: Floats, lags: Sequence[int]) -> Floats:

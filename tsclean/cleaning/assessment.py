@@ -66,10 +66,14 @@ class Anomaly:
     """The method that the statistic, threshold and p-value come from."""
     episode: Episode | None = None
 
-    def covers(self, day: int) -> bool:
-        """Whether the day is one of the anomaly's. Methods date a level shift up to a day apart."""
+    @property
+    def days(self) -> range:
+        """The anomaly's days. Methods date a level shift up to a day apart."""
         margin = self.kind is Kind.LEVEL_SHIFT
-        return self.start - margin <= day < self.stop + margin
+        return range(self.start - margin, self.stop + margin)
+
+    def covers(self, day: int) -> bool:
+        return day in self.days
 
 
 class LoadEstimates(NamedTuple):
@@ -78,6 +82,17 @@ class LoadEstimates(NamedTuple):
     expected: Floats
     lower: Floats
     upper: Floats
+
+
+@dataclass(frozen=True)
+class Opinion:
+    """What one published test found in a series, for the audit log."""
+
+    name: str
+    outliers: Sequence[Outlier]
+    statistics: Callable[[], Floats | None] = lambda: None
+    """Gives the statistic of each day that is no outlier, if the test has one."""
+    threshold: float = nan
 
 
 @dataclass(frozen=True)
@@ -91,6 +106,7 @@ class Assessment:
     fit: FitSummary
     model: SavedModel | None = None
     refit_reason: str = ""
+    opinions: tuple[Opinion, ...] = ()
 
 
 def ljung_box(standardised_innovations: Floats, parameters: int) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from tsclean.cleaning import policy
 from tsclean.cleaning.assessment import Anomaly, Assessment
@@ -10,19 +11,17 @@ from tsclean.cleaning.auto import procedure
 from tsclean.cleaning.episodes.procedure import correct_episodes
 from tsclean.cleaning.evidence import Evidence
 from tsclean.cleaning.isolation import clean_isolated, try_cleaning
+from tsclean.cleaning.opinions import Assessments, with_opinions
 from tsclean.cleaning.prepare import Prepared
 from tsclean.cleaning.repair.apply import repair
 from tsclean.cleaning.repair.episodes import with_episodes
 from tsclean.cleaning.repair.interpolation import BY_INTERPOLATION
-from tsclean.cleaning.series import CleanedSeries, Finding, Readings
+from tsclean.cleaning.series import CleanedSeries, Readings
 from tsclean.cleaning.source.compose import clean_from_source
-from tsclean.vocabulary import Kind, Method, Outcome
+from tsclean.vocabulary import Method, Outcome
 
 MAX_COHORT = 40
 """Neighbours are sought within a cohort, so bounding its size keeps the cost linear in the number of series."""
-
-Assessments = dict[Method, Assessment | str]
-"""For each method that a series asks for, its assessment or the reason why it cannot take the series."""
 
 
 def clean_cohort(cohort: Sequence[Readings]) -> list[CleanedSeries]:
@@ -47,25 +46,24 @@ def _clean_together(cohort: Sequence[Readings]) -> list[CleanedSeries]:
     return [with_episodes(results[each.series_id], each, episodes[each.series_id]) for each in cohort]
 
 
-def _run_methods(evidence: Mapping[str, Evidence]) -> dict[str, Assessments]:
-    assessments: dict[str, Assessments] = {name: {} for name in evidence}
+def _run_methods(evidence: Mapping[str, Evidence]) -> Mapping[str, Assessments]:
+    """`auto` runs on every series, because it saves the load model that the other methods start from."""
+    assessments: dict[str, dict[Method, Assessment | str]] = {
+        name: {Method.AUTO: procedure.assess(each)} for name, each in evidence.items()
+    }
+    first_fits: dict[str, Any] = {}
     for method in Method:
         asking = {
             name: each
             for name, each in evidence.items()
             if method in (each.readings.settings.method, *each.readings.settings.second_opinions)
         }
-        for name, assessment in zip(asking, _assess(method, list(asking.values())), strict=True):
-            assessments[name][method] = assessment
+        if asking and method is not Method.AUTO:
+            from tsclean.cleaning import published  # slow to import, and most cohorts do not need it
+
+            for name, assessment in zip(asking, published.assess(method, [*asking.values()], first_fits), strict=True):
+                assessments[name][method] = assessment
     return assessments
-
-
-def _assess(method: Method, cohort: Sequence[Evidence]) -> Sequence[Assessment | str]:
-    if method is Method.AUTO or not cohort:
-        return [procedure.assess(evidence) for evidence in cohort]
-    from tsclean.cleaning import published  # slow to import, and most cohorts do not need it
-
-    return published.assess(method, cohort)
 
 
 def _repair_without_model(prepared: Prepared, reason: str) -> CleanedSeries:
@@ -80,25 +78,16 @@ def _repair(
     if isinstance(own := evidence.model.obstacle or assessments[settings.method], str):
         return _repair_without_model(prepared, own)
     verdicts = policy.verdicts(evidence, anomalies, own.outliers)
+    own = _with_saved_models(own, evidence, assessments)
     result = repair(prepared, verdicts, own, evidence.model.bad_temperature, Outcome.CLEANED, prepared.caveat)
-    others = {method: assessments[method] for method in settings.second_opinions if method is not settings.method}
-    if not others:
-        return result
-    return replace(result, findings=tuple(_with_agreement(each, verdicts, others) for each in result.findings))
+    return with_opinions(result, verdicts, assessments)
 
 
-def _with_agreement(finding: Finding, verdicts: Sequence[Anomaly], others: Assessments) -> Finding:
-    """The finding with the second opinions that detected the anomaly of its day."""
-    on_day = [
-        anomaly
-        for anomaly in verdicts
-        if finding.variable == "load"
-        and anomaly.covers(finding.index)
-        and (anomaly.kind is Kind.LEVEL_SHIFT) == (finding.kind is Kind.LEVEL_SHIFT)
-    ]
-    agreeing = [
-        method.value
-        for method, other in others.items()
-        if not isinstance(other, str) and any(policy.as_detected(each, other.outliers, method) for each in on_day)
-    ]
-    return replace(finding, agreed_by=tuple(agreeing))
+def _with_saved_models(own: Assessment, evidence: Evidence, assessments: Assessments) -> Assessment:
+    """The series' own assessment, with the load model and every method's model in one, and the reason to refit them."""
+    auto, *others = (each for each in assessments.values() if not isinstance(each, str))
+    if evidence.saved is None:
+        model = {key: part for each in (auto, *others) for key, part in (each.model or {}).items()}
+        return replace(own, model=model, refit_reason=auto.refit_reason)
+    lacking = "the saved model is of another method" if own is not auto and own.model else ""
+    return replace(own, model=auto.model, refit_reason=auto.refit_reason or lacking)

@@ -1,8 +1,8 @@
 """The one policy for all methods: which days are an event, a level shift, doubtful or a fault.
 
-`classify` reads the evidence alone, so what it keeps is kept under every method. `verdicts` then adds the detections of
-the series' method: a fault is replaced only if the method detected it too. The thresholds were chosen on the data sets
-of docs/accuracy.md.
+`classify` reads the evidence alone, so events and level shifts are kept under every method. `verdicts` then adds the
+detections of the series' method: a fault is replaced only if the method detected it too, and a doubtful day if the
+method finds a strong spike on it. The thresholds were chosen on the data sets of docs/accuracy.md.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,6 +19,7 @@ from tsclean.cleaning.auto.neighbours import MODEL_ERROR
 from tsclean.cleaning.auto.search import BLOCK, FADING, OutlierSpan
 from tsclean.cleaning.events import COPY_CORRELATION, MAX_REAL_DEVIATION, with_events
 from tsclean.cleaning.evidence import Evidence
+from tsclean.cleaning.opinions import strongest_outlier
 from tsclean.cleaning.tail import false_alarm_rate
 from tsclean.methods.result import Outlier
 from tsclean.vocabulary import Kind, Method
@@ -26,6 +27,8 @@ from tsclean.vocabulary import Kind, Method
 DOUBTFUL_T = 4.0
 CLEAR_T = 3.0
 NOTICEABLE_T = 2.0
+STRONG_RATIO = 2.0
+"""A published method's statistic, as a multiple of its threshold, beyond which its spike needs no second test."""
 DAY_SHARE = 0.8 / 365
 """The share of the year's false-alarm rate that goes to the test of one high reading on an ordinary day.
 
@@ -76,7 +79,7 @@ def verdicts(evidence: Evidence, anomalies: Sequence[Anomaly], outliers: Sequenc
     """The anomalies, given the outliers that the series' method detected.
 
     A fault that the method missed is only doubtful. So is an outlier that the method alone found, if that day's
-    deviation is noticeable.
+    deviation is noticeable. A doubtful day becomes a fault if the method finds a strong spike on it.
     """
     method, (deviation, sd) = evidence.readings.settings.method, evidence.neighbour_model.deviation
     graded = []
@@ -91,7 +94,18 @@ def verdicts(evidence: Evidence, anomalies: Sequence[Anomaly], outliers: Sequenc
         if noticeable and not any(anomaly.covers(day) for anomaly in graded):
             test = outlier.statistic, outlier.threshold, outlier.p_value
             graded.append(Anomaly(day, day + 1, Kind.SPIKE, Grade.DOUBTFUL, *test, method=method))
-    return graded
+    return [replace(each, grade=Grade.FAULT) if _is_strong_spike(each, evidence, outliers) else each for each in graded]
+
+
+def _is_strong_spike(anomaly: Anomaly, evidence: Evidence, outliers: Sequence[Outlier] | None) -> bool:
+    """Whether a method finds an additive outlier far beyond its threshold, which the neighbours do not explain."""
+    if anomaly.kind is not Kind.SPIKE or (found := strongest_outlier(outliers or (), anomaly.days)) is None:
+        return False
+    deviation, sd = (each[anomaly.start] for each in evidence.neighbour_model.deviation)
+    # The methods assume normal errors. A series with a heavier tail has its own, higher threshold.
+    own = evidence.calibration.tail.threshold(false_alarm_rate(evidence.readings.settings.sensitivity), DAY_SHARE)
+    strong = found.type == "AO" and abs(found.statistic) > STRONG_RATIO * max(found.threshold, own)
+    return bool(strong and np.sign(found.effect) * deviation > DOUBTFUL_T * sd)
 
 
 def as_detected(anomaly: Anomaly, outliers: Sequence[Outlier] | None, method: Method) -> Anomaly | None:
@@ -101,11 +115,10 @@ def as_detected(anomaly: Anomaly, outliers: Sequence[Outlier] | None, method: Me
     """
     if outliers is None:
         return anomaly
-    if not (matching := [outlier for outlier in outliers if anomaly.covers(outlier.position)]):
+    if (best := strongest_outlier(outliers, anomaly.days)) is None:
         return None
     if anomaly.kind is Kind.LEVEL_SHIFT:  # Its size, and so its statistic, are the load model's.
         return anomaly
-    best = max(matching, key=lambda outlier: abs(outlier.statistic) / outlier.threshold)
     return replace(anomaly, statistic=best.statistic, threshold=best.threshold, p_value=best.p_value, method=method)
 
 

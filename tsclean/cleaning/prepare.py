@@ -14,7 +14,7 @@ from tsclean.cleaning.screens.habits import unread_days
 from tsclean.cleaning.series import Readings
 from tsclean.cleaning.temperature.units import Converted, to_celsius
 from tsclean.cleaning.temperature.weather import Weather
-from tsclean.vocabulary import Kind, Method
+from tsclean.vocabulary import Kind
 
 MIN_DAYS = 21
 """Three of each weekday."""
@@ -95,7 +95,7 @@ def prepare(readings: Readings) -> Prepared:
 
 
 def _saved_model(readings: Readings) -> AutoModel | None:
-    saved = AutoModel.read(readings.model) if readings.settings.method is Method.AUTO else None
+    saved = AutoModel.read(readings.model)
     return saved if saved and readings.settings.exports in (None, saved.habits.exports) else None
 
 

@@ -166,6 +166,8 @@ class Finding:
     agreed_by: tuple[str, ...] = ()
     episode: str | None = None
     """The id of the episode that the day belongs to."""
+    opinions: str | None = None
+    """What each published method found there, with its statistic and threshold."""
 
 
 @dataclass(frozen=True)

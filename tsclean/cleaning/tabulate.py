@@ -52,7 +52,7 @@ def interval_audit_columns(series_id: str, cleaned: CleanedIntervals, run_id: st
     readings, rows = cleaned.readings, np.flatnonzero(cleaned.cause >= 0)
     raw, value, day = readings.load[rows], cleaned.load[rows], readings.day[rows]
     changed = np.where(np.isnan(raw), Action.FILLED, Action.REPLACED)
-    constants = {"series_id": series_id, "variable": "load", "agreed_by": None, "run_id": run_id}
+    constants = {"series_id": series_id, "variable": "load", "agreed_by": None, "opinions": None, "run_id": run_id}
     columns = {name: pa.repeat(pa.scalar(text, pa.string()), len(rows)) for name, text in constants.items()}
     for each in fields(Cause):
         of_causes = [getattr(cause, each.name) for cause in cleaned.causes]

@@ -103,6 +103,8 @@ def _keywords(method: str, given: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{method} does not take {_flag(name)}, which is for {', '.join(accepting)}.")
     if "critical_value" in given and (unused := sorted(given.keys() & {"alpha", "simulations"})):
         raise InputError(f"--critical-value takes the place of {_flag(unused[0])}. Give one of them.")
+    if "as_printed" in given and given.get("imputation", "forecast") != "forecast":
+        raise InputError("--as-printed imputes with the paper's forecast. Leave out --imputation.")
 
     options = dict(given)
     for name, form in {"order": "p,d,q", "seasonal": "P,D,Q,s"}.items():

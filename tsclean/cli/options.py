@@ -47,6 +47,7 @@ _OPTIONS = (
     _option("neighbours", bool, None, "Use correlated series. Default: yes.", "--neighbours/--no-neighbours"),
     _option("retired_on", str, "YYYY-MM-DD", "From this date on, readings pass through untested."),
     _option("second_opinions", str, "NAME,...", "Published methods to run too, for the audit log."),
+    _option("confirm_with", str, "hypothesis", "Find outliers by chen-liu, and confirm each by this test."),
     _option("order", str, "p,d,q", "ARIMA order for the published methods. Default: by BIC."),
 
     _option("date_column", str, "NAME", "The column of dates or time stamps."),

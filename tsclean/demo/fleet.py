@@ -122,9 +122,10 @@ def generate_fleet(
 def with_lasting_faults(fleet: Fleet, *, seed: int = 0) -> Fleet:
     """The fleet with faults that last or spread too. They keep clear of its real events, and replace short faults."""
     truth = fleet.truth.copy()
-    for event in fleet.events.itertuples():
-        last = event.last_date if event.kind == "heat_wave" else event.first_date
-        truth[fleet.ids.index(event.series_id), (fleet.dates >= event.first_date) & (fleet.dates <= last)] = np.nan
+    for event in fleet.events.to_dict("records"):
+        first = event["first_date"]
+        last = event["last_date"] if event["kind"] == "heat_wave" else first
+        truth[fleet.ids.index(event["series_id"]), (fleet.dates >= first) & (fleet.dates <= last)] = np.nan
     readings, kinds = plant_lasting(truth, np.random.default_rng([seed, 2]), LASTING_PER_YEAR)
     rows, days = np.nonzero(kinds != "")
     load = np.where(kinds != "", readings.round(2), fleet.load)

@@ -10,6 +10,13 @@ CONFIG = "tsclean.toml"
 STORE = "published"
 FAULTS = "planted_faults.csv"
 _SAMPLE = (CONFIG, "load", "temperature", FAULTS)
+_SECOND_OPINIONS = """\
+# Both papers' methods run on every series, and the audit log says what each found.
+second_opinions = ["hypothesis", "chen-liu"]
+# To let them clean the load instead, Chen and Liu's procedure first and then the test:
+# confirm_with = "hypothesis"
+"""
+"""The end of the config's last section, `[cleaning]`."""
 _MARKER_FILE = ".tsclean-demo"
 
 
@@ -25,7 +32,8 @@ def write_sample(folder: Path) -> Fleet:
     fleet = with_lasting_faults(generate_fleet())
     # Each part is moved in whole, so that an interrupted demo can be run again.
     with TemporaryDirectory(dir=folder, prefix=_MARKER_FILE) as scratch:
-        fleet.write(Path(scratch))
+        with fleet.write(Path(scratch)).open("a", encoding="utf-8") as config:
+            config.write(_SECOND_OPINIONS)
         fleet.faults.to_csv(Path(scratch, FAULTS), index=False)
         for name in _SAMPLE:
             if name not in present:

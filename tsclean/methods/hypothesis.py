@@ -44,6 +44,7 @@ def hypothesis(
     distribution: Distribution = "normal",
     imputation: Imputation = "smoother",
     max_outliers: int | None = None,
+    as_printed: bool = False,
 ) -> Detection[Model]:
     """Test the most extreme residual, impute its day, refit, and repeat.
 
@@ -63,6 +64,8 @@ def hypothesis(
         distribution: "normal", "t" (Student's, which suits real load), or a distribution from `scipy.stats`.
         imputation: The smoother, which sees both sides of a day, or the paper's one-sided forecast.
         max_outliers: The cap on outliers: by default a fifth of the values, and 500 at most.
+        as_printed: Switch off the safeguards that go beyond the paper, to study the procedure as it was published.
+            The forecast then imputes, whatever `imputation` says.
     """
     sample = checked_sample(series, regressors)
     cap = checked_cap(max_outliers, sample)
@@ -73,6 +76,8 @@ def hypothesis(
     inputs = _with_lags(sample.regressors, input_lags)
 
     def run(model: Model) -> Detection[Model]:
+        if as_printed:
+            return _as_printed(sample, model, alpha, distribution, cap)
         return detect_and_impute(sample, model, alpha, distribution, imputation, cap)
 
     if order is not None:
@@ -84,9 +89,16 @@ def hypothesis(
 
 
 def detect_and_impute(
-    sample: Sample, model: Model, alpha: float, distribution: Distribution, imputation: Imputation, cap: int
+    sample: Sample,
+    model: Model,
+    alpha: float,
+    distribution: Distribution,
+    imputation: Imputation,
+    cap: int,
+    *,
+    refit: bool = True,
 ) -> Detection[Model]:
-    """Algorithm 2, from a first model of the series."""
+    """Algorithm 2, from a first model of the series. Without `refit`, that model's ARMA coefficients are held."""
     found: dict[int, Extremum] = {}
     with_gaps, imputed, capped = sample.values.copy(), sample.values, False
     cap = min(cap, model.likelihood.spare // 2)
@@ -101,9 +113,34 @@ def detect_and_impute(
             break
         found |= dict.fromkeys(days, extremum)
         with_gaps[days] = np.nan
-        model = model.refit(_naively_imputed(imputed, days))
-        imputed = _imputed(sample.values, model.apply(with_gaps), list(found), imputation)
-        model = model.refit(imputed)
+        if refit:
+            model = model.refit(_naively_imputed(imputed, days))
+            imputed = _imputed(sample.values, model.apply(with_gaps), list(found), imputation)
+            model = model.refit(imputed)
+    if not refit:
+        model, imputed = tested, _imputed(sample.values, tested, list(found), imputation)
+    return _detection(sample, found, imputed, model, capped)
+
+
+def _as_printed(sample: Sample, model: Model, alpha: float, distribution: Distribution, cap: int) -> Detection[Model]:
+    """Algorithm 2 line by line. The paper's loop may pick one day for ever, so this one ends, capped, on a repeat."""
+    found: dict[int, Extremum] = {}
+    series, capped = sample.values, False
+    while extremum := extreme_residual(model.residuals, alpha, distribution, sample.resolution):
+        if capped := extremum.position in found or len(found) == cap:
+            break
+        found[extremum.position] = extremum
+        series = _naively_imputed(series, [extremum.position])
+        model = model.refit(series)
+        for day in found:
+            series = _imputed(series, model.apply(series), [day], "forecast")
+        model = model.refit(series)
+    return _detection(sample, found, series, model, capped)
+
+
+def _detection(
+    sample: Sample, found: dict[int, Extremum], imputed: Floats, model: Model, capped: bool
+) -> Detection[Model]:
     effects = (sample.values - imputed).tolist()
     outliers = (
         Outlier(day, "AO", effects[day], copysign(test.statistic, effects[day]), test.threshold, test.g)

@@ -115,11 +115,12 @@ def _entry(given: dict[str, Any], where: str) -> SeriesEntry:
         if "timezone" in given
         else None
     )
-    for role in given.keys() & {"method", "level_shifts", "events", "second_opinions"}:
+    for role in given.keys() & {"method", "level_shifts", "events", "second_opinions", "confirm_with"}:
         given[role] = given[role].lower()
     for role in given.keys() & {"order", "second_opinions"}:
         given[role] = re.findall(r"[\w.-]+", given[role])
     if "sensitivity" in given:  # it is never above 2, so a comma is a decimal mark
         given["sensitivity"] = given["sensitivity"].replace(",", ".")
     checked = CleaningSettings.parse(given, where) if given else None
-    return SeriesEntry(station, group, {role: getattr(checked, role) for role in given}, zone)
+    overrides = {role: getattr(checked, role) for role in sorted(checked.model_fields_set)} if checked else {}
+    return SeriesEntry(station, group, overrides, zone)

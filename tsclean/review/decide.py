@@ -85,9 +85,6 @@ class PendingDecision:
         view.store.decisions.record(rows, reviewer=self.reviewer, reason=self.reason)
 
 
-Proposal = PendingDecision  # plain_text.py still imports this name
-
-
 def decide(view: StoreView, decision: Decision, seen: PageVersion | None = None) -> int:
     """Record the decision without asking, and return the number of days it covers."""
     proposal = propose(view, decision, seen)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from tsclean.formatting import counted, listed, number
 from tsclean.review import words
-from tsclean.review.decide import Proposal
+from tsclean.review.decide import PendingDecision
 from tsclean.review.decisions.plausibility import expected_of
 from tsclean.review.explain import DayExplanation, VariableReview
 from tsclean.store.decisions import Choice, describe
@@ -16,7 +16,7 @@ def explanation_lines(explanation: DayExplanation) -> Iterator[str]:
     return _escaped(_lines(explanation))
 
 
-def preview_lines(proposal: Proposal) -> Iterator[str]:
+def preview_lines(proposal: PendingDecision) -> Iterator[str]:
     """A table of what each day read, what was expected, and what the decision would publish."""
     table = [("Series", "Date", "Read", "Expected", "Now", "New")]
     for day, row in zip(proposal.days[:_MAX_PREVIEWED], proposal.rows, strict=False):
@@ -30,7 +30,7 @@ def preview_lines(proposal: Proposal) -> Iterator[str]:
         yield f"And {counted(len(proposal.days) - _MAX_PREVIEWED, 'more day')}."
 
 
-def warning_lines(proposal: Proposal) -> Iterator[str]:
+def warning_lines(proposal: PendingDecision) -> Iterator[str]:
     warnings = proposal.warnings
     yield from _escaped(f"Warning: {warning}" for warning in warnings[:_MAX_WARNINGS])
     if len(warnings) > _MAX_WARNINGS:
@@ -105,6 +105,10 @@ def _finding(explanation: DayExplanation) -> Iterator[tuple[str, str]]:
         yield "Partners", listed(explanation.partners)
     if finding["agreed_by"]:
         yield "Agreed by", finding["agreed_by"]
+    for place, opinion in enumerate(words.opinions(finding)):
+        yield "Methods" * (not place), f"{opinion.method}: {opinion.result}"
+    if sentence := words.disagreement(finding):
+        yield "Disagreement", sentence
 
 
 def _review(review: VariableReview) -> Iterator[tuple[str, str]]:

@@ -13,7 +13,7 @@ from tsclean.store.decisions import DID
 _FILTERS = (
     formatting.compact, formatting.counted, formatting.number,
     words.amount, words.duration, words.finding, words.kind, words.label, words.moment, words.off, words.reason,
-    words.remedy, words.run_name, words.share, words.span, words.statistic,
+    words.remedy, words.run_name, words.share, words.span, words.statistic, words.opinions, words.disagreement,
 )  # fmt: skip
 
 _ENVIRONMENT = Environment(

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from tsclean.formatting import NOTHING, listed, number, percent
 from tsclean.store.records import Remedy, RunRecord
-from tsclean.vocabulary import Action, Kind, Method
+from tsclean.vocabulary import NO_OUTLIER, Action, Kind, Method
 
 _KINDS: dict[str, str] = {
     Kind.MISSING: "Missing reading",
@@ -38,6 +38,12 @@ _KINDS: dict[str, str] = {
 }
 _LOW_AND_HIGH: dict[str, tuple[str, str]] = {Kind.SPIKE: ("Dip", "Spike"), Kind.OFFSET: ("Low days", "High days")}
 _TESTED_AGAINST_EXPECTED = (Kind.SPIKE, Kind.OFFSET, Kind.EVENT, Kind.TEMPORARY_CHANGE)
+_OUTLIER_TYPES = {
+    "AO": "additive outlier (AO)",
+    "IO": "innovational outlier (IO)",
+    "LS": "level shift (LS)",
+    "TC": "temporary change (TC)",
+}
 _RUNS = {"decisions": "Reviewers’ decisions", "rollback": "Rollback", "rename": "Rename", "forget": "Erasure"}
 
 
@@ -116,6 +122,35 @@ def statistic(row: Mapping[str, Any]) -> str:
         return f"{text}."
     chance = "The chance that any day of a sound year goes this far" if as_t else "The p-value"
     return f"{text}. {chance} is {probability(row['p_value'])}."
+
+
+class MethodOpinion(NamedTuple):
+    method: str
+    result: str
+    agrees: bool
+
+
+def opinions(row: Mapping[str, Any]) -> list[MethodOpinion]:
+    """What each published method found on an audit row's days."""
+    entries = (entry.partition(": ") for entry in (row["opinions"] or "").split("; ") if entry)
+    return [
+        MethodOpinion(method, _in_words(result), not result.startswith(NO_OUTLIER)) for method, _, result in entries
+    ]
+
+
+def disagreement(row: Mapping[str, Any]) -> str:
+    """A sentence on the methods that differ on an audit row's days, or nothing if none does."""
+    found, missed = ([each.method for each in opinions(row) if each.agrees is wanted] for wanted in (True, False))
+    if row["kind"] == Kind.SECOND_OPINION:
+        missed.insert(0, "the series’ own method")
+    elif row["method"] == Method.AUTO:
+        found.insert(0, Method.AUTO)
+    return f"Found by {' and '.join(found)}, but not by {' or '.join(missed)}." if found and missed else ""
+
+
+def _in_words(result: str) -> str:
+    found, comma, test = result.partition(",")
+    return f"{_OUTLIER_TYPES.get(found, found)}{comma}{test}"
 
 
 def run_name(run: RunRecord) -> str:

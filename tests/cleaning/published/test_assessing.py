@@ -10,9 +10,13 @@ from tests.cleaning.series import (
     START,
     changed,
     clean,
+    clean_all,
     flagged,
+    noise,
+    region,
     sound,
     sweep,
+    weather,
 )
 
 every_method = pytest.mark.parametrize("method", PUBLISHED)
@@ -102,3 +106,22 @@ def test_second_opinions_are_named():
     load[100] *= 1.3
     (finding,) = (each for each in clean(load, temperature, second_opinions=PUBLISHED).findings if each.index == 100)
     assert (finding.method, list(finding.agreed_by)) == ("auto", PUBLISHED)
+
+
+@pytest.mark.parametrize("method", ["hypothesis", "chen-liu"])
+def test_a_strong_spike_is_replaced_where_auto_only_doubts(method):
+    """A quiet series is out by 5%: many σ to the papers, but few times the error that `auto` allows any model."""
+    temperature = weather(730)
+    load = 5000 * np.exp(noise(730, 0, 0.002))
+    load[300] *= 0.955
+    assert flagged(clean(load, temperature)) == {300: "spike"}
+    assert changed(clean(load, temperature, method=method)) == {300: "spike"}
+
+
+@pytest.mark.parametrize("method", ["hypothesis", "chen-liu"])
+def test_a_strong_spike_that_neighbours_share_is_kept(method):
+    loads, temperature = region(4, days=400)
+    for load, depth in zip(loads, (0.5, 0.6, 0.7, 0.55), strict=True):
+        load[200] *= depth
+    for result in clean_all(loads, temperature, method=method):
+        assert 200 not in changed(result)

@@ -13,6 +13,7 @@ from tsclean.cleaning.spans import aligned
 from tsclean.methods.extremes import extremum_probability, normal_critical_value, tail_probability
 from tsclean.methods.multivariate import multivariate
 from tsclean.methods.result import Outlier
+from tsclean.methods.robust_regression import regression_part
 from tsclean.methods.varma.fitting import rows_needed
 from tsclean.methods.varma.scan import TYPES
 
@@ -47,7 +48,9 @@ def detect_together(group: Sequence[Problem]) -> tuple[list[list[Outlier]], str,
     The critical values are Bonferroni's, which `sensitivity` can scale and no seed affects.
     """
     starts, settings = [each.series.readings.start for each in group], group[0].series.readings.settings
-    residuals, offsets = aligned(starts, [each.without_gross(each.residuals) for each in group], np.nan)
+    residuals, offsets = aligned(
+        starts, [each.tested - regression_part(each.tested, each.steps) for each in group], np.nan
+    )
     days = _days_with_data(residuals)
     table = residuals[:, days].T
     joint = float(chdtri(len(group), tail_probability(ALPHA, len(table) * len(TYPES)))) / settings.sensitivity**2

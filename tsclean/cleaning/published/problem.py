@@ -1,100 +1,119 @@
-"""A load series as a paper's method takes it: values, and a few regressors for the weather and the calendar."""
+"""A load series as a paper's method takes it: its values less the regression, and a first model of what is left."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy.ndimage import median_filter
 
+from tsclean import arima
+from tsclean.arima import Order, Parameters
+from tsclean.arima.selection import identify
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.assessment import Screened
-from tsclean.cleaning.auto.design import calendar_of, interpolated
-from tsclean.cleaning.auto.load_model import LoadModel, LoadTransform
-from tsclean.cleaning.calendar import YEAR, Calendar
-from tsclean.cleaning.spans import lagged
+from tsclean.cleaning.auto.load_model import LoadModel
+from tsclean.cleaning.evidence import Evidence
+from tsclean.cleaning.published.design import ArimaxRegression
+from tsclean.cleaning.series import SavedModel
 from tsclean.methods.extremes import mad_scale
-from tsclean.methods.robust_regression import regression_part
+from tsclean.vocabulary import Method
 
-DAYS_PER_REGRESSOR = 3
-"""A short series takes the groups of regressors that it has room for, the most useful first."""
-HEATING_BASES = (0.5, 0.2)
-COOLING_BASES = (0.5, 0.8)
-"""Quantiles of the series' own temperature, so that they suit any climate."""
-MIN_OCCURRENCES = 3
-"""An indicator that is seldom on would explain away a fault on its own days."""
 LEVEL_DAYS = 21
 """The window of the running median. A fault of ten days cannot move it."""
 GROSS = 15.0
 """In σ about the running median: on typical load, a reading that is wrong by half or more."""
+SHARED_KEY = "arimax"
+"""In a saved model, the part that the published methods share. Each one's ARIMA errors are under its own name."""
+VERSION = 1
+"""Raise it when the regression's columns change. A model of another version is fitted again, never misread."""
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    series: Screened
-    scale: LoadTransform
-    values: Floats
-    regressors: Floats
-    groups: tuple[str, ...]
-    """What the regressors stand for."""
-    residuals: Floats
-    """The values less a robust regression."""
+    load_model: LoadModel
+    regression: ArimaxRegression
+    order: Order
+    parameters: Parameters
+    fitted_days: int
+    """How many readings the fit had. The critical values allow for so many tests, on later nights too."""
+    is_saved: bool
 
     @classmethod
-    def of(cls, model: LoadModel, *, with_shifts: bool = True) -> "Problem":
-        """The series on the load model's scale, by default with a regressor for each of that model's level shifts."""
-        series, sound = model.series, np.isfinite(model.values)
-        groups, regressors = _regressors(series, int(sound.sum()) // DAYS_PER_REGRESSOR)
-        if with_shifts and model.shifts:
-            steps = np.greater_equal.outer(np.arange(len(sound)), model.shifts)
-            groups, regressors = (*groups, "level shifts"), np.hstack([regressors, steps])
-        values = model.values
-        return cls(series, model.scale, values, regressors, groups, values - regression_part(values, regressors))
+    def fit(cls, model: LoadModel) -> Self:
+        """The ARIMAX model by exact maximum likelihood, without the days that the load model found outlying."""
+        regression, given = ArimaxRegression.for_series(model.series), model.series.readings.settings.order
+        columns, chosen = regression.chosen_columns(model.series)
+        columns, inliers = np.hstack([columns, _steps(model)]), np.where(model.excluded, np.nan, model.values)
+        errors = arima.evaluate(inliers, Order(0, 0, 0), Parameters(), columns).residuals
+        order = identify(errors) if given is None else Order.of(given)
+        fitted = arima.fit(inliers, order, columns, start=arima.fit(errors, order).parameters)
+        regression = regression.with_coefficients(chosen, fitted.coefficients)
+        return cls(model, regression, order, fitted.parameters, int(np.isfinite(model.values).sum()), is_saved=False)
+
+    @classmethod
+    def read(cls, evidence: Evidence, method: Method) -> Self | None:
+        """The series under the method's saved model, if one was saved with the load model that is in use."""
+        saved = evidence.readings.model if evidence.saved else None
+        if not saved or method not in saved or (shared := saved[SHARED_KEY])["version"] != VERSION:
+            return None
+        own, regression = saved[method], ArimaxRegression.read(shared)
+        order, parameters = Order.of(own["order"]), Parameters(own["ar"], own["ma"])
+        return cls(evidence.model, regression, order, parameters, shared["days"], is_saved=True)
+
+    def write(self, method: Method) -> SavedModel:
+        order, parameters = self.order, self.parameters
+        shared: dict[str, Any] = {"version": VERSION, "days": self.fitted_days, **self.regression.write()}
+        own = {"order": [order.p, order.d, order.q], "ar": list(parameters.ar), "ma": list(parameters.ma)}
+        return {SHARED_KEY: shared, method.value: own}
 
     @property
-    def count(self) -> int:
-        return int(np.count_nonzero(np.isfinite(self.values)))
+    def series(self) -> Screened:
+        return self.load_model.series
+
+    @property
+    def mean(self) -> Floats:
+        """The weather's and the calendar's part of each day, on the load model's scale."""
+        return self._applied[0]
+
+    @cached_property
+    def values(self) -> Floats:
+        """The readings less `mean`. They keep their level and its shifts."""
+        return self.load_model.values - self.mean
+
+    @cached_property
+    def steps(self) -> Floats:
+        """A regressor for each of the load model's level shifts."""
+        return _steps(self.load_model)
 
     @cached_property
     def gross(self) -> Mask:
-        """Readings so far from the residuals' running median that a few would ruin any method's first fit."""
-        sound, departures = np.isfinite(self.residuals), self.residuals.copy()
-        departures[sound] -= median_filter(self.residuals[sound], LEVEL_DAYS, mode="mirror")
+        """Readings so far from the running median that a few would ruin any method's first search."""
+        sound, departures = np.isfinite(self.values), self.values.copy()
+        departures[sound] -= median_filter(self.values[sound], LEVEL_DAYS, mode="mirror")
         return np.abs(departures) > GROSS * (mad_scale(departures[departures != 0]) or np.inf)
 
-    def without_gross(self, values: Floats) -> Floats:
-        return np.where(self.gross, np.nan, values)
+    @cached_property
+    def tested(self) -> Floats:
+        return np.where(self.gross, np.nan, self.values)
+
+    def model_of(self, values: Floats) -> arima.Model:
+        """These values under the ARMA coefficients, with the level, its shifts and σ estimated from them."""
+        return arima.evaluate(values, self.order, self.parameters, self.steps)
+
+    def with_errors_of(self, model: arima.Model) -> Self:
+        return replace(self, order=model.order, parameters=model.parameters)
 
     def __str__(self) -> str:
-        return f"{'log load' if self.scale.log else 'load'} on {', '.join(self.groups)}"
+        subjects = [*self._applied[1], *["level shifts"] * bool(self.load_model.shifts)]
+        return (
+            f"{'log load' if self.load_model.scale.log else 'load'} on {', '.join(subjects)}, with {self.order} errors"
+        )
+
+    @cached_property
+    def _applied(self) -> tuple[Floats, tuple[str, ...]]:
+        return self.regression.apply(self.series)
 
 
-def _regressors(series: Screened, room: int) -> tuple[tuple[str, ...], Floats]:
-    sound, names, columns = np.isfinite(series.load), [], np.empty((len(series.load), 0))
-    for name, group in _groups(series, calendar_of(series)):
-        seen = group[sound]
-        useful = group[:, (seen != np.median(seen, axis=0)).sum(axis=0) >= MIN_OCCURRENCES]
-        if 0 < useful.shape[1] <= room - columns.shape[1]:
-            names.append(name)
-            columns = np.hstack([columns, useful])
-    return tuple(dict.fromkeys(names)), columns
-
-
-def _groups(series: Screened, calendar: Calendar) -> Iterator[tuple[str, Floats]]:
-    yield "weekday", calendar.weekend_parts
-    if (temperature := series.temperature) is not None:
-        heating = np.maximum(np.quantile(temperature, HEATING_BASES) - temperature[:, None], 0)
-        cooling = np.maximum(temperature[:, None] - np.quantile(temperature, COOLING_BASES), 0)
-        degree_days = np.column_stack([heating[:, 0], cooling[:, 0]])
-        yield "degree days", degree_days
-    for name, values in sorted(series.readings.regressors.items()):
-        yield name, interpolated(values)[:, None]
-    yield "weekday", np.equal.outer(calendar.weekday, np.unique(calendar.weekday[calendar.weekend == 0])[:-1]) * 1.0
-    if temperature is not None:
-        yield "degree days", np.column_stack([lagged(degree_days), heating[:, 1], cooling[:, 1]])
-    if calendar.region:
-        yield "holidays", calendar.days_off
-        yield "holidays", calendar.named_holidays(calendar.holiday_dates)[:, : len(calendar.holidays)]
-    if calendar.days > YEAR:
-        yield "season", calendar.harmonics[:, :4]
-        yield "trend", np.linspace(0, 1, calendar.days)[:, None]
+def _steps(model: LoadModel) -> Floats:
+    return np.greater_equal.outer(np.arange(len(model.values)), model.shifts) * 1.0

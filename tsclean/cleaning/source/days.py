@@ -40,9 +40,10 @@ class RestatedDays:
             action, quality = Action.FILLED if isnan(raw) else Action.REPLACED, Quality.ESTIMATED
         self.load[day], (self.lower[day], self.upper[day]) = value, bounds
         self._quality[day] = QUALITIES.index(Quality.MISSING if np.isnan(value) else quality)
-        agreed = self.findings[day].agreed_by if day in self.findings else ()
-        self.findings[day] = Finding(
-            day, action=action, raw_value=raw, value=float(value), agreed_by=agreed, **vars(cause)
+        earlier = self.findings.get(day)
+        finding = Finding(day, action=action, raw_value=raw, value=float(value), **vars(cause))
+        self.findings[day] = (
+            replace(finding, agreed_by=earlier.agreed_by, opinions=earlier.opinions) if earlier else finding
         )
 
     def keep(self, day: int, value: float, reason: str, *, suspect: bool) -> None:

@@ -34,7 +34,9 @@ def detect(
     imputation: Annotated[str | None, _option("smoother|forecast", "hypothesis: how to estimate an outlier.")] = None,
     scale: Annotated[str | None, _option("NAME", "chen-liu, bui-jun: mad, trimmed or omit-one.")] = None,
     start: Annotated[str | None, _option("X,...", "chen-liu, bui-jun: starting AR, MA, then seasonal values.")] = None,
-    as_printed: Annotated[bool | None, _option(None, "chen-liu, bui-jun: drop our safeguards.", "--as-printed")] = None,
+    as_printed: Annotated[
+        bool | None, _option(None, "hypothesis, chen-liu, bui-jun: drop our safeguards.", "--as-printed")
+    ] = None,
     lower_bound: Annotated[float | None, _option("CL", "bui-jun: the normal list's bound, or 0 for no list.")] = None,
     redetect: Annotated[bool | None, _option(None, "bui-jun: step I.2.", "--redetect/--no-redetect")] = None,
     minimum_error: Annotated[

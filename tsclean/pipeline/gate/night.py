@@ -30,6 +30,7 @@ SEASON_DAYS, SEASON_DEGREES = 28, 20.0
 
 _NO_FAULT = (
     Kind.EVENT, Kind.LEVEL_SHIFT, Kind.INACTIVE, Kind.SOURCE_ESTIMATE, Kind.DECISION, Kind.FORGOTTEN, *MEASURED,
+    Kind.SECOND_OPINION,
 )  # fmt: skip
 _MARKS = ["read", "missing", "faulty", "has_temperature", "temperature_replaced", "out_of_season"]
 _DAY_COLUMNS = [*tables.KEY, "load", "raw_load", "expected", "expected_margin", "temperature"]
