@@ -18,7 +18,12 @@ def main():
     audit = result.audit.query("variable == 'load' and action != 'flagged'")
     name, first = busiest_stretch(audit)
     days = result.cleaned[(result.cleaned["series_id"] == name) & (result.cleaned["date"] >= first)].head(DAYS)
-    found = audit[audit["series_id"] == name].merge(days[["date"]])
+    draw(days, audit, PICTURE)
+
+
+def draw(days, audit, picture):
+    """Draw some days of one series as read, with the kind of each finding, and as cleaned."""
+    found = audit.merge(days[["series_id", "date"]]).astype({"date": "datetime64[s]"})
     estimated, top = days[days["quality"] == "estimated"], 1.35 * days["load"].max()
 
     figure, (before, after) = pyplot.subplots(2, sharex=True, sharey=True, figsize=(10, 4.4), layout="constrained")
@@ -39,7 +44,7 @@ def main():
     for panel, title in ((before, "As read (generated load)"), (after, "Cleaned")):
         panel.set_title(title, loc="left", fontsize=11)
         panel.spines[["top", "right"]].set_visible(False)
-    figure.savefig(PICTURE, dpi=100)
+    figure.savefig(picture, dpi=100)
 
 
 def busiest_stretch(audit):
