@@ -10,7 +10,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 # Without bytecode on disk, every import is several times slower.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help install install-benchmarks demo up test test-exhaustive test-browser test-cluster test-wheel test-compose lint constraints
+.PHONY: help install install-benchmarks demo up test test-exhaustive test-browser test-cluster test-wheel test-compose lint docs reference constraints
 
 help:  ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-19s %s\n", $$1, $$2}'
@@ -51,8 +51,17 @@ lint: $(READY)  ## Check style, formatting, types and import layers
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(READY)  ## Build the manual into site/, and fail on a broken link
+	$(INSTALL) --group docs
+	rm -rf site build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . site
+	@echo "Open site/index.html"
+
+reference: $(READY)  ## Write docs/reference/ again from the code
+	$(BIN)/python -m scripts.reference
+
 constraints: | $(BIN)/uv  ## Pin what pyproject.toml asks for (ARGS=--upgrade moves every pin)
-	$(BIN)/uv pip compile pyproject.toml --all-extras --group dev --group benchmarks --quiet \
+	$(BIN)/uv pip compile pyproject.toml --all-extras --group dev --group benchmarks --group docs --quiet \
 		--universal --python-version 3.11 --no-emit-package tsclean --no-annotate --no-header --output-file constraints.txt $(ARGS)
 
 $(BIN)/uv:

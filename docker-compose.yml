@@ -1,4 +1,4 @@
-# tsclean on Airflow with Celery workers. The variables come from .env: see docs/operations.md.
+# tsclean on Airflow with Celery workers. The variables come from .env: see docs/deployment.md.
 # `make test-cluster` runs these commands, settings and health checks without containers.
 
 x-checked: &checked

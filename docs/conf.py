@@ -11,7 +11,7 @@ release = __version__
 extensions = ["myst_parser"]
 root_doc = "README"
 include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/**.md"]
-exclude_patterns = [".*", "build", "demo", "site"]
+exclude_patterns = [".*", "build", "demo", "site", "tutorial"]
 nitpicky = True
 myst_heading_anchors = 4
 # Smart quotes would turn the two hyphens of a flag into a dash.

@@ -1,71 +1,67 @@
-"""Every `python` and `sh` block of the docs runs, and every link has a target.
+"""The docs' examples run and print what they show, every link has a target, and the reference is that of the code.
 
 Pages that need the demo or the command line are marked `exhaustive`: `pytest tests/test_docs.py -m ""` runs them all.
 """
 
-import os
 import re
-import shlex
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
 
+from scripts import reference
+from scripts.examples import BLOCK, run_examples
 from tsclean.cli import main
-from tsclean.settings import CleaningSettings
 
 ROOT = Path(__file__).parent.parent
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
-BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
-ARRAYS_ONLY = [
-    page
-    for page in WITH_EXAMPLES
-    if all(
-        language == "python" and re.search(r"from tsclean(\.methods import| import arima)", code) and "demo" not in code
-        for language, code in BLOCK.findall(page.read_text())
-    )
-]
 
 
 def named(page):
     return str(page.relative_to(ROOT))
 
 
+def needs_arrays_only(page):
+    return all(
+        block["language"] == "python" and re.search(r"from tsclean(\.methods import| import arima)", block["code"])
+        for block in BLOCK.finditer(page.read_text())
+    )
+
+
+def without_numbers(text):
+    """Times, digests and the last digits of estimates differ between machines, and so does the padding around them."""
+    return [re.sub(r"[0-9a-f]{64}|\d[\d,.]*", "0", " ".join(line.split())) for line in text.splitlines()]
+
+
 @pytest.fixture(scope="module")
-def scratch(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("docs")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs") / "demo"
     with pytest.raises(SystemExit) as ended:
-        main(["demo", str(folder / "demo")])
+        main(["demo", str(folder)])
     assert not ended.value.code
-    shutil.copytree(ROOT / "docs/examples", folder / "examples")
     return folder
 
 
-@pytest.mark.parametrize("page", ARRAYS_ONLY, ids=named)
-def test_examples_of_the_methods_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    program = "\n".join(code for _, code in BLOCK.findall(page.read_text()))
-    exec(compile(program, named(page), "exec"), {"__name__": "__main__"})
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=() if needs_arrays_only(page) else pytest.mark.exhaustive) for page in WITH_EXAMPLES],
+    ids=named,
+)
+def test_examples_run_and_print_what_they_show(page, tmp_path, request):
+    matplotlib.use("agg")
+    text = page.read_text()
+    shutil.copytree(ROOT / "docs/examples", tmp_path / "examples")
+    if any("demo/" in block["code"] for block in BLOCK.finditer(text)):
+        shutil.copytree(request.getfixturevalue("demo"), tmp_path / "demo")
+    folder = tmp_path / "examples/tutorial" if "docs/examples/tutorial" in text else tmp_path
+    assert without_numbers(run_examples(text, folder, {})) == without_numbers(text)
 
 
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("page", [page for page in WITH_EXAMPLES if page not in ARRAYS_ONLY], ids=named)
-def test_examples_run(page, scratch, cli, monkeypatch):
-    monkeypatch.chdir(scratch)
-    blocks = BLOCK.findall(page.read_text())
-    for line in "".join(code for language, code in blocks if language == "sh").replace("\\\n", " ").splitlines():
-        if words := shlex.split(line, comments=True):
-            assert words[0] == "tsclean", f"fence this as `console`: {line}"
-            ended = cli(*words[1:])
-            assert ended.code == 0, f"{line}\n{ended.err}"
-    if program := "\n".join(code for language, code in blocks if language == "python"):
-        (scratch / "example.py").write_text(program)
-        environment = os.environ | {"AIRFLOW_HOME": str(scratch / "airflow-home"), "MPLBACKEND": "agg"}
-        done = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True, env=environment)
-        assert done.returncode == 0, done.stderr
+def test_a_command_that_fails_fails_its_page(tmp_path):
+    with pytest.raises(RuntimeError, match="exited with 2"):
+        run_examples("```sh\ntsclean run absent.toml\n```\n", tmp_path, {})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=named)
@@ -78,6 +74,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
-def test_every_setting_is_described():
-    page = (ROOT / "docs/settings.md").read_text()
-    assert re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE) == list(CleaningSettings.model_fields)
+@pytest.mark.parametrize("name", reference.PAGES)
+def test_the_reference_is_current(name):
+    assert (reference.FOLDER / name).read_text() == reference.PAGES[name](), "Run `make reference`."
+
+
+def test_the_architecture_names_paths_that_exist():
+    paths = re.findall(r"`(\w+/[\w/.]*)`", (ROOT / "docs/architecture.md").read_text())
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists() and not (ROOT / "tsclean" / path).exists()] == []

@@ -56,9 +56,9 @@ class NightSettings(Section):
     refit_days: int = Field(default=60, ge=1, description="Each model is fitted afresh once in so many days.")
     stale_days: int = Field(default=3, ge=0, description="A series whose last reading is older than this is reported.")
     retention_days: int = Field(default=1825, ge=1, description="How far back `export --as-of` is sure to reach.")
-    shard_size: int = Field(default=500, ge=1, description="Series in a shard. Memory follows this number.")
+    shard_size: int = Field(default=500, ge=1, description="Series in a shard. It sets memory, not the values.")
     workers: int | None = Field(
-        default=None, ge=0, description="Worker processes: by default one per core, and with 0 none."
+        default=None, ge=0, description="Worker processes: by default one per core. With 0 there is no timeout."
     )
     timeout_seconds: float = Field(default=600, gt=0, description="A worker is stopped after so long on one cohort.")
     overdue_hours: float = Field(default=30, gt=0, description="With no night for so long, `status` raises an alert.")

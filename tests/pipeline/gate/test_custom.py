@@ -135,8 +135,7 @@ def test_a_name_cannot_be_used_twice():
 
 def test_the_docs_list_every_check_and_their_settings_work(batch):
     page = (Path(__file__).parents[3] / "docs/gate.md").read_text()
-    defaults, examples = (tomllib.loads(block)["gate"] for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL))
-    assert GateSettings(**defaults) == GateSettings()
+    (examples,) = (tomllib.loads(block)["gate"] for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL))
     checks = batch.check(**examples).checks
     assert [check.passed for check in checks[-3:]] == [True] * 3
     assert [check.name for check in checks[:-3] if f"| `{check.name}` |" not in page] == []
