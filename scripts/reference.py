@@ -29,7 +29,11 @@ SECTIONS = (
     ("Sources with dates", sources.DatedSource, "Keys of all but `[series]`. The others share the load's `timezone`."),
     ("`[load]`", sources.LoadSource, "[Inputs](../inputs.md#options) says what is assumed without each key."),
     ("`[temperature]`", sources.TemperatureSource, ""),
-    ("`[series]`", sources.SeriesSource, "See [the series table](../inputs.md#stations-a-series-table-and-regressors)."),
+    (
+        "`[series]`",
+        sources.SeriesSource,
+        "See [the series table](../inputs.md#stations-a-series-table-and-regressors).",
+    ),
     ("`[regressors]`", sources.RegressorSource, ""),
     ("`[cleaning]`", settings.CleaningSettings, "See [Choosing settings](../settings.md)."),
     ("An entry of `changes`", settings.DeclaredChange, "See [declared changes](../settings.md#declared-changes)."),
