@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import isfinite, log, sqrt
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,9 @@ from tsclean.arima.whitening import Whitener
 from tsclean.arrays import Floats
 from tsclean.errors import InputError
 from tsclean.formatting import counted
+
+if TYPE_CHECKING:
+    from statsmodels.tsa.statespace.sarimax import SARIMAXResults
 
 ROUGH_TOLERANCE = 0.01
 """The tolerance, in log-likelihood, of the search from each of several starts. Only the best is then refined."""
@@ -138,6 +142,38 @@ class Model:
     def psi_weights(self, count: int) -> Floats:
         """The response of the series to one innovation: 1, ψ₁, ψ₂, …, with differencing undone."""
         return kalman.psi_weights(self.profile.whitener.phi, self.profile.whitener.theta, int(count))
+
+    def to_statsmodels(self, index: ArrayLike | None = None, names: Sequence[str] | None = None) -> "SARIMAXResults":
+        """This model as statsmodels' results, for `summary()`, `plot_diagnostics()` and tests. Nothing is refitted.
+
+        `index` labels the days, and `names` the regressors. A regressor that adds nothing is left out, and c is the
+        regressor `const`. The results' `llf` is `log_likelihood`.
+        """
+        import pandas as pd
+        from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+        design, order, days = self.likelihood.design, self.order, len(self.series)
+        labels = [f"x{number + 1}" for number in range(len(self.coefficients))] if names is None else list(names)
+        dates = pd.RangeIndex(days) if index is None else pd.Index(index)  # type: ignore[arg-type]
+        if (len(dates), len(labels)) != (days, len(self.coefficients)):
+            raise InputError(f"index needs {days:,} values and names {len(self.coefficients)}, as the model has.")
+        first = int(not design.has_intercept)
+        columns = pd.DataFrame(np.column_stack([np.ones(days), design.regressors]), dates, ["const", *labels])
+        columns = columns.iloc[:, first:].loc[:, design.kept]
+        beta = np.append(self.intercept, self.coefficients)[first:][design.kept]
+        model = SARIMAX(
+            pd.Series(self.series, dates),
+            columns if len(beta) else None,
+            (order.p, order.d, order.q),
+            (order.P, order.D, order.Q, order.period * order.is_seasonal),
+            use_exact_diffuse=True,
+        )
+        results = model.smooth([*beta, *self._arma, self.sigma**2])
+        # The terms of shocks, and of the days that differencing uses up, need not come first, so a burn-in won't do.
+        filtered = results.filter_results
+        filtered.llf_obs[self.profile.whitener.weight == 0] = 0
+        filtered.llf = filtered.llf_obs.sum()
+        return results
 
     @property
     def _arma(self) -> Floats:
