@@ -86,7 +86,9 @@ class CleaningSettings(Section):
     """Every choice that affects the cleaned values of a series."""
 
     method: Method = Field(default=Method.AUTO, description="The procedure that finds faults.")
-    holidays: str | None = Field(default=None, description="Holiday region, such as US or GB-ENG.")
+    holidays: str | None = Field(
+        default=None, description="Holiday region, such as US or GB-ENG, or dates: US; 2024-12-24."
+    )
     sensitivity: float = Field(
         default=1.0, ge=0.25, le=2.0, description="Moves the false-alarm rate of the tests: above 1, more days change."
     )
@@ -139,14 +141,14 @@ class CleaningSettings(Section):
             return changes
         return [_parse_change(each) if isinstance(each, str) else each for each in changes]
 
-    @field_validator("holidays")
+    @field_validator("holidays", mode="before")
     @classmethod
-    def _known_region(cls, region: str | None) -> str | None:
-        if region is None:
+    def _holidays_as_text(cls, given: object) -> str | None:
+        if given is None:
             return None
-        from tsclean.regions import checked_region
+        from tsclean.regions import checked_holidays
 
-        return checked_region(region)
+        return checked_holidays(given)
 
     @field_validator("second_opinions")
     @classmethod

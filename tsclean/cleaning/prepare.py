@@ -14,6 +14,7 @@ from tsclean.cleaning.screens.habits import unread_days
 from tsclean.cleaning.series import Readings
 from tsclean.cleaning.temperature.units import Converted, to_celsius
 from tsclean.cleaning.temperature.weather import Weather
+from tsclean.regions import holidays_label
 from tsclean.vocabulary import Kind
 
 MIN_DAYS = 21
@@ -47,7 +48,8 @@ class Prepared:
             notes.append("Too few days have a temperature, so the model does without.")
         if years := calendar_for(readings.start, len(readings.load), settings.holidays).years_without_holidays:
             listed = ", ".join(map(str, years))
-            notes.append(f"No holidays are known for {settings.holidays} in {listed}, so one may be taken for a fault.")
+            region = holidays_label(settings.holidays or "")
+            notes.append(f"No holidays are known for {region} in {listed}, so one may be taken for a fault.")
         return " ".join(notes)
 
     @property
