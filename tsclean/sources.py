@@ -4,7 +4,10 @@ Only `path` is needed for an ordinary file. The other settings resolve what is a
 """
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -21,6 +24,7 @@ _TEMPERATURE_FLAGS = {
     "temperature_unit": "--temperature-unit",
     "id_column": "--station-column",
 }
+_NAMING_KEYWORDS = ContextVar("naming_keywords", default=False)
 
 
 class Source(Section):
@@ -57,7 +61,10 @@ class Source(Section):
         return self.model_copy(update={"path": str(folder / Path(self.path).expanduser())})
 
     def option(self, key: str, value: str) -> str:
-        """How a user gives this setting, for the end of a message."""
+        """How a user gives this setting, for the end of a message. `value` may hold several, as `start|end` does."""
+        if self.section and _NAMING_KEYWORDS.get():
+            choices = (repr(choice.strip("'")) for choice in value.split("|"))
+            return f"{_KEYWORD_OF[self.section, key]}={' or '.join(choices)}"
         if not self.section:
             return f"--{key.replace('_', '-')} {value}"
         flag = f"--{key.replace('_', '-')} " if self.section == "load" else f"--set {self.section}.{key}="
@@ -207,9 +214,20 @@ _KEYWORDS = {
     **{key: ("temperature", key) for key in ("temperature_column", "temperature_unit")},
     "station_column": ("temperature", "id_column"),
 }
+_KEYWORD_OF = {place: keyword for keyword, place in _KEYWORDS.items()}
 
 
-def from_keywords(keywords: Mapping[str, Any]) -> tuple[Sources, CleaningSettings]:
+@contextmanager
+def naming_keywords() -> Iterator[None]:
+    """Within this block and thread, messages name the keywords of `tsclean.clean`, and not the command's flags."""
+    token = _NAMING_KEYWORDS.set(True)
+    try:
+        yield
+    finally:
+        _NAMING_KEYWORDS.reset(token)
+
+
+def from_keywords(keywords: Mapping[str, Any], where: str = "options") -> tuple[Sources, CleaningSettings]:
     """Sort the keywords of `tsclean.clean`, which are also the command's flags, into sections. None means not given."""
     sections: dict[str, dict[str, Any]] = {}
     for keyword, value in keywords.items():
@@ -218,5 +236,11 @@ def from_keywords(keywords: Mapping[str, Any]) -> tuple[Sources, CleaningSetting
         if value is not None:
             section, key = _KEYWORDS[keyword]
             sections.setdefault(section, {})[key] = value
-    settings = CleaningSettings.parse(sections.pop("cleaning", {}), "options")
-    return Sources.parse(sections, "options"), settings
+    settings = CleaningSettings.parse(sections.pop("cleaning", {}), where)
+    try:
+        return Sources.parse(sections, where), settings
+    except InputError as error:
+        if not _NAMING_KEYWORDS.get():
+            raise
+        named = re.sub(r"(?<=[:;] )(\w+)\.(\w+)", lambda key: _KEYWORD_OF.get((key[1], key[2]), key[0]), str(error))
+        raise InputError(named) from None

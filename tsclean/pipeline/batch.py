@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
+from pathlib import PurePath
 
 import pyarrow as pa
 
@@ -14,7 +15,9 @@ from tsclean.pipeline.cohorts import Place, form_cohorts
 from tsclean.pipeline.daily import DailyRows, day_of, intervals_by_series, rows_by_series, unless_empty
 from tsclean.pipeline.workers import Workers
 from tsclean.reading import SHARED, Inputs, SeriesEntry
+from tsclean.regions import holidays_label
 from tsclean.settings import CleaningSettings
+from tsclean.sources import LoadSource
 
 Progress = Callable[[int, int], None]
 """Called with the number of series done, and their total."""
@@ -79,6 +82,19 @@ def clean_inputs(
     tables = [pa.concat_tables(pieces) for pieces in zip(*(parts or [tabulate([], run_id)]), strict=True)]
     order = [name for names in cohorts.values() for name in names]
     return Tables(*(tables if order == sorted(order) else [table.sort_by("series_id") for table in tables]))
+
+
+def report_page(
+    tables: Tables, settings: CleaningSettings, notes: Sequence[str], warnings: Sequence[str], source: LoadSource | None
+) -> str:
+    """The report of a cleaning, titled with the name of the load's file."""
+    from tsclean.review.report.page import render_report
+
+    holidays = holidays_label(settings.holidays) if settings.holidays else "none"
+    facts = {"Method": str(settings.method), "Holidays": holidays}
+    facts |= {f"Input {number}": note for number, note in enumerate(notes, start=1)}
+    title = source and PurePath(source.path.partition("?")[0].rpartition("@")[2]).name
+    return render_report(*tables, title=title or "load", facts=facts, warnings=warnings)
 
 
 def settings_of(entry: SeriesEntry | None, base: CleaningSettings) -> CleaningSettings:

@@ -1,5 +1,6 @@
 """`Stream`: the nightly job's incremental cleaning in memory, with a state that is plain JSON."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -24,13 +25,12 @@ from tsclean.pipeline.incremental.update import update_cohort
 from tsclean.pipeline.stream_state import StreamState, from_json, to_json
 from tsclean.reading.formats.dataframe import Frame
 from tsclean.reading.inputs import SourceReader
-from tsclean.settings import CleaningSettings
-from tsclean.sources import LoadSource, TemperatureSource
+from tsclean.sources import from_keywords, naming_keywords
 from tsclean.store.intervals import interval_audit_table, interval_table
 from tsclean.vocabulary import Outcome
 
-_LOAD_OPTIONS = LoadSource.model_fields.keys() - {"path", "sheet", "encoding"}
-_TEMPERATURE_OPTIONS = ("timezone", "temperature_unit")
+_UNUSABLE_KEYWORD = re.compile(r"load|temperature|(series|regressors)(_.*)?|(temperature_)?(sheet|encoding)")
+"""Those of `tsclean.clean` that are about files, a series table or regressors."""
 
 
 class _DailyVerdicts(NamedTuple):
@@ -54,20 +54,18 @@ class Verdicts(_DailyVerdicts):
 class Stream:
     """Clean load as it arrives, exactly as `tsclean run` would, but without a store or a gate.
 
-    The other keywords are cleaning settings, such as `holidays="US"`, the load's reading options, such as
-    `timezone="Europe/Berlin"` and `interval_minutes=15`, and `temperature_unit`.
+    The other keywords are those of `tsclean.clean`: settings such as `holidays="US"`, and reading options such as
+    `timezone="Europe/Berlin"`, `interval_minutes=15` and `temperature_unit="F"`.
     """
 
     def __init__(self, *, settling_days: int = 14, refit_days: int = 60, **settings: Any) -> None:
         night = NightSettings.parse({"settling_days": settling_days, "refit_days": refit_days}, "Stream")
-        load = {key: settings[key] for key in settings.keys() & _LOAD_OPTIONS}
-        temperature = {key: settings[key] for key in settings.keys() & _TEMPERATURE_OPTIONS}
-        self._state = StreamState(
-            CleaningSettings.parse({key: settings[key] for key in settings if key not in load | temperature}, "Stream"),
-            night,
-            LoadSource.parse(load | {"path": "load"}, "Stream"),
-            TemperatureSource.parse(temperature | {"path": "temperature"}, "Stream"),
-        )
+        if unusable := next(filter(_UNUSABLE_KEYWORD.fullmatch, settings), None):
+            raise InputError(f"Stream has no setting '{unusable}': it reads only the tables given to update().")
+        with naming_keywords():
+            sources, cleaning = from_keywords(settings | {"load": "load", "temperature": "temperature"}, "Stream")
+        assert sources.temperature is not None
+        self._state = StreamState(cleaning, night, sources.load, sources.temperature)
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Self:
@@ -110,7 +108,7 @@ class Stream:
     def _read(self, frames: Mapping[str, Frame]) -> tuple[SourceRows, dict[str, str], list[str]]:
         """The new rows over those that are waiting, each series' station, and the reader's warnings."""
         state = self._state
-        with ExitStack() as stack:
+        with naming_keywords(), ExitStack() as stack:
             reader = SourceReader(
                 stack,
                 state.load_source if "load" in frames else None,

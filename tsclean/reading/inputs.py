@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from tsclean.errors import InputError
 from tsclean.formatting import counted, listed
+from tsclean.reading.cells import LoadForm
 from tsclean.reading.changed_files import recall, remember, scan_changes, vanished_files
 from tsclean.reading.columns.units import Scale
 from tsclean.reading.files import MissingSourceError
@@ -52,6 +53,7 @@ class Inputs:
     """The unit of a day's load, for each series whose source states one."""
     temperature_unit: Scale = "C"
     """The unit from which the temperature was converted."""
+    load_form: LoadForm | None = None
 
 
 class SourceReader:
@@ -286,9 +288,11 @@ def read_inputs(sources: Sources, frames: Mapping[str, Frame] | None = None) -> 
     temperature, regressors = (days[each].table or None for each in ("temperature", "regressors"))
     stations = {name: stations[name] for name in sorted(stations.keys() - reader.checks.without_temperature.keys())}
     notes, warnings, unit = tuple(reader.notes(days)), tuple(reader.warnings), reader.temperature_unit
+    form = LoadForm(sources.load, scanned.collected.layouts[0], scanned.timing, scanned.zones, scanned.registers)
     return Inputs(
-        load.table, temperature, regressors, stations, reader.entries, notes, warnings, intervals, load.units, unit
-    )
+        load.table, temperature, regressors, stations, reader.entries, notes, warnings, intervals, load.units, unit,
+        form,
+    )  # fmt: skip
 
 
 def _renamed(entries: Mapping[str, SeriesEntry], aliases: Mapping[str, str]) -> dict[str, SeriesEntry]:

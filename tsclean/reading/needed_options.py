@@ -35,10 +35,12 @@ def with_whole_command(
         needed |= {key: [value] for key, value in _OPEN_VALUES.items() if source.option(key, value) in problems}
     if len(needed) < 2:
         return error
-    open_choices = "; ".join(f"{_flag(key)} is one of {listed(each)}" for key, each in needed.items() if len(each) > 1)
+    is_command = source.option("timezone", "ZONE").startswith("--")
+    name, whole = (_flag, _command) if is_command else (str, _call)
+    open_choices = "; ".join(f"{name(key)} is one of {listed(each)}" for key, each in needed.items() if len(each) > 1)
     return InputError(
         f"{error}\nThe file needs {len(needed)} options in all. Check their values ({open_choices}), and try:\n"
-        f"{_command(source, needed)}"
+        f"{whole(source, needed)}"
     )
 
 
@@ -53,6 +55,12 @@ def _command(source: LoadSource, needed: Mapping[str, Sequence[str]]) -> str:
         for each in value if isinstance(value, tuple) else [value]:
             words += [_flag(key), str(each)]
     return shlex.join(words)
+
+
+def _call(source: LoadSource, needed: Mapping[str, Sequence[str]]) -> str:
+    options = _settled(source, needed).model_dump(exclude_defaults=True, exclude={"path"})
+    keywords = (f"{key}={value!r}" for key, value in options.items())
+    return f"tsclean.clean({', '.join([repr(without_secrets(source.path)), *keywords])})"
 
 
 def _flag(key: str) -> str:

@@ -32,7 +32,7 @@ def match_stations(
     if known and not matched:
         warnings.append(
             f"The temperature matches no series, and is not used. Its stations are {listed(sorted(known), 4)}, and the "
-            f"series are {listed(series_ids, 4)}. Give each series its station in a series table (--series)."
+            f"series are {listed(series_ids, 4)}. Give each series its station in a series table."
         )
     elif lacking := [name for name in series_ids if name not in matched]:
         spare = sorted(known - set(matched.values()))

@@ -97,12 +97,9 @@ def _interval_writer(folder: Path, files: ExitStack) -> Callable[["IntervalTable
 def _write(tables: "Tables", inputs: "Inputs", job: CleaningJob, folder: Path) -> None:
     import pyarrow.parquet as pq
 
-    from tsclean.review.report.page import render_report
+    from tsclean.pipeline.batch import report_page
 
     for name, table in tables._asdict().items():
         pq.write_table(table, folder / f"{name}.parquet")
-    facts = {"Method": str(job.settings.method), "Holidays": job.settings.holidays or "none"}
-    facts |= {f"Input {number}": note for number, note in enumerate(inputs.notes, start=1)}
-    title = Path(job.sources.load.path.partition("?")[0].rpartition("@")[2]).name or "load"
-    page = render_report(*tables, title=title, facts=facts, warnings=inputs.warnings)
+    page = report_page(tables, job.settings, inputs.notes, inputs.warnings, job.sources.load)
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")

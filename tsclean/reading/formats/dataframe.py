@@ -22,7 +22,7 @@ def frame_table(frame: Frame, name: str) -> RawTable:
         levels = []
     columns = [(level.name, pd.Series(level)) for level in levels if level.name not in list(frame.columns)]
     columns += frame.items()
-    labels = [_name(label) for label, _ in columns]
+    labels = [label_text(label) for label, _ in columns]
     if repeated := [label for label, count in Counter(labels).items() if label and count > 1]:
         raise InputError(f"The {name} table has several columns called {listed(repeated)}. Rename or drop one.")
     with column_type_errors(f"The {name} table"):
@@ -32,7 +32,7 @@ def frame_table(frame: Frame, name: str) -> RawTable:
 
 def _as_frame(values: pd.Series, section: str) -> pd.DataFrame:
     """A Series holds the section's quantity whatever it is called, and its name is that of the series."""
-    name = _name(values.name)
+    name = label_text(values.name)
     if section == "regressors":
         return values.to_frame(name or "regressor")
     unit = aliases.load_unit(name) if section == "load" else aliases.temperature_unit(name)
@@ -40,7 +40,7 @@ def _as_frame(values: pd.Series, section: str) -> pd.DataFrame:
     return frame.assign(series_id=name) if name and section == "load" and values.index.nlevels == 1 else frame
 
 
-def _name(label: object) -> str:
+def label_text(label: object) -> str:
     if isinstance(label, tuple):
         return " ".join(str(part) for part in label if part != "")
     return "" if label is None else str(label)

@@ -40,6 +40,11 @@ SHARED = ""
 _EARLIEST, _LATEST = (np.datetime64(str(year), "s").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1))
 
 
+def is_in_range(stamps: Integers) -> Mask:
+    """Which stamps lie in the years that can be read."""
+    return np.asarray((stamps >= _EARLIEST) & (stamps < _LATEST))
+
+
 @dataclass
 class ParseLog:
     """What the parsers of one source's tables share."""
@@ -103,8 +108,26 @@ class TableParser:
             stated = f" [{unit}]" if unit else "".join(re.findall(r" ?[(\[].*?[)\]]", channel))
             self._log.labels[name] = (header or label) + stated
 
+    def cells(self) -> Iterator[tuple[int, ParsedBatch]]:
+        """Each batch's length, and a row for each of its cells of values, whether or not that is a valid reading."""
+        for batch in self._table.batches([*self._layout.keys, *self._layout.values]):
+            yield len(batch.table), self._all_cells(batch, self._source.section, self._layout.values)[0]
+
     def _parse_batch(self, batch: Batch, quantity: str, columns: Sequence[str]) -> ParsedBatch:
-        """The arrays run down the first column of values, then down the second, and so on."""
+        parsed, unreadable, columns = self._all_cells(batch, quantity, columns)
+        if self._layout.unit is not None:
+            parsed = self._with_units(batch, parsed, self._layout.unit)
+        valid = self._valid_rows(batch, parsed, unreadable, columns)
+        self._log_stamps(batch, np.where(valid, parsed.rows.stamp, np.nan).reshape(len(columns), -1))
+        return parsed if valid.all() else parsed._replace(rows=parsed.rows[valid])
+
+    def _all_cells(
+        self, batch: Batch, quantity: str, columns: Sequence[str]
+    ) -> tuple[ParsedBatch, Mask, Sequence[str]]:
+        """The rows, which of them hold no number, and their columns, of which one stands for any that are combined.
+
+        The arrays run down the first column of values, then down the second, and so on.
+        """
         layout = self._layout
         values, unreadable = self._values([batch.column(name) for name in columns])
         if layout.across in ("extremes", "tariffs"):
@@ -118,12 +141,7 @@ class TableParser:
             series, stamps.seconds, values, stamps.offsets, periods, self._timestamps.revisions(batch, len(columns)),
             self._marks(batch, len(columns)), batch.column(layout.length).to_numpy() if layout.length else None,
         )  # fmt: skip
-        parsed = ParsedBatch(quantity, series_names, rows)
-        if layout.unit is not None:
-            parsed = self._with_units(batch, parsed, layout.unit)
-        valid = self._valid_rows(batch, parsed, unreadable, columns)
-        self._log_stamps(batch, np.where(valid, stamps.seconds, np.nan).reshape(len(columns), -1))
-        return parsed if valid.all() else parsed._replace(rows=parsed.rows[valid])
+        return ParsedBatch(quantity, series_names, rows), unreadable, columns
 
     def _marks(self, batch: Batch, width: int) -> Integers | None:
         if not any(self._layout.marks):
@@ -235,7 +253,7 @@ class TableParser:
         """Which rows are valid. The others are reported, except footnotes, which have no date or number."""
         rows, count = parsed.rows, len(batch.table)
         undated = rows.stamp == NO_STAMP
-        out_of_range = ~undated & ((rows.stamp < _EARLIEST) | (rows.stamp >= _LATEST))
+        out_of_range = ~undated & ~is_in_range(rows.stamp)
         unnamed = np.array([self._layout.series is not None and not name.strip() for name in parsed.names])[rows.series]
         for index in np.flatnonzero(out_of_range & ~unnamed & ~np.isnan(rows.value)).tolist():
             if (name := parsed.names[rows.series[index]]) not in self._log.outside:

@@ -23,9 +23,7 @@ def from_registers(placed: LocalisedRows, is_register: Mask, timing: Timing) -> 
     parts, restarts = [], []
     chosen = is_register[placed.rows.series]
     for own in _each_series(placed.where(chosen & np.isfinite(placed.rows.value))):
-        times = _ends(own, timing)
-        if timing.side == "start" and (timing.side_is_stated if timing.step >= DAY else own.rows.period is None):
-            times = times - timing.step
+        times = _ends(own, timing) - register_lag(own.rows, timing)
         phase = int(own.instant[0] - own.local[0]) % timing.step
         amounts, anew = differenced(times, own.rows.value, timing.step, phase)
         if own.rows.mark is not None:  # a doubtful reading makes the amounts on both sides of it doubtful
@@ -33,6 +31,12 @@ def from_registers(placed: LocalisedRows, is_register: Mask, timing: Timing) -> 
         parts.append(_as_rows(own, amounts, timing))
         restarts.append(Rows(own.rows.series[anew], own.local[anew], own.rows.value[anew]))
     return _joined([placed.where(~chosen), *parts]), Rows.joined(restarts)
+
+
+def register_lag(rows: Rows, timing: Timing) -> int:
+    """The seconds by which a register's reading precedes the end of the interval that its stamp names."""
+    at_start = timing.side == "start" and (timing.side_is_stated if timing.step >= DAY else rows.period is None)
+    return timing.step * at_start
 
 
 def with_long_reads(placed: LocalisedRows, timing: Timing, *, inferred: Mask) -> LocalisedRows:

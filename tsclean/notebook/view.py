@@ -1,0 +1,35 @@
+"""A cleaning's summary as HTML. It takes the notebook's own fonts and colours, and whatever it prints is escaped."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsclean.formatting import counted
+from tsclean.review.templating import render
+
+_ROWS = 8
+
+
+def summary_html(
+    headline: str, series: pa.Table, audit: pa.Table, notes: Sequence[str], warnings: Sequence[str]
+) -> str:
+    """The series that were not cleaned or changed most, the largest changes of load, and how the input was read."""
+    rows = sorted(series.to_pylist(), key=lambda row: (row["outcome"] == "cleaned", -row["replaced"] - row["filled"]))
+    load = audit.filter(pc.field("variable") == "load")
+    change = pc.abs(pc.subtract(load["value"], load["raw_value"]))
+    largest = load.take(pc.array_sort_indices(change, "descending")[:_ROWS]).to_pylist()
+    return render(
+        "notebook.html",
+        headline=headline,
+        series=rows[:_ROWS],
+        series_caption=_caption(len(rows), "series"),
+        audit=largest,
+        audit_caption=_caption(len(load), "row"),
+        notes=notes,
+        warnings=warnings,
+    )
+
+
+def _caption(count: int, noun: str) -> str:
+    return f"{f'{_ROWS} of ' * (count > _ROWS)}{counted(count, noun)}"
