@@ -186,8 +186,8 @@ def test_holidays_in_any_form_become_text_that_reads_back(given, known, unknown)
 
 
 def test_a_holidays_object_gives_its_region_and_weekend_and_is_left_alone():
-    calendar = holidays.DE(subdiv="BY", years=2024)
-    assert CleaningSettings(holidays=calendar).holidays == "DE-BY"
+    calendar = holidays.UK(subdiv="England", years=2024)
+    assert CleaningSettings(holidays=calendar).holidays == "GB-ENG"
     assert calendar.years == {2024}
     assert weekends_in(CleaningSettings(holidays=with_a_day_off(holidays.IL())).holidays, 2024) == weekends_in(
         "IL", 2024

@@ -5,6 +5,7 @@ Wherever a region is taken, dates may follow it or stand in its place: `US; 2024
 """
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
@@ -32,7 +33,8 @@ class _HolidayList(NamedTuple):
 def checked_holidays(given: object) -> str | None:
     """The text for a region, dates, a mapping of dates to names or a `holidays` object. Raises `ValueError`."""
     if isinstance(given, holidays.HolidayBase):
-        found = _from_package(given)
+        with warnings.catch_warnings(action="ignore"):  # some countries warn of the years that they do not cover
+            found = _from_package(given)
     elif isinstance(given, Mapping):
         found = _HolidayList("", False, {_as_date(day): str(name) for day, name in given.items()})
     elif isinstance(given, str | date):
@@ -83,7 +85,8 @@ def _from_package(given: holidays.HolidayBase) -> _HolidayList:
     for year in _LISTED_YEARS:
         calendar.get(date(year, 1, 1))  # adds the year's holidays, unless the object is not to expand
     try:
-        region = checked_region("-".join(filter(None, [calendar.country, calendar.subdiv])))
+        subdivision = calendar.subdivisions_aliases.get(calendar.subdiv or "", calendar.subdiv)
+        region = checked_region("-".join(filter(None, [calendar.country, subdivision])))
     except (AttributeError, TypeError, ValueError):  # a market, a sum of several countries, or a calendar of one's own
         return _HolidayList("", False, dict(calendar))
     if calendar.keys() == {day for year in calendar.years for day in _calendar(region, year)}:
