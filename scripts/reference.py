@@ -3,12 +3,15 @@
 import dataclasses
 import inspect
 import json
+import os
 import re
+import sys
 from datetime import date
 from enum import Enum
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import NoneType, UnionType
 from typing import Annotated, Literal, Union, get_args, get_origin
 
@@ -26,7 +29,7 @@ PACKAGES = {
 }
 SECTIONS = (
     ("Every source", sources.Source, "Keys of `[load]`, `[temperature]`, `[series]` and `[regressors]`."),
-    ("Sources with dates", sources.DatedSource, "Keys of all but `[series]`. The others share the load's `timezone`."),
+    ("Sources with dates", sources.DatedSource, "Keys of all but `[series]`. The load's `timezone` serves all."),
     ("`[load]`", sources.LoadSource, "[Inputs](../inputs.md#options) says what is assumed without each key."),
     ("`[temperature]`", sources.TemperatureSource, ""),
     (
@@ -43,7 +46,7 @@ SECTIONS = (
     ("`[review]`", config.ReviewSettings, "See [reason codes](../review.md#reason-codes)."),
 )
 TYPE_WORDS = {str: "text", int: "integer", float: "number", bool: "`true`, `false`", date: "date", tuple: "list"}
-BOUND_SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+BOUND_WORDS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
 LINE_LENGTH = 88
 
 
@@ -120,12 +123,12 @@ def config_page():
 
 def values_of(field):
     bounds = [
-        f"{sign} {getattr(rule, name):g}"
+        f" {word} {getattr(rule, name):g}"
         for rule in field.metadata
-        for name, sign in BOUND_SIGNS.items()
+        for name, word in BOUND_WORDS.items()
         if hasattr(rule, name)
     ]
-    return " ".join([type_in_words(field.annotation), *[", ".join(bounds)] * bool(bounds)])
+    return type_in_words(field.annotation) + "".join(bounds)
 
 
 def type_in_words(kind):
@@ -153,7 +156,11 @@ def api_page():
         for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
             thing = getattr(module, name)
             paragraphs += [f"### {name}", *(class_entry(thing) if inspect.isclass(thing) else function_entry(thing))]
-    return page("# Python API", "The annotations are in the code, where an editor shows them.", *paragraphs)
+    return page(
+        "# Python API",
+        "The public names of each package. Their types are in the code, where an editor shows them.",
+        *paragraphs,
+    )
 
 
 def function_entry(function):
@@ -212,8 +219,12 @@ def docstring(thing):
     return re.sub(r"^(Args|Attributes|Returns|Raises):\n((?:    .*\n?)+)", as_list, text, flags=re.MULTILINE).strip()
 
 
-PAGES = {"commands.md": commands_page, "config.md": config_page, "api.md": api_page}
+def main(folder=FOLDER):
+    with TemporaryDirectory() as home:
+        os.environ["AIRFLOW_HOME"] = home  # importing Airflow writes there
+        for name, text in (("commands", commands_page()), ("config", config_page()), ("api", api_page())):
+            Path(folder, f"{name}.md").write_text(text, encoding="utf-8")
+
 
 if __name__ == "__main__":
-    for name, write in PAGES.items():
-        (FOLDER / name).write_text(write(), encoding="utf-8")
+    main(*sys.argv[1:])

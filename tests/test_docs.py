@@ -5,12 +5,13 @@ Pages that need the demo or the command line are marked `exhaustive`: `pytest te
 
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib
 import pytest
 
-from scripts import reference
 from scripts.examples import BLOCK, run_examples
 from tsclean.cli import main
 
@@ -74,9 +75,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
-@pytest.mark.parametrize("name", reference.PAGES)
-def test_the_reference_is_current(name):
-    assert (reference.FOLDER / name).read_text() == reference.PAGES[name](), "Run `make reference`."
+def test_the_reference_is_current(tmp_path):
+    subprocess.run([sys.executable, "-m", "scripts.reference", tmp_path], cwd=ROOT, check=True)
+    written, committed = (
+        {page.name: page.read_text() for page in folder.glob("*.md")} for folder in (tmp_path, ROOT / "docs/reference")
+    )
+    assert committed == written, "Run `make reference`."
 
 
 def test_the_architecture_names_paths_that_exist():
