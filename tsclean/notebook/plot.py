@@ -52,8 +52,10 @@ def plot_series(
     if ax is None:
         figure.legend(handles=handles, loc="outside upper right", ncols=len(handles), frameon=False)
         return figure
-    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "columnspacing": 1}
-    panels[0].legend(handles=handles, ncols=_LEGEND_COLUMNS, fontsize="small", handlelength=1, frameon=False, **above)
+    panels[0].legend(
+        handles=handles, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=_LEGEND_COLUMNS,
+        columnspacing=1, handlelength=1, fontsize="small", frameon=False,
+    )  # fmt: skip
     return panels[0].figure.figure
 
 
