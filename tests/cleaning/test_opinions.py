@@ -97,3 +97,9 @@ def test_what_the_test_does_not_confirm_is_left_alone():
 def test_confirmation_needs_a_method_to_confirm(method):
     with pytest.raises(InputError, match="confirm_with needs another method"):
         CleaningSettings.parse({"method": method, "confirm_with": "hypothesis"})
+
+
+def test_a_method_that_is_given_a_level_shift_has_no_opinion_on_it():
+    load, temperature = sound(400)
+    load[250:] *= 1.4
+    assert list(opinions(clean(load, temperature, second_opinions=BOTH), 250)) == ["chen-liu"]

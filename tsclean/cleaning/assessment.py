@@ -93,6 +93,8 @@ class Opinion:
     statistics: Callable[[], Floats | None] = lambda: None
     """Gives the statistic of each day that is no outlier, if the test has one."""
     threshold: float = nan
+    tests_shifts: bool = False
+    """False for a method that is given the load model's level shifts, and so has no opinion on them."""
 
 
 @dataclass(frozen=True)

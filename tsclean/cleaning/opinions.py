@@ -38,7 +38,8 @@ def _is_of(finding: Finding, anomaly: Anomaly) -> bool:
 
 def _annotated(finding: Finding, days: range, opinions: Sequence[Opinion], second: Sequence[Opinion]) -> Finding:
     agreeing = tuple(opinion.name for opinion in second if strongest_outlier(opinion.outliers, days))
-    return replace(finding, agreed_by=agreeing, opinions="; ".join(_described(each, days) for each in opinions))
+    held = [opinion for opinion in opinions if opinion.tests_shifts or finding.kind is not Kind.LEVEL_SHIFT]
+    return replace(finding, agreed_by=agreeing, opinions="; ".join(_described(each, days) for each in held) or None)
 
 
 def strongest_outlier(outliers: Sequence[Outlier], days: range) -> Outlier | None:

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +14,7 @@ from tsclean.formatting import NOTHING
 from tsclean.store import Store
 from tsclean.store.store import report_of
 from tsclean.tables import KEY
-from tsclean.vocabulary import Action, Kind, Quality
+from tsclean.vocabulary import Action, Kind, Method, Quality
 
 _EXAMPLES = (Kind.SPIKE, Kind.STUCK, Kind.UNIT_SLIP, Kind.TRANSFER)
 
@@ -27,16 +28,18 @@ def introduction(fleet: Fleet, folder: Path) -> str:
 
 def result_lines(fleet: Fleet, folder: Path, command: str = "tsclean") -> list[str]:
     """Lines on what was repaired, what was kept, and where the results are."""
-    store = Store.open(load_config(folder / CONFIG).store)
+    config = load_config(folder / CONFIG)
+    store, settings = Store.open(config.store), config.cleaning
     published = store.snapshot()
     days = _beside_truth(fleet, published.cleaned().to_pandas(date_as_object=False))
     findings = published.findings().to_pandas()
     repairs = findings[(findings["action"] == Action.REPLACED) & findings["kind"].isin(_EXAMPLES)]
     examples = repairs.dropna(subset="value").drop_duplicates("kind", keep="last")
     location = store.location.removeprefix(f"{Path.cwd()}{os.sep}")
-    explain = [f"{row.series_id} {row.date}" for row in examples.head(1).itertuples()]
+    tested = examples.sort_values("opinions", na_position="first")
+    explain = [f"{row.series_id} {row.date}" for row in tested.tail(1).itertuples()]
     return [
-        "", *_score_table(days), "", _kept(days), "",
+        "", *_score_table(days), "", _kept(days), *_second_opinions(findings, settings.second_opinions), "",
         *(["From the audit log:"] if len(examples) else []),
         *(f"  {row.series_id} on {row.date}: {row.reason}" for row in examples.itertuples()),
         "",
@@ -69,6 +72,16 @@ def _score_table(days: pd.DataFrame) -> list[str]:
         error = f"{repaired['error'].mean():.1%}" if len(repaired) else NOTHING
         lines.append(f"{kind!s:<16}{len(rows):>6}{len(repaired):>10}{error:>12}")
     return lines
+
+
+def _second_opinions(findings: pd.DataFrame, methods: Sequence[Method]) -> Iterator[str]:
+    replaced = (findings["action"] == Action.REPLACED) & findings["opinions"].notna()
+    for method in methods:
+        agrees = findings["agreed_by"].fillna("").str.contains(method)
+        yield (
+            f"As a second opinion, {method} finds {(agrees & replaced).sum()} of the {replaced.sum()} days that a test "
+            f"replaced, and flags {(agrees & (findings['kind'] == Kind.SECOND_OPINION)).sum()} more."
+        )
 
 
 def _kept(days: pd.DataFrame) -> str:

@@ -58,9 +58,10 @@ def assess(
 
 def _assess_alone(method: Method, problem: Problem) -> Assessment:
     found = detection.detect(method, problem)
-    outliers = [*found.outliers, *detection.gross_outliers(problem, found.model)]
+    outliers = [*found.outliers, *detection.gross_outliers(method, problem, found.model)]
     statistics = cache(partial(detection.daily_statistics, method, found.model))
-    opinion = Opinion(method.value, outliers, statistics, detection.critical_value(method, problem))
+    limit, tests_shifts = detection.critical_value(method, problem), method in detection.ESTIMATES_SHIFTS
+    opinion = Opinion(method.value, outliers, statistics, limit, tests_shifts)
     model = found.model
     if problem.load_model.shifts or any(outlier.type == "LS" for outlier in outliers):
         # The method's model is of a series less its own shifts, which need not be those that the policy keeps.
@@ -76,7 +77,7 @@ def _assess_together(problems: Sequence[Problem]) -> list[Assessment]:
     assessments = []
     for name, problem, outliers in zip(names, problems, by_series, strict=True):
         model = _without_outliers(problem, outliers)
-        opinion = Opinion(method.value, [*outliers, *detection.gross_outliers(problem, model)])
+        opinion = Opinion(method.value, [*outliers, *detection.gross_outliers(method, problem, model)])
         alone, others = _assessment(method, problem, opinion, model, capped), tuple(x for x in names if x != name)
         fit = replace(alone.fit, description=f"{alone.fit.description}; tested by {joint_model}", neighbours=others)
         assessments.append(_confirmed(replace(alone, fit=fit), method, problem, model))
@@ -114,7 +115,9 @@ def _confirmed(assessment: Assessment, method: Method, problem: Problem, model: 
     statistics = np.full(len(problem.values), np.nan)
     statistics[[test.position for test in tests]] = [test.statistic for test in tests]
     limit = detection.critical_value(Method.HYPOTHESIS, problem)
-    opinion = Opinion(CONFIRMING_TEST, list(compress(tests, passed)), lambda: statistics, limit)
+    opinion = Opinion(
+        CONFIRMING_TEST, list(compress(tests, passed)), lambda: statistics, limit, method in detection.ESTIMATES_SHIFTS
+    )
     return replace(
         assessment,
         outliers=list(compress(outliers, passed)),

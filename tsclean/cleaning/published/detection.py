@@ -48,8 +48,7 @@ def detect(method: Method, problem: Problem) -> Detection[arima.Model]:
 
 def critical_value(method: Method, problem: Problem) -> float:
     """It allows for the number of tests, so that a clean series passes 19 times in 20 at any length."""
-    tests = problem.fitted_days * TESTS_PER_DAY.get(method, 1)
-    return normal_critical_value(tests) / problem.series.readings.settings.sensitivity
+    return normal_critical_value(_test_count(method, problem)) / problem.series.readings.settings.sensitivity
 
 
 def daily_statistics(method: Method, model: arima.Model) -> Floats | None:
@@ -62,7 +61,7 @@ def daily_statistics(method: Method, model: arima.Model) -> Floats | None:
     return np.asarray(np.take_along_axis(by_type, np.abs(by_type).argmax(axis=0)[None], axis=0)[0])
 
 
-def gross_outliers(problem: Problem, model: arima.Model) -> Iterator[Outlier]:
+def gross_outliers(method: Method, problem: Problem, model: arima.Model) -> Iterator[Outlier]:
     """The readings that the method did not see, tested under the model that it fitted without them."""
     if not problem.gross.any():
         return
@@ -70,11 +69,11 @@ def gross_outliers(problem: Problem, model: arima.Model) -> Iterator[Outlier]:
     seen = np.flatnonzero(np.isfinite(model.series))
     removed = problem.values[seen] - model.series[seen]
     shifts = np.interp(np.arange(len(problem.values)), seen, median_filter(removed, LEVEL_DAYS, mode="mirror"))
-    smoothed, limit = model.smooth(), critical_value(Method.HYPOTHESIS, problem)
+    smoothed, limit = model.smooth(), critical_value(method, problem)
     for day in np.flatnonzero(problem.gross).tolist():
         effect = float(problem.values[day] - shifts[day] - smoothed.mean[day])
         if abs(t := effect / float(np.sqrt(smoothed.variance[day]))) > limit:
-            yield Outlier(day, "AO", effect, t, limit, normal_p_value(t, problem.fitted_days))
+            yield Outlier(day, "AO", effect, t, limit, normal_p_value(t, _test_count(method, problem)))
 
 
 def confirming_tests(problem: Problem, model: arima.Model, outliers: Sequence[Outlier]) -> list[Outlier]:
@@ -91,6 +90,10 @@ def confirming_tests(problem: Problem, model: arima.Model, outliers: Sequence[Ou
         g = float(extremum_probability(tail.probability(abs(z)), problem.fitted_days))
         tests.append(replace(outlier, statistic=z, threshold=limit, p_value=g))
     return tests
+
+
+def _test_count(method: Method, problem: Problem) -> int:
+    return problem.fitted_days * TESTS_PER_DAY.get(method, 1)
 
 
 def _by_hypothesis_tests(problem: Problem) -> Detection[arima.Model]:
