@@ -20,6 +20,7 @@ from tsclean.cleaning.auto.search import BLOCK, FADING, OutlierSpan
 from tsclean.cleaning.events import COPY_CORRELATION, MAX_REAL_DEVIATION, with_events
 from tsclean.cleaning.evidence import Evidence
 from tsclean.cleaning.opinions import strongest_outlier
+from tsclean.cleaning.patterns import may_be_real
 from tsclean.cleaning.tail import false_alarm_rate
 from tsclean.methods.result import Outlier
 from tsclean.vocabulary import Kind, Method
@@ -44,15 +45,14 @@ SPAN_SHARE, WEEK, LONG_SPAN_SHARE = 0.04, 7, 0.05
 """The first is for each length over one day, and the second for each day beyond a week: real load strays for weeks."""
 FADING_SHARE = 0.4
 """For a day that the next days follow part of the way, as they do after a real shock."""
-UNEVEN_SHARE, MIN_UNEVEN_SPAN = 0.003, 0.45
-"""The first is for days whose depths range over the second share of the greatest, as a metering fault's seldom do."""
+UNEVEN_SHARE, MIN_UNEVEN_SPAN = 0.003, 0.3
+"""The first is for days whose depths have the second coefficient of variation, as a metering fault's seldom do."""
 EXTRAPOLATION_ERROR = 0.25
 """`MODEL_ERROR` grows by this share of the demand beyond a usual peak, where the fit had few days."""
 EDGE_RATIO = 2.0
 """A fault starts and ends abruptly. A span's statistic is at most this many times that of its weaker end."""
 MIN_STATISTIC = 1e-3
 """Keeps the statistic positive when an end of the span points the other way."""
-MIN_OPEN_ENDED_DAYS = 3
 
 MIN_FADING_DAYS, MIN_RECOVERY_DAYS = 4, 3
 MIN_DAILY_DECAY, MAX_FINAL_DEPTH = 0.15, 0.4
@@ -185,7 +185,7 @@ def _classify_departure(departure: _Departure, evidence: Evidence) -> list[Anoma
         tail = evidence.calibration.tail.of_spans if two_steps else evidence.calibration.tail
         threshold, p_value = tail.threshold(false_alarm_rate(sensitivity), share), tail.p_value(statistic, share)
         kind, grade = Kind.SPIKE if stop - start == 1 else Kind.OFFSET, Grade.FAULT
-        if abs(statistic) < threshold or _open_ended(start, stop, evidence):
+        if abs(statistic) < threshold or may_be_real(start, stop, evidence):
             grade, threshold = Grade.DOUBTFUL, min(threshold, DOUBTFUL_T / sensitivity)
         if abs(statistic) >= threshold:
             tests.append(Anomaly(start, stop, kind, grade, statistic, threshold, p_value))
@@ -222,7 +222,7 @@ def _is_uneven(days: slice, evidence: Evidence) -> bool:
         return False
     expected = evidence.model.values[days][np.isfinite(evidence.model.values[days])] - deviation
     forms = [deviation] if evidence.model.scale.log or expected.min() <= 0 else [deviation, deviation / expected]
-    return all(np.ptp(depth) > MIN_UNEVEN_SPAN * np.abs(depth).max() for depth in forms)
+    return all(depth.std() > MIN_UNEVEN_SPAN * abs(depth.mean()) for depth in forms)
 
 
 def _parts(candidate: OutlierSpan, evidence: Evidence) -> list[OutlierSpan]:
@@ -270,13 +270,6 @@ def _affected_neighbours(departure: _Departure, evidence: Evidence) -> tuple[str
     fewest = 1 if departure.is_uneven or len(weights) == 1 else 2
     weighty = sum(weights[name] for name in affected) >= MIN_AFFECTED_SHARE * sum(weights.values())
     return tuple(affected) if len(affected) >= fewest and weighty else ()
-
-
-def _open_ended(start: int, stop: int, evidence: Evidence) -> bool:
-    """Whether the span may be a level shift: several days at an end of the series, and no unreal rise."""
-    known = np.flatnonzero(np.isfinite(evidence.model.values))
-    too_large = np.nanmin(evidence.neighbour_model.deviation[0][start:stop]) > MAX_REAL_DEVIATION
-    return stop - start >= MIN_OPEN_ENDED_DAYS and (start <= known[0] or stop > known[-1]) and not too_large
 
 
 def _level_shifts(evidence: Evidence) -> Iterator[Anomaly]:

@@ -90,3 +90,10 @@ def test_order_and_differing_first_days_do_not_matter(fleet):
     cohort[1] = readings(load[1, 50:], temperature[50:], "s1", cohort[0].day(50))
     for results in (clean_cohort(cohort), clean_cohort(cohort[::-1])[::-1]):
         assert np.array_equal(results[1].load, truth[1, 50:])
+
+
+def test_shares_of_one_meter_are_no_evidence_of_a_delivery(fleet):
+    load, temperature = fleet
+    load[0, 200:203] *= 1.6
+    load[1:3] = load[0] * np.array([[0.3], [2]])
+    assert "bad_delivery" not in {each.kind for result in clean_all(load, temperature) for each in result.episodes}

@@ -143,3 +143,30 @@ def test_declared_factor_of_one_follows_the_source(factor, day):
     assert changed(result) == {}
     assert "suspect" not in qualities(result)
     assert all(episode.last for episode in result.episodes)
+
+
+@pytest.mark.parametrize(("other_steps", "quality"), [(True, "suspect"), (False, "estimated")])
+def test_small_lasting_change_is_undone_only_in_a_series_without_others(other_steps, quality):
+    load, temperature = sound()
+    load[400:430] *= 0.86
+    if other_steps:
+        load[150:] *= 1.2
+        load[800:] *= 1.2
+    assert set(qualities(clean(load, temperature))[400:430]) == {quality}
+
+
+def test_site_that_switches_between_levels_has_no_multiplier():
+    load, temperature = sound(500)
+    for start, stop in [(30, 36), (70, 75), (130, 160), (200, 208), (260, 264), (330, 339), (420, 426)]:
+        load[start:stop] *= 2
+    assert "multiplier" not in kinds(clean(load, temperature))
+
+
+@pytest.mark.parametrize("days", [1, -1])
+def test_shifted_dates_mostly_lose_the_right_day(days):
+    truth, temperature = sound(2200, seed=1)
+    load, starts = truth.copy(), range(100, 2100, 250)
+    for start in starts:
+        load[start : start + 40] = np.roll(truth, days)[start : start + 40]
+    wrong = clean(load, temperature).load != truth
+    assert wrong.sum() < 2 * len(starts)  # one day of each shift is lost, and can only be estimated

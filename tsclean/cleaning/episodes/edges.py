@@ -42,6 +42,9 @@ SIZE_WEIGHT, TYPICAL_STEP = 2.5, 0.35
 """Real steps get rarer as the first power of their size. `REAL_STEP_COST` is for the second, in log load."""
 HABIT_WEIGHT, HABIT_SIZE = 1.5, 0.6
 """The cost falls by the first times log(1 + steps a year), counting those of at least the second share of the size."""
+MAX_HABIT = 6.0
+"""A series that makes more such steps a year, spikes aside, switches between levels. Its steps cost nothing."""
+MAX_SPIKE_DAYS = 2
 LIKELIHOOD_FREEDOM, STEP_FREEDOM = 5, 7
 """Degrees of freedom of Student's t for a day's innovation, and for the statistic of a step."""
 YEAR_DAYS, RECURRING_SHARE = 364, 0.4
@@ -151,12 +154,26 @@ class EdgeModel:
 
     def cost(self, day: int) -> float:
         """Minus the log probability that this day's step is real. It is low where the series often moves so."""
+        if self.steps_like((day,)) * 365 > MAX_HABIT * max(len(self.days), 365):
+            return 0.0
         others = self.lasting[(self.lasting != day) & ~self._explained[self.lasting]]
         alike = max(0, np.sum(np.abs(self.size[others]) >= HABIT_SIZE * abs(self.size[day])) - 1)
         habit = HABIT_WEIGHT * np.log1p(alike * 365 / max(len(self.days), 365))
         as_noise = (STEP_FREEDOM + 1) / 2 * np.log1p(self.statistic[day] ** 2 / STEP_FREEDOM)
         by_size = REAL_STEP_COST + SIZE_WEIGHT * np.log(np.clip(abs(self.relative(day)) / TYPICAL_STEP, 0.1, 2))
         return float(max(0, min(SHARED_STEP_COST if self._shared[day] else by_size, as_noise) - habit))
+
+    def steps_like(self, days: tuple[int, ...]) -> int:
+        """How many other edges are about as large as those on these days, and belong to no spike or known episode."""
+        others = self._unexplained
+        alike = others[np.abs(self.size[others]) >= HABIT_SIZE * np.abs(self.size[list(days)]).mean()]
+        return len(set(alike.tolist()) - set(days))
+
+    @cached_property
+    def _unexplained(self) -> Integers:
+        ends = [day for span in self.brief if span.length > MAX_SPIKE_DAYS for day in span]
+        edges = np.array([*self.lasting, *ends], dtype=np.int64)
+        return edges[~self._explained[edges]]
 
     def misfit(self, load: Floats, level: Floats | float | None = None) -> Floats:
         """Each day's minus log density under Student's t, if this were the load. It is 0 where there is none."""

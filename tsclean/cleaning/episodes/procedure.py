@@ -85,7 +85,10 @@ def correct_episodes(cohort: Sequence[Readings]) -> CorrectedCohort:
     episodes = {name: [each for other, each in (*plain, *found) if other == name] for name in read.load}
     for name, own in episodes.items():
         past = [each for other, each in old if other == name]
-        own += [*watching.steps(table, name, models.get(name), own, past), *watching.dead_meter(prepared[name], past)]
+        # The models saw the plain episodes undone, so a step that remains beside an ended one is not explained by it.
+        ended = {each.id for other, each in plain if other == name and each.last and is_undone(each)}
+        steps = watching.steps(table, name, models.get(name), [each for each in own if each.id not in ended], past)
+        own += [*steps, *watching.dead_meter(prepared[name], past)]
     stamped = {name: [earlier.with_readings(read, name, each) for each in own] for name, own in episodes.items()}
     return CorrectedCohort(prepared, evidence, stamped)
 

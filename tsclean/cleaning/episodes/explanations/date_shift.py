@@ -1,6 +1,7 @@
 """Wrong dates: for a time, each reading carries the date of a later or an earlier day."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,7 @@ MAX_DAILY_GAIN = 4.0
 DAILY_PENALTY = 0.15
 MIN_DAYS = 7
 REPEAT_SEARCH_DAYS = 10
+LOSS_SEARCH_DAYS = 3
 OPEN_DAYS = 3
 """A shift that ends this close to the last day has not been shown to end."""
 MAX_MOVED_DAYS = 270
@@ -48,6 +50,7 @@ def propose(table: LoadTable, series: EdgeModel) -> Iterator[ScoredClaim]:
             if span.length < MIN_DAYS or misfit[span.days].mean() > MAX_MISFIT_RATIO * as_read[series.days].mean():
                 continue
             score = gains[span.days].sum() + REPEAT_BONUS * repeated - SHIFT_PENALTY - length_penalty(span)
+            span = _with_likeliest_loss(span, days, load, partial(series.misfit, level=level)) if score > 0 else span
             start, stop = max(series.days[0], span.start + min(days, 0)), span.stop + max(days, 0)
             whole = Span(start, len(raw) if series.days[-1] - stop < OPEN_DAYS else stop)
             correction = Correction.UNDO if whole.length <= MAX_MOVED_DAYS else Correction.KEEP
@@ -90,6 +93,23 @@ def _with_repeat(span: Span, days: int, raw: Floats) -> tuple[Span, bool]:
         if stop - first == abs(days) and abs(first - end) <= REPEAT_SEARCH_DAYS:
             return (Span(first - days, span.stop) if days > 0 else Span(span.start, stop)), True
     return span, False
+
+
+def _with_likeliest_loss(span: Span, days: int, load: Floats, misfit: Callable[[Floats], Floats]) -> Span:
+    """The span with the end at which readings were lost set by the fit of the whole corrected series.
+
+    The daily gains cannot set it, since they count the reading at that end twice: once as dated and once as moved.
+    """
+
+    def total(each: Span) -> float:
+        whole, corrected = slice(each.start + min(days, 0), each.stop + max(days, 0)), load.copy()
+        corrected[whole] = _moved(load[whole], days)
+        return float(misfit(corrected).sum())
+
+    moves = sorted(range(-LOSS_SEARCH_DAYS, LOSS_SEARCH_DAYS + 1), key=abs)
+    spans = [Span(span.start, span.stop + move) if days > 0 else Span(span.start + move, span.stop) for move in moves]
+    inside = [each for each in spans if each.start + min(days, 0) >= 0 and each.stop + max(days, 0) <= len(load)]
+    return min(inside, key=total, default=span)
 
 
 def undo(table: LoadTable, name: str, episode: Episode) -> Floats:

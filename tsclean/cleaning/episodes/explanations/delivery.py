@@ -36,6 +36,8 @@ UNITS = [10.0**power for power in (-6, -3, -2, -1, 1, 2, 3, 6)]
 ROUND_FACTORS = np.array([1 / 2, 2, 3, 4, *UNITS])
 SHARED_NOISE = 0.6
 """Of a series' daily noise: the part that does not average out over a cohort."""
+PROPORTION_DAYS, PROPORTION_TOLERANCE = 7, 0.001
+"""Two series are shares of one meter if most of their daily changes within the first agree to the second."""
 MAX_DAYS, MAX_UNENDED_DAYS = 400, 14
 """A shared step that has lasted longer than the second without an end is real, unless its factor is a round one."""
 
@@ -132,9 +134,19 @@ def _factor(table: LoadTable, jumps: Jumps, span: Span, sign: int) -> tuple[floa
     if not ended and not (is_round and precise) and not (everyone and span.length <= MAX_UNENDED_DAYS):
         return None
     names = [jumps.names[row] for row in rows[hit]]
+    if not everyone and _count_meters(table, names, span.start) < min(MIN_SERIES, len(jumps.names)):
+        return None
     if everyone:
         names = [name for name, load in table.load.items() if np.isfinite(load[span.days]).any()]
     return float(nearest if is_round else np.exp(change)), error, names
+
+
+def _count_meters(table: LoadTable, names: list[str], day: int) -> int:
+    """How many of the series are independent. Fixed shares of one meter step together, whatever the cause."""
+    loads = np.array([table.load[name][max(0, day - PROPORTION_DAYS) : day + PROPORTION_DAYS] for name in names])
+    changes = np.diff(np.log(np.where(loads > 0, loads, np.nan)))
+    proportional = np.mean(np.abs(changes[:, None] - changes) < PROPORTION_TOLERANCE, axis=2) > 0.5
+    return int(np.sum(~np.tril(proportional, -1).any(axis=1)))
 
 
 def _misfit(t: Floats) -> Floats:

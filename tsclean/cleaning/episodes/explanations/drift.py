@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from tsclean.arrays import Floats, Integers
 from tsclean.cleaning.episodes.edges import EdgeModel
-from tsclean.cleaning.episodes.explanations.multiplier import MIN_CHANGE, MIN_STEP_DAYS
+from tsclean.cleaning.episodes.explanations.multiplier import MIN_CHANGE, MIN_STEP_DAYS, is_usual_change
 from tsclean.cleaning.episodes.proposal import ScoredClaim, length_penalty, weighted_moments
 from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period
 from tsclean.episode import Correction, Episode
@@ -64,7 +64,8 @@ def _before(table: LoadTable, series: EdgeModel, stop: int, lengths: Integers) -
     start_error = weighted_moments(lengths.astype(np.float64), gains)[1]
     lead = round(min(start_error, length / 3))
     error = abs(np.log(factor)) * np.hypot(errors[gains.argmax()], start_error / length / 2)
-    span, correction = Span(stop - length + lead, stop), Correction.UNDO if score > SURE else Correction.SUSPECT
+    sure = score > SURE and not is_usual_change(series, factor, (stop,))
+    span, correction = Span(stop - length + lead, stop), Correction.UNDO if sure else Correction.SUSPECT
     episode = table.episode(Kind.DRIFT, correction, span, [series.name], factor=factor, error=error, lead=lead)
     return ScoredClaim(score, span, ((series.name, episode),))
 

@@ -22,6 +22,10 @@ ROUND_SHARE, FACTOR_RANGE = 0.7, 4.0
 MULTIPLIER_PENALTY, OFFSET_PENALTY, UNEXPLAINED_PENALTY = 12.0, 18.0, 19.0
 MIN_CHANGE = 0.12
 """In log load. Real load often moves by less for some weeks."""
+MIN_SURE_CHANGE, MIN_OTHER_STEPS = 0.18, 2
+"""A smaller change is only suspect if the series has the second number of other steps like its own."""
+TENFOLD_TOLERANCE = 0.1
+"""In log load. No other usual factor is near ten, so an estimate that is this near is taken as exactly that."""
 MAX_ERROR = 0.2
 """A factor that is known no better than this share is not undone."""
 CLEAR_EDGE_T = 6.0
@@ -70,10 +74,16 @@ def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[
     offset_score = min(offset_gain - excess, edges + MAX_SHAPE_GAIN) - OFFSET_PENALTY
     if factor.error < MAX_ERROR and max(score, offset_score) > length_penalty(span):
         kind, spread = (Kind.UNIT_SLIP, 0) if factor.value in (0.1, 10) else (Kind.MULTIPLIER, factor.error)
-        yield proposal(kind, Correction.UNDO, score, factor=factor.value, error=spread)
-        yield proposal(Kind.CONSTANT_OFFSET, Correction.UNDO, offset_score, offset=offset, error=error)
+        correction = Correction.SUSPECT if is_usual_change(series, factor.value, span) else Correction.UNDO
+        yield proposal(kind, correction, score, factor=factor.value, error=spread)
+        yield proposal(Kind.CONSTANT_OFFSET, correction, offset_score, offset=offset, error=error)
     elif min(abs(series.statistic[day]) for day in span) > CLEAR_EDGE_T:
         yield proposal(Kind.UNEXPLAINED, Correction.SUSPECT, edges - UNEXPLAINED_PENALTY, factor=factor.value)
+
+
+def is_usual_change(series: EdgeModel, factor: float, edges: tuple[int, ...]) -> bool:
+    """Whether the change is small and the series has made others like it, as a site does when a plant is turned off."""
+    return abs(np.log(factor)) < MIN_SURE_CHANGE and series.steps_like(edges) >= MIN_OTHER_STEPS
 
 
 def _offset_gains(series: EdgeModel, span: Span, offsets: Floats) -> Floats:
@@ -90,6 +100,8 @@ def best_factor(gain: Gain, *, log: bool) -> Factor:
     rounds = gain.at(np.log(ROUND_FACTORS) if log else ROUND_FACTORS - 1) + np.log(ROUND_SHARE / len(ROUND_FACTORS))
     free = gain.at(np.log(value) if log else value - 1)[0] + np.log((1 - ROUND_SHARE) * error * 2.5 / FACTOR_RANGE)
     total = float(np.logaddexp.reduce([free, *rounds]))
+    if abs(abs(np.log(value)) - np.log(10)) < TENFOLD_TOLERANCE:
+        return Factor(10.0 if value > 1 else 0.1, error, total)
     return Factor(float(ROUND_FACTORS[rounds.argmax()]) if rounds.max() - total > np.log(0.5) else value, error, total)
 
 

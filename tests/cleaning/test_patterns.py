@@ -1,0 +1,43 @@
+"""Each pattern of real load is kept, and the same departure without the pattern is still replaced."""
+
+import numpy as np
+import pytest
+
+from tests.cleaning.series import changed, clean, qualities, sound
+
+
+@pytest.mark.parametrize("factor", [0.1, 1.6])
+def test_new_weekly_schedule_is_kept(factor):
+    load, temperature = sound(730)
+    load[400:470:7] *= factor
+    load[431] *= factor
+    result = clean(load, temperature)
+    assert set(changed(result)) == {431}
+    assert set(qualities(result)[400:470:7]) == {"suspect"}
+
+
+def test_weekly_change_of_unit_is_no_schedule():
+    truth, temperature = sound(730)
+    load = truth.copy()
+    load[400:470:7] *= 1000
+    assert clean(load, temperature).load == pytest.approx(truth)
+
+
+def test_second_mode_of_operation_is_kept():
+    load, temperature = sound(730)
+    for start, stop in [(300, 304), (317, 320), (333, 339), (356, 359), (372, 377), (600, 604)]:
+        load[start:stop] *= 1.8
+    assert set(changed(clean(load, temperature))) == set(range(600, 604))
+
+
+def test_days_beside_a_gradual_fall_are_kept():
+    load, temperature = sound(730)
+    load[130:] *= np.append([0.7, 0.5, 0.3], np.full(597, 0.03))
+    load[118:121] = np.nan
+    assert set(changed(clean(load, temperature))) == {118, 119, 120}
+
+
+def test_offset_with_a_little_noise_is_replaced():
+    load, temperature = sound(730)
+    load[400:407] *= [1.3, 1.25, 1.25, 1.5, 1.5, 1.5, 1.3]
+    assert set(changed(clean(load, temperature))) == set(range(400, 407))
