@@ -47,6 +47,7 @@ def block(path):
     path.write_text("")
 
 
+@pytest.mark.exhaustive
 def test_compilation_happens_once_and_says_so(start):
     assert output_lines(start("1")) == [compiled.ONCE, "3"]
     assert output_lines(start("1")) == ["3"]

@@ -109,7 +109,9 @@ def test_an_unreadable_series_is_an_error_except_at_night_which_holds_it_back(tm
     for entrance in (clean, Stream().update):
         with pytest.raises(InputError, match="conflicting duplicates") as raised:
             entrance(load)
-        assert str(raised.value) in as_for_tables(record.model_dump_json(), tmp_path)
+        assert "series 'south' has conflicting duplicates for 2023-01-01: 1 and " in str(raised.value)
+    # A record outlives `forget`, so it names the day but quotes no reading.
+    assert "series 'south' has conflicting duplicates for 2023-01-01. Delete one" in record.held_back["south"]
 
 
 @pytest.mark.filterwarnings("error")

@@ -210,6 +210,7 @@ def test_the_view_and_the_report_keep_names_as_text(tmp_path):
         result.write_report(tmp_path)
 
 
+@pytest.mark.exhaustive
 def test_workers_need_no_main_guard(tmp_path):
     pd.DataFrame({f"meter {n}": LOAD[:60] * n for n in range(1, 4)}).to_parquet(tmp_path / "load.parquet")
     script = "from tsclean.library import clean\nprint('once')\nprint(len(clean('load.parquet', workers=2).series))\n"

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from typer.main import get_command
 
 from tsclean import tables, vocabulary
+from tsclean.alerts import Alert, AlertKind
 from tsclean.cli import app
 from tsclean.config import Config
 from tsclean.review.web import create_app
@@ -64,11 +65,14 @@ def settings(section=Config, prefix=""):
 
 def data():
     schemas = {"cleaned": tables.CLEANED, "audit": tables.AUDIT, "series": tables.SERIES, "decisions": DECISIONS}
+    schemas |= {"intervals": tables.INTERVALS, "interval_audit": tables.INTERVAL_AUDIT}
     for name, schema in schemas.items():
         yield from (f"column {name}.{field.name} {field.type}" for field in schema)
     yield from (f"column runs.{name}" for name in RunRecord.model_fields)
     for words in (vocabulary.Method, vocabulary.Quality, vocabulary.Action, vocabulary.Kind, vocabulary.Outcome):
         yield from (f"word {words.__name__.lower()} {word}" for word in words)
+    yield from (f"word alert {kind}" for kind in AlertKind)
+    yield from (f"column alerts.{name}" for name in Alert.model_fields)
     for route in create_app(None, lambda: None, None).routes:
         yield from (f"route {method} {route.path}" for method in route.methods)
 

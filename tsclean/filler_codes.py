@@ -32,4 +32,5 @@ def interval_fillers(readings: Floats, starts: Integers) -> Mask:
     others, sizes = np.where(coded | np.isinf(readings), np.nan, readings), np.diff(starts, append=len(readings))
     low, high = (np.repeat(extreme.reduceat(others, starts), sizes) for extreme in (np.fmin, np.fmax))
     margin = _MARGIN * np.maximum(np.abs(low), np.abs(high))
-    return coded & ~((low - margin <= readings) & (readings <= high + margin))
+    ordinary: Mask = (low - margin <= readings) & (readings <= high + margin)
+    return coded & ~ordinary

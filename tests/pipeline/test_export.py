@@ -20,6 +20,7 @@ def published(job):
     return feed | {"series": job.store.snapshot().series()}
 
 
+@pytest.mark.exhaustive
 def test_every_past_night_comes_back_exactly_until_its_retention_ends(job, cli, tmp_path, monkeypatch):
     monkeypatch.setattr(compaction, "MAX_RUN_FILES", 2)
     nights = {job.store.runs()[0].run_id: published(job)}

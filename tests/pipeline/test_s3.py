@@ -104,6 +104,7 @@ def test_nights_on_s3_equal_nights_on_disk(job, s3, monkeypatch, caplog, cli, tm
     ]
 
 
+@pytest.mark.exhaustive
 def test_a_rejected_request_does_not_show_its_credentials(job, s3, monkeypatch, cli):
     def rejected(*_, **__):
         raise DeltaError(f"403 SignatureDoesNotMatch: {' '.join(SECRETS.values())}")

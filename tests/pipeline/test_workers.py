@@ -18,6 +18,7 @@ def series(name, seed=0):
 
 
 @pytest.mark.parametrize(("count", "culprit", "why"), [(1, "dies", "exit code -9"), (0, "raises", "on purpose")])
+@pytest.mark.exhaustive
 def test_a_series_that_ends_its_worker_costs_only_itself(monkeypatch, count, culprit, why):
     monkeypatch.setattr(workers, "clean_cohort", saboteur.clean)
     sound = [series("a", 1), series("z", 2)]
@@ -30,6 +31,7 @@ def test_a_series_that_ends_its_worker_costs_only_itself(monkeypatch, count, cul
         np.testing.assert_array_equal(result.load, expected.load)
 
 
+@pytest.mark.exhaustive
 def test_a_worker_that_hangs_is_stopped(monkeypatch):
     monkeypatch.setattr(workers, "clean_cohort", saboteur.doze)
     with Workers(1, timeout_seconds=1.5) as pool:

@@ -53,6 +53,7 @@ def test_names_and_reasons_stay_text_in_a_terminal(cli, utility, sample):
     ]
 
 
+@pytest.mark.exhaustive
 def test_every_kind_of_decision_reaches_the_feed_survives_a_full_run_and_can_be_withdrawn(
     cli, utility, decide, explain
 ):

@@ -94,6 +94,7 @@ def test_forgetting_does_not_hide_an_earlier_change(job, cli):
     assert "in history/ were altered" in cli("verify", job.location).out
 
 
+@pytest.mark.exhaustive
 def test_a_lost_decision_is_named_and_no_night_undoes_it(job, cli):
     lose_newest_decision(job)
     assert f"Decision 2, about '{A}', was lost" in cli("verify", job.location).out

@@ -149,6 +149,7 @@ def test_after_forget_no_file_of_any_earlier_feed_has_the_series(partitioned):
 
 
 @pytest.mark.parametrize("layout", ["partitioned", pytest.param("single", marks=pytest.mark.exhaustive)])
+@pytest.mark.exhaustive
 def test_intervals_are_published_and_exported_as_they_were(tmp_path, layout, cli):
     job = HourlyJob(tmp_path / "job", series=1, days=70)
     job.hours = hourly(job.truth)

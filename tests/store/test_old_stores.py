@@ -76,6 +76,7 @@ def test_an_old_store_takes_every_remedy(old, cli):
     assert cli("verify", location).code == 0
 
 
+@pytest.mark.exhaustive
 def test_the_upgrade_survives_a_kill_at_any_write(tmp_path):
     before = content(unpacked(1, tmp_path / "whole"))
     with killed_at(None) as writes:

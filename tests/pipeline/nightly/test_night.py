@@ -25,6 +25,7 @@ def assert_equals_batch(job):
     return batch
 
 
+@pytest.mark.exhaustive
 def test_a_first_run_equals_clean_whatever_the_shards(tmp_path):
     """45 series make two cohorts, and the series table interleaves a third with them."""
     job = Job(tmp_path / "one", series=45, days=90)

@@ -60,7 +60,7 @@ def publish(files: Files, snapshot: Snapshot, settings: FeedSettings, head: int,
 
 def remove_old_feeds(files: Files, head: int, erased_in: int) -> None:
     """Keep the newest feeds, but none from before run `erased_in`, which erased rows."""
-    manifests, needed = kept_manifests(files), set()
+    manifests, needed = kept_manifests(files), set[str]()
     kept = [name for run, name in manifests.items() if run >= erased_in][-KEPT_FEEDS:]
     for name in set(manifests.values()).difference(kept):
         files.remove(name)
