@@ -156,7 +156,7 @@ def test_an_overruled_finding_stays_in_view_and_reopens_with_its_reading(utility
 
 def test_the_queue_leads_with_what_the_night_found(second_night):
     ada = Browser(second_night.store)
-    assert f"date={second_night.NIGHT + timedelta(1)}" in ada.get("queue", show="repairs").rows[0]
+    assert f"date={second_night.NIGHT + timedelta(1)}" in ada.get("queue").rows[0]
     rows, corrected = ada.get("queue", run=2).rows, {str(second_night.QUIET), str(second_night.SPIKE)}
     assert set(re.findall(r"date=(2023[-\d]+)", " ".join(rows))) == corrected
 
