@@ -35,7 +35,7 @@ class Calendar:
 
     def __init__(self, start: date, days: int, region: str | None) -> None:
         self.start, self.days, self.region = start, days, region
-        self._dates = np.datetime64(start, "D") + np.arange(days)
+        self._dates = np.datetime64(start, "D") + np.arange(days).astype("m8[D]")
         self.number = self._dates.astype(np.int64)
         self.weekday = (self.number + 3) % 7
         self.month = self._dates.astype("datetime64[M]").astype(np.int64) % 12
@@ -116,7 +116,8 @@ class Calendar:
         """
         months = self._dates.astype("datetime64[M]")
         month = self.month + 1
-        elapsed, left = (self._dates - months).astype(np.int64), (months + 1 - self._dates).astype(np.int64) - 1
+        elapsed = (self._dates - months).astype(np.int64)
+        left = (months + np.timedelta64(1, "M") - self._dates).astype(np.int64) - 1
         easters = np.array([easter(year) for year in self._years], dtype="datetime64[D]")
         since_easter = self._dates - easters[self._dates.astype("datetime64[Y]").astype(int) + 1970 - self.start.year]
         return np.array(
@@ -154,7 +155,7 @@ class Calendar:
     @cached_property
     def _weekends(self) -> Floats:
         """An indicator of the region's weekend days, from the day before the first to the day after the last."""
-        dates = np.datetime64(self.start, "D") + np.arange(-1, self.days + 1)
+        dates = np.datetime64(self.start, "D") + np.arange(-1, self.days + 1).astype("m8[D]")
         if self.region is None:
             return np.array(~np.is_busday(dates), float)
         years = range(max(self._years[0] - 1, date.min.year), min(self._years[-1] + 1, date.max.year) + 1)

@@ -92,7 +92,9 @@ def _days(results: Sequence[CleanedSeries]) -> pa.Table:
     columns = {name: joined(name) for name in ("load", "lower", "upper", "expected", "expected_margin", "temperature")}
     columns |= {
         "series_id": pa.array([result.readings.series_id for result in results]).take(owner),
-        "date": np.concatenate([np.datetime64(r.readings.start, "D") + np.arange(len(r.load)) for r in results]),
+        "date": np.concatenate(
+            [np.datetime64(r.readings.start, "D") + np.arange(len(r.load)).astype("m8[D]") for r in results]
+        ),
         "raw_load": np.concatenate([result.readings.load for result in results]),
         "quality": pa.array(QUALITIES, pa.string()).take(joined("quality")),
         "provisional": np.zeros(len(owner), dtype=bool),

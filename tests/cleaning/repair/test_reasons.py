@@ -1,6 +1,7 @@
 """Every reason is true of its numbers."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,10 @@ NUMBER = r"(−?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?)"
 
 def near(value):
     return pytest.approx(value, rel=2e-3)  # each number is rounded to four digits
+
+
+def parsed(text):
+    return float(text.replace(",", "").replace("−", "-"))
 
 
 CLAIMS = {
@@ -40,9 +45,11 @@ def test_each_claim_holds(seed):
         )
     checked = 0
     for finding in clean(load, temperature).findings:
+        # A day of an undone episode can have a second fault, whose reason is about the corrected reading.
+        if again := re.search(rf"That gave {NUMBER}, which was then judged as a reading\. (.*)", finding.reason):
+            finding = replace(finding, raw_value=parsed(again[1]), reason=again[2])
         for pattern, holds in CLAIMS.items():
             if finding.variable == "load" and (match := re.search(pattern, finding.reason)):
-                numbers = [float(text.replace(",", "").replace("−", "-")) for text in match.groups()]
-                assert holds(finding, *numbers), finding
+                assert holds(finding, *map(parsed, match.groups())), finding
                 checked += 1
     assert checked > 5

@@ -24,6 +24,8 @@ _MONTHS_AT_ONCE = 36
 """Each month that is being written has an open file, and on S3 a buffer of up to 16 MB."""
 _EMPTY = "empty"
 
+_MONTH, _DAY = np.timedelta64(1, "M"), np.timedelta64(1, "D")
+
 
 def last_change(snapshot: Snapshot) -> Commit | None:
     return next((commit for commit in reversed(snapshot.commits) if commit.feed_changed), None)
@@ -118,10 +120,10 @@ class _TableWriter:
     def _all_months(self) -> set[str]:
         if not (days := self.snapshot.table(FEED_TABLES[self.table]).first_and_last_day()):
             return set()
-        return set(map(str, np.arange(np.datetime64(days[0], "M"), np.datetime64(days[1], "M") + 1)))
+        return set(map(str, np.arange(np.datetime64(days[0], "M"), np.datetime64(days[1], "M") + _MONTH)))
 
     def _write_months(self, first: np.datetime64, last: np.datetime64) -> dict[str, str]:
-        days: tuple[date, date] = first.astype("M8[D]").item(), ((last + 1).astype("M8[D]") - 1).item()
+        days: tuple[date, date] = first.astype("M8[D]").item(), (last + _MONTH - _DAY).item()
         writers: dict[str, pq.ParquetWriter] = {}
         with ExitStack() as stack:
             for month, rows in self._rows_by_month(days):
