@@ -45,8 +45,10 @@ SPAN_SHARE, WEEK, LONG_SPAN_SHARE = 0.04, 7, 0.05
 """The first is for each length over one day, and the second for each day beyond a week: real load strays for weeks."""
 FADING_SHARE = 0.4
 """For a day that the next days follow part of the way, as they do after a real shock."""
-UNEVEN_SHARE, MIN_UNEVEN_SPAN = 0.003, 0.3
-"""The first is for days whose depths have the second coefficient of variation, as a metering fault's seldom do."""
+UNEVEN_SHARE, MIN_UNEVEN_SPAN = 0.003, 0.45
+"""The first is for days whose depths range over the second share of the greatest, as a metering fault's seldom do."""
+RANGE_MARGIN = 1.2
+"""The range of n normal errors passes 2√(2 ln n) plus this, in standard deviations, about once in a hundred."""
 EXTRAPOLATION_ERROR = 0.25
 """`MODEL_ERROR` grows by this share of the demand beyond a usual peak, where the fit had few days."""
 EDGE_RATIO = 2.0
@@ -218,11 +220,11 @@ def _is_uneven(days: slice, evidence: Evidence) -> bool:
     deviation, sd = (
         each[days][np.isfinite(evidence.model.values[days])] for each in evidence.neighbour_model.deviation
     )
-    if len(deviation) < 2 or np.ptp(deviation) <= CLEAR_T * sd.min():
+    if len(deviation) < 2 or np.ptp(deviation) <= (2 * np.sqrt(2 * np.log(len(sd))) + RANGE_MARGIN) * sd.mean():
         return False
     expected = evidence.model.values[days][np.isfinite(evidence.model.values[days])] - deviation
     forms = [deviation] if evidence.model.scale.log or expected.min() <= 0 else [deviation, deviation / expected]
-    return all(depth.std() > MIN_UNEVEN_SPAN * abs(depth.mean()) for depth in forms)
+    return all(np.ptp(depth) > MIN_UNEVEN_SPAN * np.abs(depth).max() for depth in forms)
 
 
 def _parts(candidate: OutlierSpan, evidence: Evidence) -> list[OutlierSpan]:

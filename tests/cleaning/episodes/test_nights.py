@@ -112,3 +112,10 @@ def test_swap_is_undone_while_it_lasts(history):
 def test_dead_meter_is_an_open_episode(history):
     for night, (result, *_) in nights(history, changed_from(history, 0, 0, 21), [1, 4, 9, 23]):
         assert state(result) == [("zero_run", FIRST, night <= 21)]
+
+
+def test_step_is_watched_though_its_first_day_passed_for_a_swap(history):
+    load = changed_from(history, 1 / 1.6, 1)
+    load[0, HISTORY] *= 1.6
+    *_, (_, (_, result, _)) = nights(history, load, [1, 2, 3, 4, 10])
+    assert [(kind, is_open) for kind, _, is_open in state(result)] == [("swap", False), ("level_shift", True)]

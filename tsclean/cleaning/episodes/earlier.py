@@ -17,6 +17,8 @@ FOLLOWED = (Kind.UNIT_SLIP, Kind.SIGN_SLIP, Kind.BAD_DELIVERY, Kind.SWAP)
 SAME_READING = 0.02
 """A reading that the source has changed by more than this share was corrected."""
 REFERENCE_DAYS = 7
+ALIKE_DAYS, ALIKE_SHARE = 3, 0.25
+"""A swap has ended if its series differ, for so many days, by less than this share of what they first did."""
 
 
 def is_ours(episode: Episode) -> bool:
@@ -76,7 +78,7 @@ def carried(table: LoadTable, earlier: Sequence[SeriesEpisode]) -> list[SeriesEp
     followed = [(name, episode) for name, episode in earlier if episode.last is None and episode.kind in FOLLOWED]
     for key in sorted({episode.id for _, episode in followed}):
         members = [(name, episode) for name, episode in followed if episode.id == key]
-        stop = _end(undone(table, found), members)
+        stop = _end(undone(table, found), members) or _end_of_difference(table, members)
         found += [(name, replace(each, last=None if stop is None else table.day(stop - 1))) for name, each in members]
     return found
 
@@ -94,6 +96,21 @@ def _end(table: LoadTable, members: Sequence[SeriesEpisode]) -> int | None:
     from_each_day = np.cumsum(np.sign(votes)[::-1])[::-1]
     ends = np.flatnonzero((votes > 0) & (from_each_day > 0))
     return int(ends[from_each_day[ends].argmax()]) if len(ends) else None
+
+
+def _end_of_difference(table: LoadTable, members: Sequence[SeriesEpisode]) -> int | None:
+    """The day since which two swapped series have read alike, as they do if only one of them had really stepped."""
+    name, episode = members[0]
+    if episode.kind is not Kind.SWAP or len(members) < 2:
+        return None
+    first, second = (table.load[other] for other, _ in members)
+    days = np.flatnonzero((first > 0) & (second > 0))
+    days = days[days >= table.span(name, episode).start]
+    if len(days) <= ALIKE_DAYS:
+        return None
+    ratios = np.abs(np.log(first[days] / second[days]))
+    last_apart = np.flatnonzero(ratios >= ALIKE_SHARE * ratios[0])[-1]
+    return int(days[last_apart + 1]) if last_apart < len(days) - ALIKE_DAYS else None
 
 
 def _distance(value: float, recent: Sequence[float]) -> float:
