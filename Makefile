@@ -30,7 +30,7 @@ test: $(READY)  ## Run the tests that need only Python
 	$(PYTEST) --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 test-exhaustive: $(READY)  ## Run the long sweeps, of which `make test` runs samples
-	$(PYTEST) -m exhaustive $(ARGS)
+	$(PYTEST) -m exhaustive --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 test-browser: $(READY)  ## Test the review app in Chromium
 	$(PYTEST) -m browser $(ARGS)

@@ -164,7 +164,7 @@ def api_page():
 
 
 def function_entry(function):
-    return f"```py\n{call(function.__name__, function)}\n```", docstring(function)
+    return f"```text\n{call(function.__name__, function)}\n```", docstring(function)
 
 
 def class_entry(kind):
@@ -181,7 +181,7 @@ def class_entry(kind):
             usage = name if is_attribute else call(name, getattr(kind, name), wrap=False)
             rows.append((f"`{usage}`", " ".join((inspect.getdoc(getattr(kind, name)) or "").split())))
     constructor = call(kind.__name__, kind) if fields or "__init__" in vars(kind) else ""
-    return constructor and f"```py\n{constructor}\n```", docstring(kind), table(("Member", "Meaning"), rows)
+    return constructor and f"```text\n{constructor}\n```", docstring(kind), table(("Member", "Meaning"), rows)
 
 
 def call(name, function, wrap=True):
