@@ -1,4 +1,4 @@
-"""Writes `format-1.zip`: a tiny job on generated load, which every later version must open and go on with.
+"""Writes `format-N.zip`: a tiny job on generated load, which every later version must open and go on with.
 
 python -m tests.store.old_store
 

@@ -26,7 +26,7 @@ def unpacked(store_format, folder):
     return folder
 
 
-@pytest.fixture(params=[1])
+@pytest.fixture(params=range(1, FORMAT + 1))
 def old(request, tmp_path):
     return unpacked(request.param, tmp_path)
 
