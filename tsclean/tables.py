@@ -91,3 +91,10 @@ def in_zones(schema: pa.Schema, zones: Collection[str | None]) -> pa.Schema:
 
 def is_among(table: pa.Table, names: Collection[str]) -> pa.ChunkedArray:
     return pc.is_in(table["series_id"], pa.array(list(names), pa.string()))
+
+
+def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The rows with exactly these columns. One that they lack, as files of an earlier format do, is null."""
+    present = set(rows.column_names)
+    columns = [rows[field.name] if field.name in present else pa.nulls(len(rows), field.type) for field in schema]
+    return pa.table(columns, schema.names).cast(schema)

@@ -90,3 +90,27 @@ class Outcome(StrEnum):
     SCREENED_ONLY = "screened_only"
     SKIPPED = "skipped"
     FAILED = "failed"
+
+
+class Choice(StrEnum):
+    """What a person decided about a day's load."""
+
+    ACCEPT = "accept"  # what was published is right
+    KEEP_RAW = "keep_raw"  # the reading is right
+    VALUE = "value"  # the person's own value is right
+    EVENT = "event"  # the reading is right, and too unusual to learn from
+    ESTIMATE = "estimate"  # the reading is a fault, and the model is to estimate the day
+    FACTOR = "factor"  # the reading times the person's factor is right
+    WITHDRAW = "withdraw"  # the day goes back to the model
+
+
+DID = {
+    Choice.ACCEPT: "accepted the published value",
+    Choice.KEEP_RAW: "kept the raw reading",
+    Choice.VALUE: "entered a value",
+    Choice.EVENT: "marked a real event",
+    Choice.ESTIMATE: "had the day estimated",
+    Choice.FACTOR: "applied a factor",
+    Choice.WITHDRAW: "withdrew the decision",
+}
+"""What a person did, for each choice."""

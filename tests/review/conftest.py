@@ -11,7 +11,7 @@ from tsclean.review.cache import SnapshotCache
 from tsclean.review.decide import Decision, decide
 from tsclean.review.decisions.days import DayRange
 from tsclean.store import Store
-from tsclean.store.decisions import Choice
+from tsclean.vocabulary import Choice
 
 
 class Utility:

@@ -22,13 +22,12 @@ from tsclean.review.queue.lines import Line
 from tsclean.review.queue.reviewed import Queue
 from tsclean.review.queue.triage import PAIRED_KINDS, Triage
 from tsclean.store import RunRecord, Store, order
-from tsclean.store.decisions import Choice, holds, latest
+from tsclean.store.decisions import holds, latest
 from tsclean.store.errors import storage_errors
 from tsclean.store.schemas import AUDIT, HISTORY, SERIES, TableSpec
 from tsclean.store.snapshot import Commit, without_deleted
-from tsclean.store.table import conformed
-from tsclean.tables import KEY
-from tsclean.vocabulary import Quality
+from tsclean.tables import KEY, conformed
+from tsclean.vocabulary import Choice, Quality
 
 Row = dict[str, Any]
 _RECENT_SERIES = 8

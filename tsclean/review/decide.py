@@ -13,8 +13,7 @@ from tsclean.formatting import counted, listed, quoted
 from tsclean.review.cache import Row, StoreView
 from tsclean.review.decisions.days import DayRange, published_days, read_days, within
 from tsclean.review.decisions.plausibility import doubts
-from tsclean.store.decisions import Choice
-from tsclean.vocabulary import Quality
+from tsclean.vocabulary import Choice, Quality
 
 MAX_REASON = 2000
 MAX_NAME = 200

@@ -13,9 +13,9 @@ from tsclean.review.decisions.days import DayRange, Variable, check_published
 from tsclean.review.queue.lines import Line
 from tsclean.review.queue.reviewed import STATUS_OF_CHOICE, Status
 from tsclean.review.queue.triage import PAIRED_KINDS
-from tsclean.store.decisions import DID, Choice, holds
+from tsclean.store.decisions import holds
 from tsclean.store.intervals import intervals_of_day
-from tsclean.vocabulary import Action, Kind
+from tsclean.vocabulary import DID, Action, Choice, Kind
 
 _WHAT = {
     Action.REPLACED: "replaced the reading",

@@ -7,7 +7,8 @@ from tsclean.review import words
 from tsclean.review.decide import PendingDecision
 from tsclean.review.decisions.plausibility import expected_of
 from tsclean.review.explain import DayExplanation, VariableReview
-from tsclean.store.decisions import Choice, describe
+from tsclean.store.decisions import describe
+from tsclean.vocabulary import Choice
 
 _MAX_PREVIEWED, _MAX_WARNINGS = 62, 5
 

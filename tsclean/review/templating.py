@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from tsclean import __version__, formatting
 from tsclean.review import words
-from tsclean.store.decisions import DID
+from tsclean.vocabulary import DID
 
 _FILTERS = (
     formatting.compact, formatting.counted, formatting.number,

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, timedelta
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tsclean.formatting import NOTHING, listed, number, percent
-from tsclean.store.records import Remedy, RunRecord
 from tsclean.vocabulary import NO_OUTLIER, Action, Kind, Method
+
+if TYPE_CHECKING:  # the report of `clean` uses these words, and has no store
+    from tsclean.store.records import Remedy, RunRecord
 
 _KINDS: dict[str, str] = {
     Kind.MISSING: "Missing reading",
@@ -153,7 +155,7 @@ def _in_words(result: str) -> str:
     return f"{_OUTLIER_TYPES.get(found, found)}{comma}{test}"
 
 
-def run_name(run: RunRecord) -> str:
+def run_name(run: "RunRecord") -> str:
     return _RUNS.get(run.trigger, f"Night of {run.night}")
 
 
@@ -163,7 +165,7 @@ def reason(decision: Mapping[str, Any]) -> str:
     return str(text) if code in (None, text) else f"{code}: {text}"
 
 
-def remedy(asked: Remedy) -> str:
+def remedy(asked: "Remedy") -> str:
     """What a person did with `rollback`, `rename` or `forget`."""
     if asked.command == "rollback":
         return f"rolled the store back to run {asked.to_run}"

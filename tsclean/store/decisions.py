@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from enum import StrEnum
 from typing import Any
 from uuid import uuid4
 
@@ -21,33 +20,12 @@ from tsclean.store.schemas import DECISION_COLUMNS
 from tsclean.store.schemas import DECISIONS as _TABLE
 from tsclean.store.table import RunTable, append
 from tsclean.tables import is_among
-
-
-class Choice(StrEnum):
-    """What a person decided about a day's load."""
-
-    ACCEPT = "accept"  # what was published is right
-    KEEP_RAW = "keep_raw"  # the reading is right
-    VALUE = "value"  # the person's own value is right
-    EVENT = "event"  # the reading is right, and too unusual to learn from
-    ESTIMATE = "estimate"  # the reading is a fault, and the model is to estimate the day
-    FACTOR = "factor"  # the reading times the person's factor is right
-    WITHDRAW = "withdraw"  # the day goes back to the model
-
+from tsclean.vocabulary import DID, Choice
 
 DECISIONS = DECISION_COLUMNS
 _DAY_THEN_NUMBER = [(name, "ascending") for name in ("series_id", "date", "run")]
 _MAX_COMMIT_RETRIES = 100
 _MAX_FILES = 64
-DID = {
-    Choice.ACCEPT: "accepted the published value",
-    Choice.KEEP_RAW: "kept the raw reading",
-    Choice.VALUE: "entered a value",
-    Choice.EVENT: "marked a real event",
-    Choice.ESTIMATE: "had the day estimated",
-    Choice.FACTOR: "applied a factor",
-    Choice.WITHDRAW: "withdrew the decision",
-}
 
 
 class DecisionLog:

@@ -13,7 +13,8 @@ from deltalake.exceptions import DeltaError
 from tsclean.errors import InputError
 from tsclean.store.files import Files
 from tsclean.store.schemas import CONTENTS, DECISIONS, FORMAT, RUNS
-from tsclean.store.table import RunTable, conformed
+from tsclean.store.table import RunTable
+from tsclean.tables import conformed
 
 MARKER = "tsclean.json"
 _UPGRADING = "upgrading"

@@ -48,7 +48,7 @@ def decide(
     from tsclean.review.decisions.pasted import read_values
     from tsclean.review.plain_text import preview_lines, warning_lines
     from tsclean.store import Store
-    from tsclean.store.decisions import DID, Choice
+    from tsclean.vocabulary import DID, Choice
 
     flags = [
         (Choice.ACCEPT, accept), (Choice.KEEP_RAW, keep_raw), (Choice.ESTIMATE, estimate), (Choice.EVENT, event),

@@ -19,8 +19,7 @@ from tsclean.pipeline.gate.frames import as_frame, distance, is_change, lookup
 from tsclean.pipeline.gate.inspection import result_of
 from tsclean.pipeline.gate.suites import run_limits
 from tsclean.pipeline.gate.verdict import CheckResult
-from tsclean.store.decisions import Choice
-from tsclean.vocabulary import Action, Kind
+from tsclean.vocabulary import Action, Choice, Kind
 
 MOST = 0.5
 MIN_FAULTY_SERIES = 4

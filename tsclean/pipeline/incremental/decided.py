@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning import Readings
 from tsclean.pipeline.daily import day_number, unless_empty
-from tsclean.store.decisions import Choice, holds
+from tsclean.store.decisions import holds
+from tsclean.vocabulary import Choice
 
 Decision = Mapping[str, Any]
 

@@ -15,8 +15,8 @@ from tsclean.pipeline.incremental.episodes import is_decided, open_days
 from tsclean.pipeline.incremental.merge import SeriesUpdate
 from tsclean.pipeline.incremental.revise_intervals import IntervalRevision, revise_intervals
 from tsclean.pipeline.incremental.state import DAY_TYPES, DayColumns, LoggedFinding, PublishedSeries
-from tsclean.store.decisions import Choice, describe
-from tsclean.vocabulary import Action, Kind, Quality
+from tsclean.store.decisions import describe
+from tsclean.vocabulary import Action, Choice, Kind, Quality
 
 Variable = Literal["load", "temperature"]
 

@@ -25,8 +25,9 @@ from tsclean.store.erasure import digests_after_erasing
 from tsclean.store.errors import storage_errors
 from tsclean.store.records import Remedy
 from tsclean.store.schemas import AUDIT, CONTENTS, TableSpec
-from tsclean.store.table import BATCH, append, conformed
+from tsclean.store.table import BATCH, append
 from tsclean.store.transaction import RunTransaction, complete, new_token
+from tsclean.tables import conformed
 from tsclean.vocabulary import Action, Kind
 
 Confirm = Callable[[list[str]], bool]

@@ -14,10 +14,10 @@ from tsclean.review.cache import NotFoundError, Row, StoreView
 from tsclean.review.findings import finding_keys, is_temperature, ordinals, variable_keys
 from tsclean.review.queue.reviewed import Queue
 from tsclean.store import Snapshot
-from tsclean.store.decisions import Choice
 from tsclean.store.schemas import HISTORY
 from tsclean.store.table import BATCH
 from tsclean.tables import CLEANED
+from tsclean.vocabulary import Choice
 
 Variable = Literal["load", "temperature"]
 

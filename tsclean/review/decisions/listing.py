@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsclean.review.cache import StoreView
-from tsclean.store.decisions import Choice
+from tsclean.vocabulary import Choice
 
 _SIGNATURE = ["run", "decision_id", "decided_at", "reviewer", "choice", "reason_code", "reason"]
 _TOTALS = {

@@ -6,7 +6,7 @@ from itertools import groupby
 from tsclean.formatting import number
 from tsclean.review import words
 from tsclean.review.cache import Row
-from tsclean.store.decisions import Choice
+from tsclean.vocabulary import Choice
 
 MAX_RATIO = 3.0
 """A value this many times too large or small is questioned. A slipped decimal point is a factor of ten."""

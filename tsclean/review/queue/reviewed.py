@@ -23,8 +23,8 @@ from tsclean.review.findings import (
 )
 from tsclean.review.queue.lines import Line, Lines
 from tsclean.review.queue.triage import NEEDS, Need, Triage
-from tsclean.store.decisions import Choice, holds
-from tsclean.vocabulary import Kind
+from tsclean.store.decisions import holds
+from tsclean.vocabulary import Choice, Kind
 
 
 class Status(StrEnum):

@@ -20,8 +20,7 @@ from tsclean.review.queue.lines import Line, Lines, Sort
 from tsclean.review.queue.triage import Triage
 from tsclean.review.report.svg_chart import GRID, svg_chart
 from tsclean.review.templating import base_style, render
-from tsclean.store.table import conformed
-from tsclean.tables import is_among
+from tsclean.tables import conformed, is_among
 from tsclean.vocabulary import Action, Method, Outcome
 
 MAX_CHARTS = 12

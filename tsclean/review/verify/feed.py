@@ -17,8 +17,7 @@ from tsclean.store.errors import RESTORE, DamagedFileError
 from tsclean.store.feed.contents import DAILY_TABLES, read_rows, schema_of
 from tsclean.store.feed.manifest import LATEST, read_manifest
 from tsclean.store.intervals import Zones
-from tsclean.store.table import conformed
-from tsclean.tables import is_among
+from tsclean.tables import conformed, is_among
 
 _SERIES_OF_INTERVALS = 20
 """Series whose intervals are compared at a time."""

@@ -19,8 +19,8 @@ from tsclean.review.decisions.plausibility import expected_of
 from tsclean.review.queue.lines import Line
 from tsclean.review.web.context import Context
 from tsclean.review.web.position import QueuePosition
-from tsclean.store.decisions import Choice
 from tsclean.store.errors import GateRefusedError
+from tsclean.vocabulary import Choice
 
 router = APIRouter()
 _MAX_FORM_BYTES = 1_000_000

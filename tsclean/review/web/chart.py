@@ -13,8 +13,7 @@ from tsclean.review.explain import DayExplanation
 from tsclean.review.findings import ACTIONS, KINDS, floats, ordinals
 from tsclean.review.queue.lines import Line
 from tsclean.review.queue.reviewed import Filter
-from tsclean.store.decisions import Choice
-from tsclean.vocabulary import Action, Kind
+from tsclean.vocabulary import Action, Choice, Kind
 
 MAX_CURVES = 5
 _CONTEXT_DAYS = 21

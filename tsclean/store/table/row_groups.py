@@ -13,6 +13,7 @@ from tsclean.arrays import Integers, Mask
 from tsclean.store.errors import RESTORE, DamagedFileError
 from tsclean.store.files import Files
 from tsclean.store.order import Keys
+from tsclean.tables import conformed
 
 ROW_GROUP = 65_536
 """Small enough that one series is read in milliseconds, large enough that a fleet's footer stays small."""
@@ -85,13 +86,6 @@ def append(writer: pq.ParquetWriter, rows: pa.Table) -> None:
     bands = np.where(age < RECENT_DAYS, 0, 1 + age // BAND_DAYS)
     for band in np.flatnonzero(np.bincount(bands))[::-1]:
         writer.write_table(rows.filter(bands == band), size)
-
-
-def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
-    """The rows with exactly these columns. One that they lack, as files of an earlier format do, is null."""
-    present = set(rows.column_names)
-    columns = [rows[field.name] if field.name in present else pa.nulls(len(rows), field.type) for field in schema]
-    return pa.table(columns, schema.names).cast(schema)
 
 
 def read_footer(files: Files, name: str) -> Footer:
