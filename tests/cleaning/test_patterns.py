@@ -39,5 +39,5 @@ def test_days_beside_a_gradual_fall_are_kept():
 
 def test_offset_with_a_little_noise_is_replaced():
     load, temperature = sound(730)
-    load[400:407] *= [1.12, 1.078, 1.078, 1.162, 1.162, 1.162, 1.12]
+    load[400:407] *= [1.12, 1.07, 1.07, 1.12, 1.12, 1.12, 1.12]
     assert set(changed(clean(load, temperature))) == set(range(400, 407))

@@ -65,6 +65,6 @@ def _is_switching(start: int, stop: int, depth: float, evidence: Evidence) -> bo
 
     def is_alike(other: OutlierSpan) -> bool:
         apart = max(other.start - stop, start - other.stop)
-        return other.stop - other.start > 1 and 0 < apart < NEARBY_DAYS and abs(other.effect / depth) > ALIKE_DEPTH
+        return other.stop - other.start > 1 and 0 < apart < NEARBY_DAYS and other.effect / depth > ALIKE_DEPTH
 
     return stop - start > 1 and sum(map(is_alike, evidence.neighbour_model.found.candidates)) >= MIN_OTHER_SPANS

@@ -92,6 +92,12 @@ def test_order_and_differing_first_days_do_not_matter(fleet):
         assert np.array_equal(results[1].load, truth[1, 50:])
 
 
+def test_two_faults_that_cross_on_one_day_are_no_swap(fleet):
+    load, temperature = fleet
+    load[[0, 3], 200] *= [2.4, 0.6]
+    assert [changed(result) for result in clean_all(load, temperature)] == [{200: "spike"}, {}, {}, {200: "spike"}, {}]
+
+
 def test_shares_of_one_meter_are_no_evidence_of_a_delivery(fleet):
     load, temperature = fleet
     load[0, 200:203] *= 1.6

@@ -49,6 +49,8 @@ LIKELIHOOD_FREEDOM, STEP_FREEDOM = 5, 7
 """Degrees of freedom of Student's t for a day's innovation, and for the statistic of a step."""
 YEAR_DAYS, RECURRING_SHARE = 364, 0.4
 """Another year shows an effect too if the two years differ by less than this share of it."""
+SEASON_MOVES, MOVED_RECURRING_SHARE = (-21, -14, -7, 7, 14, 21), 0.2
+"""A season may begin so many days earlier or later in another year. The years must then agree to this share."""
 MIN_BASE = 0.1
 """In the model's unit. A step in a smaller load is taken as a share of this."""
 
@@ -194,14 +196,25 @@ class EdgeModel:
         return bool(abs(distance - effect) < abs(distance))
 
     def recurs(self, span: Span, effect: float) -> bool:
-        """Whether the same dates of most other years show the effect too, as a term or a heating season does."""
-        days, alike = np.arange(*span), []
-        for years in (-2, -1, 1, 2):
-            inside = days[(days + years * YEAR_DAYS >= 0) & (days + years * YEAR_DAYS < len(self.load))]
-            change = self._target[inside] - self._target[inside + years * YEAR_DAYS]
-            if len(change := change[np.isfinite(change)]) > min(span.length / 3, LEVEL_KNOT_DAYS):
-                alike.append(np.median(change) / effect < RECURRING_SHARE)
+        """Whether about the same dates of most other years show the effect too, as a term or a heating season does."""
+        alike = [
+            same < RECURRING_SHARE
+            or any(
+                abs(self._change_from(span, years * YEAR_DAYS + moved) / effect) < MOVED_RECURRING_SHARE
+                for moved in SEASON_MOVES
+                if abs(moved) < span.length / 2
+            )
+            for years in (-2, -1, 1, 2)
+            if np.isfinite(same := self._change_from(span, years * YEAR_DAYS) / effect)
+        ]
         return bool(sum(alike) > len(alike) / 2)
+
+    def _change_from(self, span: Span, later: int) -> float:
+        """The span's median distance from the days that are so much later. It is NaN if too few of them are known."""
+        days = np.arange(max(span.start, -later), min(span.stop, len(self.load) - later))
+        change = self._target[days] - self._target[days + later]
+        change = change[np.isfinite(change)]
+        return float(np.median(change)) if len(change) > min(span.length / 3, LEVEL_KNOT_DAYS) else np.nan
 
     @cached_property
     def residuals(self) -> Floats:

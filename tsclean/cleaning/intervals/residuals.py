@@ -70,7 +70,14 @@ def fit_autoregression(residual: Floats, grid: Grid) -> Floats:
     if len(rows):
         padded = np.concatenate([ar, bridged(residual)])
         ar[lags - 1] = robust_fit(padded[rows + len(ar) - lags[:, None]], residual[rows], 1 / len(rows))
-    return np.asarray(ar * MAX_PERSISTENCE / max(MAX_PERSISTENCE, ar.sum()))
+    return _stationary(ar * MAX_PERSISTENCE / max(MAX_PERSISTENCE, ar.sum()))
+
+
+def _stationary(ar: Floats) -> Floats:
+    """The coefficients, damped if they are explosive, as a fit to readings with almost no noise can be."""
+    if np.abs(ar).sum() < 1 or (radius := np.abs(np.roots(np.append(1, -ar))).max()) <= 1:
+        return ar
+    return np.asarray(ar * (MAX_PERSISTENCE / radius) ** np.arange(1, len(ar) + 1))
 
 
 class Uncertainty(NamedTuple):

@@ -52,7 +52,7 @@ def exports(load: Floats, tiny: Mask) -> bool:
     negative = (load < 0) & ~tiny
     if mostly_negative(np.where(tiny, 0, load)) or _is_routine(negative, load):
         return True
-    if len(spans := spans_of(negative)) < MIN_EXPORT_SPANS:
+    if len(spans := spans_of(load < 0)) < MIN_EXPORT_SPANS:
         return False
     positive = np.where(load > 0, load, np.nan)
     level, days = running_median(positive), np.flatnonzero(load > 0)

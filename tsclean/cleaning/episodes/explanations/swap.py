@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from tsclean.arima.banded import LONGEST_BLOCK
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel
 from tsclean.cleaning.episodes.proposal import ScoredClaim, length_penalty
@@ -15,6 +16,8 @@ from tsclean.vocabulary import Kind
 SWAP_PENALTY = 9.0
 """A swap also costs the logarithm of the number of series to choose from."""
 MIN_MEMBER_GAIN = 2.0
+MAX_MISFIT = 4.3
+"""That of a day 4σ out. A brief swap that fits no better is two faults at once. A long one biases the models."""
 SEARCH_DAYS = 45
 """An end of a swap is sought this far from the edge that suggested it."""
 MIN_OPEN_RATIO = 1.3
@@ -72,7 +75,10 @@ def _gain(series: EdgeModel, other: EdgeModel, span: Span) -> float:
     after[span.days] = np.linspace(
         series.steps[span.start - 1], series.steps[min(span.stop, len(level) - 1)], span.length
     )
-    return float(as_read - min(series.misfit(swapped, each).sum() for each in (level, after)))
+    misfit = min((series.misfit(swapped, each) for each in (level, after)), key=np.sum)
+    if span.length <= LONGEST_BLOCK and misfit[span.days].mean() > MAX_MISFIT:
+        return -np.inf
+    return float(as_read - misfit.sum())
 
 
 def undo(table: LoadTable, name: str, episode: Episode) -> Floats:
