@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.cleaning.series import changed, clean, qualities, sound
+from tests.cleaning.series import changed, clean, clean_all, qualities, region, sound
 
 
 @pytest.mark.parametrize("factor", [0.1, 1.6])
@@ -35,6 +35,13 @@ def test_days_beside_a_gradual_fall_are_kept():
     load[130:] *= np.append([0.7, 0.5, 0.3], np.full(597, 0.03))
     load[118:121] = np.nan
     assert set(changed(clean(load, temperature))) == {118, 119, 120}
+
+
+def test_storm_is_kept_if_one_neighbour_falls_and_another_is_cut_off():
+    loads, temperature = region(3, 400)
+    load = np.array(loads)
+    load[:, 200] *= [0.7, 0.8, 0.08]
+    assert [changed(result) for result in clean_all(load, temperature)[:2]] == [{}, {}]
 
 
 def test_offset_with_a_little_noise_is_replaced():

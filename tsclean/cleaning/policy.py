@@ -258,7 +258,7 @@ def _affected_neighbours(departure: _Departure, evidence: Evidence) -> tuple[str
     """The neighbours that moved the same way on the same days, if there are too many for a coincidence of faults."""
     if departure.depth.min() > MAX_REAL_DEVIATION:
         return ()
-    weights, affected = {}, []
+    weights, affected, cut_off = {}, [], False
     for name, correlation in evidence.neighbour_model.neighbours.items():
         if correlation >= COPY_CORRELATION or (signal := evidence.signals.get(name)) is None:
             continue
@@ -269,7 +269,9 @@ def _affected_neighbours(departure: _Departure, evidence: Evidence) -> tuple[str
             moved = known & (departure.sign * deviation > least)
             if departure.depth[moved].sum() >= MIN_SHARED_DEPTH * departure.depth[known].sum():
                 affected.append(name)
-    fewest = 1 if departure.is_uneven or len(weights) == 1 else 2
+        # A neighbour that falls to almost nothing is no evidence alone, but it confirms another's fall.
+        cut_off |= bool(departure.sign < 0 and np.all(deviation < -MAX_REAL_DEVIATION))
+    fewest = 1 if cut_off or departure.is_uneven or len(weights) == 1 else 2
     weighty = sum(weights[name] for name in affected) >= MIN_AFFECTED_SHARE * sum(weights.values())
     return tuple(affected) if len(affected) >= fewest and weighty else ()
 

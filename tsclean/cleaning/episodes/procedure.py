@@ -169,7 +169,8 @@ def _search(
         for name, load in loads(table).items()
         if name not in skipped and np.sum(load > 0 if evidence[name].model.scale.log else np.isfinite(load)) >= MIN_DAYS
     }
-    return [*deliveries, *winners(_proposals(table, list(models.values())))], models
+    proposals = swap.before_transfers(table, _proposals(table, list(models.values())))
+    return [*deliveries, *winners(proposals)], models
 
 
 def _ends(table: LoadTable, name: str, found: Sequence[SeriesEpisode]) -> Mask:

@@ -1,12 +1,13 @@
 """A swap: for a time, each of two series has the other's readings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel
+from tsclean.cleaning.episodes.explanations import transfer
 from tsclean.cleaning.episodes.proposal import ScoredClaim, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, period
 from tsclean.episode import Correction, Episode
@@ -15,6 +16,8 @@ from tsclean.vocabulary import Kind
 
 SWAP_PENALTY = 9.0
 """A swap also costs the logarithm of the number of series to choose from."""
+SAME_LOAD = 0.025
+"""Two explanations that differ by less than this share of the load are within a day's noise of each other."""
 MIN_MEMBER_GAIN = 2.0
 MAX_MISFIT = 4.3
 """That of a day 4σ out. A brief swap that fits no better is two faults at once. A long one biases the models."""
@@ -35,6 +38,19 @@ def propose(table: LoadTable, series: EdgeModel, day: int, opposite: Sequence[Ed
                 if min(gains) > MIN_MEMBER_GAIN and plain:
                     score = sum(gains) - SWAP_PENALTY - np.log(len(table.load) - 1) - length_penalty(span)
                     yield ScoredClaim(score, span, ((series.name, episode), (other.name, episode)))
+
+
+def before_transfers(table: LoadTable, proposals: Iterable[ScoredClaim]) -> Iterator[ScoredClaim]:
+    """The proposals, less each transfer that restates the load as a probable swap does, which needs no share for it."""
+    claims = [(each, *each.episodes[0]) for each in proposals if each.score > 0]
+    swaps = {(each.span, episode.series) for each, _, episode in claims if episode.kind is Kind.SWAP}
+    for each, name, episode in claims:
+        if episode.kind is Kind.TRANSFER and (each.span, episode.series) in swaps:
+            swapped = undo(table, name, episode)
+            apart = np.abs(transfer.undo(table, name, episode) - swapped)
+            if np.nanmedian(apart) < SAME_LOAD * np.nanmedian(np.abs(swapped)):
+                continue
+        yield each
 
 
 def _cross(series: EdgeModel, other: EdgeModel, day: int) -> bool:
