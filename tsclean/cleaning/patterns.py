@@ -15,6 +15,8 @@ NEARBY_WEEKS, MIN_WEEKS, MAX_OTHER_DAYS = 4, 3, 0.2
 """Within the first number of weeks, a schedule shows in the second, and on at most that share of the other days."""
 NEARBY_DAYS, MIN_OTHER_SPANS = 90, 3
 """A site switches between two levels if it has the second number of other such spans within the first of days."""
+MAX_SCATTERED_SHARE = 0.03
+"""Of the nearby days."""
 
 
 def may_be_real(start: int, stop: int, evidence: Evidence) -> bool:
@@ -27,11 +29,21 @@ def may_be_real(start: int, stop: int, evidence: Evidence) -> bool:
     highest = values[~evidence.neighbour_model.found.observed.missing].max(initial=-np.inf)
     if unreal and np.nanmedian(values[start:stop]) > highest:
         return False
-    return (
-        (_is_open_ended(start, stop, evidence) and not unreal)
-        or _is_weekly(start, stop, depth, evidence)
-        or _is_switching(start, stop, depth, evidence)
+    return (_is_open_ended(start, stop, evidence) and not unreal) or (
+        (_is_weekly(start, stop, depth, evidence) or _is_switching(start, stop, depth, evidence))
+        and not _is_among_scattered_faults(start, depth, evidence)
     )
+
+
+def _is_among_scattered_faults(start: int, depth: float, evidence: Evidence) -> bool:
+    """Whether single days on other weekdays are so often as far out that a pattern can arise by chance."""
+    lone = [
+        each
+        for each in evidence.neighbour_model.found.candidates
+        if each.stop - each.start == 1 and abs(each.start - start) < NEARBY_DAYS and (each.start - start) % 7
+    ]
+    days = min(start + NEARBY_DAYS, len(evidence.model.values)) - max(start - NEARBY_DAYS, 0)
+    return sum(abs(each.effect / depth) > ALIKE_DEPTH for each in lone) > MAX_SCATTERED_SHARE * days
 
 
 def _is_open_ended(start: int, stop: int, evidence: Evidence) -> bool:
