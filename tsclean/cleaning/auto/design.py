@@ -135,7 +135,8 @@ def _calendar_groups(calendar: Calendar, holidays: tuple[date, ...], years: tupl
 
 def _time_in_fit(calendar: Calendar, years: tuple[float, float]) -> Floats:
     """Time from the middle of the fit, in units of two years or more, and constant outside the fit's days."""
-    return (np.clip(calendar.number / YEAR, *years) - sum(years) / 2) / max(2, (years[1] - years[0]) / 2)
+    within: Floats = np.clip(calendar.number / YEAR, *years)
+    return (within - sum(years) / 2) / max(2, (years[1] - years[0]) / 2)
 
 
 def _hinges(rows: Floats, knots: Floats, opening: Integers) -> Floats:
