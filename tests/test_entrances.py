@@ -1,5 +1,6 @@
 """`clean`, `run` and `Stream` read the same generated inputs to the same values, warnings and errors."""
 
+import re
 import warnings
 
 import numpy as np
@@ -55,6 +56,9 @@ def night(folder, load, temperature=None):
 
 def as_for_tables(message, folder):
     """Messages name a file by its path, and a data frame by what is read from it."""
+    # The library names a keyword where a night names a flag and a setting.
+    message = re.sub(r"--(\w+)-column NAME \(or .*?\)", r"\1_column='NAME'", message)
+    message = re.sub(r"--set (\w+)\.(\w+)=NAME \(or .*?\)", r"\1_\2='NAME'", message)
     section = "temperature" if message.startswith("Temperature") else "load"
     return message.replace(str(folder / "load"), f"the {section} table")
 
