@@ -123,7 +123,8 @@ class _TableWriter:
         return set(map(str, np.arange(np.datetime64(days[0], "M"), np.datetime64(days[1], "M") + _MONTH)))
 
     def _write_months(self, first: np.datetime64, last: np.datetime64) -> dict[str, str]:
-        days: tuple[date, date] = first.astype("M8[D]").item(), np.array(last + _MONTH - _DAY).item()
+        start, end = np.array([first, last + _MONTH - _DAY], "M8[D]").tolist()
+        days: tuple[date, date] = start, end
         writers: dict[str, pq.ParquetWriter] = {}
         with ExitStack() as stack:
             for month, rows in self._rows_by_month(days):
