@@ -103,3 +103,11 @@ def test_shares_of_one_meter_are_no_evidence_of_a_delivery(fleet):
     load[0, 200:203] *= 1.6
     load[1:3] = load[0] * np.array([[0.3], [2]])
     assert "bad_delivery" not in {each.kind for result in clean_all(load, temperature) for each in result.episodes}
+
+
+@pytest.mark.parametrize("days", [2, 30])
+def test_a_short_start_at_half_the_level_never_makes_the_rest_a_bad_delivery(fleet, days):
+    truth, temperature = fleet
+    load = truth.copy()
+    load[:, :days] /= 2
+    assert np.array_equal(loads_of(clean_all(load, temperature))[:, days:], truth[:, days:])

@@ -133,6 +133,10 @@ def _factor(table: LoadTable, jumps: Jumps, span: Span, sign: int) -> tuple[floa
         return None
     if not ended and not (is_round and precise) and not (everyone and span.length <= MAX_UNENDED_DAYS):
         return None
+    # Without an end, only the days before it say what the level is. Most of a series is the level, not a fault.
+    days_before = np.median(np.isfinite(jumps.size[rows[hit], : span.start]).sum(axis=1))
+    if not ended and days_before < span.length and not (is_round and nearest in UNITS):
+        return None
     names = [jumps.names[row] for row in rows[hit]]
     if not everyone and _count_meters(table, names, span.start) < min(MIN_SERIES, len(jumps.names)):
         return None
