@@ -210,6 +210,8 @@ def plain(default):
 def docstring(thing):
     """The docstring as Markdown: the entries of a section such as `Args:` become a list."""
     text = inspect.getdoc(thing) or ""
+    if text.startswith(f"{getattr(thing, '__name__', '')}("):  # a dataclass without a docstring gets its signature
+        return ""
 
     def as_list(section):
         entries = re.split(r"\n    (?=\S)", "\n" + section[2].rstrip())[1:]
