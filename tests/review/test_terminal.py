@@ -31,7 +31,8 @@ def test_explain_tells_what_was_read_and_why_it_changed(utility, explain):
     fed = utility.fed("north", utility.SPIKE)
     audit = pd.read_parquet(utility.location / "feed/audit.parquet").set_index(["series_id", "date", "variable"])
     text = explain("north", utility.SPIKE)
-    assert f"Read {fed.raw_load:.12g} Published {fed.load:.12g} (estimated, 95% from" in text
+    assert f"Read {fed.raw_load:.12g} Published {fed.load:.6g} (estimated, 95% from" in text
+    assert f"replaced the reading: {fed.load:.6g} (estimated), read {fed.raw_load:.12g}" in text
     assert f"Reason {audit.reason['north', utility.SPIKE, 'load']}" in text
     assert "Finding Spike (spike), replaced by auto" in text
     assert "standard errors above what was expected. The threshold for changing it is" in text

@@ -8,9 +8,10 @@ from tsclean.review.decide import PendingDecision
 from tsclean.review.decisions.plausibility import expected_of
 from tsclean.review.explain import DayExplanation, VariableReview
 from tsclean.store.decisions import describe
-from tsclean.vocabulary import Choice
+from tsclean.vocabulary import Action, Choice, Quality
 
 _MAX_PREVIEWED, _MAX_WARNINGS = 62, 5
+_ESTIMATE_DIGITS = 6
 
 
 def explanation_lines(explanation: DayExplanation) -> Iterator[str]:
@@ -56,7 +57,8 @@ def _lines(explanation: DayExplanation) -> Iterator[str]:
             f"Intervals: {len(explanation.interval_findings)} of {len(explanation.intervals)} changed or flagged",
         )
     for row in explanation.interval_findings:
-        values = f"read {_exact(row['raw_value'])}, published {_exact(row['value'])}"
+        show = _rounded if row["action"] in (Action.REPLACED, Action.FILLED) else _exact
+        values = f"read {_exact(row['raw_value'])}, published {show(row['value'])}"
         yield f"  {row['timestamp']:%H:%M}  {words.finding(row)}, {row['action']}: {values}. {row['reason']}"
     if explanation.neighbours:
         yield from ("", "Neighbours that day")
@@ -65,7 +67,8 @@ def _lines(explanation: DayExplanation) -> Iterator[str]:
         yield f"  {other['series_id']}: read {number(other['raw_load'])}, {expected}, {other['quality']}"
     yield from ("", "Every value it has had")
     for step in explanation.steps:
-        value = f": {_exact(step.value)} ({step.quality}), read {_exact(step.raw_load)}" if step.quality else ""
+        show = _rounded if step.quality == Quality.ESTIMATED else _exact
+        value = f": {show(step.value)} ({step.quality}), read {_exact(step.raw_load)}" if step.quality else ""
         yield f"  {words.moment(step.at)}  {step.by} {step.what}{value}"
         if step.why:
             yield f"      {step.why}"
@@ -76,11 +79,19 @@ def _exact(value: float | None, unit: str | None = None) -> str:
     return "none" if value is None else f"{value:.12g}{f' {unit}' if unit else ''}"
 
 
+def _rounded(value: float | None, unit: str | None = None) -> str:
+    """An estimate, without the digits that mean nothing. Readings and people's values are shown exactly."""
+    if value is None:
+        return _exact(value)
+    return _exact(float(number(value, _ESTIMATE_DIGITS).replace(",", "").replace("−", "-")), unit)
+
+
 def _values(explanation: DayExplanation) -> Iterator[tuple[str, str]]:
     day, unit, weather = explanation.day, explanation.series["unit"], explanation.temperature
     interval = f", 95% from {number(day['lower'])} to {number(day['upper'])}" if day["lower"] is not None else ""
+    show = _rounded if day["quality"] == Quality.ESTIMATED else _exact
     yield "Read", _exact(day["raw_load"], unit)
-    yield "Published", f"{_exact(day['load'], unit)} ({day['quality']}{interval}{', provisional' * day['provisional']})"
+    yield "Published", f"{show(day['load'], unit)} ({day['quality']}{interval}{', provisional' * day['provisional']})"
     if day["expected"] is not None:
         yield "Expected", f"{number(day['expected'])} ± {number(day['expected_margin'], 3)}{f' {unit}' if unit else ''}"
     if day["temperature"] is not None:
