@@ -22,7 +22,7 @@ from tsclean import cli, config, settings, sources
 FOLDER = Path(__file__).parent.parent / "docs/reference"
 NOTICE = "<!-- Written by `python -m scripts.reference`. Change the code, and run that again. -->"
 PACKAGES = {
-    "tsclean": "[Python](../python.md) and [Streaming](../stream.md) have examples.",
+    "tsclean": "[Python and notebooks](../python.md) has examples.",
     "tsclean.airflow": "[Deployment](../deployment.md#your-own-airflow) has an example.",
     "tsclean.methods": "[The published methods](../methods/README.md) explains each one.",
     "tsclean.arima": "[The ARIMA engine](../engine.md) has an example.",
