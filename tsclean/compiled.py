@@ -24,11 +24,14 @@ _listeners: list[Callable[[str], object]] = []
 def kernel(function: Kernel) -> Kernel:
     """Compile `function` with numba on first use, and keep the machine code on disk.
 
-    A kernel may call only kernels of its own file, because the cache is renewed when that one file changes.
+    A kernel may call only kernels of its own file, because the cache is renewed when that one file changes. Sums may
+    be taken in any order, as they are by BLAS. NaN and infinity keep their meaning.
     """
     import numba
 
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True)(
+        function
+    )
     dispatcher._cache = _SharedCache(function)
     return cast(Kernel, dispatcher)
 

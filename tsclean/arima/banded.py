@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsclean.arima import banded_kernels as kernels
+from tsclean.arima.banded_kernels import innovations as innovations
+from tsclean.arima.banded_kernels import standardise as standardise
 from tsclean.arrays import Floats, Integers, Mask
 
 LONGEST_BLOCK = 14
@@ -23,14 +25,10 @@ class Autoregression:
     def __init__(self, ar: Floats, scale: Floats) -> None:
         self.ar, self.scale = ar, scale
         self.precision = kernels.precision(ar, scale)
+        """Its diagonals, the main one first."""
 
     def given(self, missing: Mask) -> "Observed":
         return Observed(self, missing)
-
-
-def innovations(values: Floats, ar: Floats) -> Floats:
-    """a(B) applied to complete values."""
-    return np.convolve(values, np.concatenate(([1.0], -ar)))[: len(values)]
 
 
 class Tests(NamedTuple):
@@ -52,47 +50,49 @@ class Observed:
 
     def __init__(self, process: Autoregression, missing: Mask) -> None:
         self.process, self.missing = process, missing
-        self._days = np.flatnonzero(missing)
-        self._factor = kernels.factor(process.precision, self._days)
+        self.days = missing.nonzero()[0]
+        """The missing days."""
+        self._near = kernels.around(process.precision, self.days)
+        self._factor = kernels.factor(self._near, self.days)
 
     def interpolate(self, values: Floats) -> Floats:
         """Put the conditional mean on the missing days."""
         filled = values.copy()
-        kernels.interpolate(self.process.precision, self._factor, self._days, filled.reshape(-1, 1))
+        kernels.interpolate(self._near, self._factor, self.days, filled.reshape(1, -1))
         return filled
 
     def whiten(self, blocks: Sequence[Floats]) -> Floats:
-        """Join blocks of columns into a matrix on which least squares is exact GLS for the observed days."""
-        whitened = np.ascontiguousarray(np.concatenate(blocks, axis=1))
-        kernels.interpolate(self.process.precision, self._factor, self._days, whitened)
-        kernels.whiten(self.process.ar, self.process.scale, whitened)
-        return whitened
+        """Join blocks of columns into a matrix on which least squares is exact GLS for the observed days.
+
+        It is quickest if each column lies together in memory.
+        """
+        rows = np.ascontiguousarray(np.concatenate([block.T for block in blocks]))
+        kernels.interpolate(self._near, self._factor, self.days, rows)
+        standardise(self.process.ar, self.process.scale, rows)
+        return rows.T
 
     def score(self, values: Floats) -> Floats:
         """The observed days' precision matrix times their values. Every outlier statistic is a weighted sum of it."""
-        return np.where(self.missing, 0.0, kernels.multiply(self.process.precision, self.interpolate(values)))
+        return kernels.score(self.process.precision, self.interpolate(values), self.days)
 
     def leave_one_out(self, values: Floats) -> tuple[Floats, Floats]:
         """Each day's mean and variance given all other observed days."""
-        variance = 1 / np.where(self.missing, 1.0, self._marginal[:, 0])
-        mean = self.interpolate(values) - self.score(values) * variance
-        variance[self._days] = self._covariance[:, 0]
-        return mean, variance
+        filled = self.interpolate(values)
+        score = kernels.score(self.process.precision, filled, self.days)
+        return kernels.leave_one_out(filled, score, self._marginal, self._covariance, self.days)
 
     def deviations(self, values: Floats) -> tuple[Floats, Floats]:
         """Each value less its leave-one-out mean, on missing days too, and the standard deviation of that."""
         mean, variance = self.leave_one_out(values)
         return values - mean, np.sqrt(variance)
 
+    def covariance(self, width: int) -> Floats:
+        """Of the missing days' estimates: [i, d] is that of days[i] and days[i + d]. `width` exceeds the AR order."""
+        return kernels.band_of_inverse(self._factor, width)
+
     def fit_shape(self, days: NDArray[np.intp], shape: Floats, deviation: Floats) -> Effect:
         """Regress the deviations of a few missing days, at most `LONGEST_BLOCK` apart, on a shape, by GLS."""
-        rank = np.searchsorted(self._days, days)
-        if len(days) == 1:
-            return Effect(float(deviation[0] / shape[0]), float(self._covariance[rank[0], 0] / shape[0] ** 2), 0.0)
-        covariance = self._covariance[np.minimum.outer(rank, rank), np.abs(np.subtract.outer(rank, rank))]
-        both = np.array([shape, deviation])
-        (information, score), (_, total) = (both @ np.linalg.solve(covariance, both.T)).tolist()
-        return Effect(score / information, 1 / information, max(0.0, total - score**2 / information))
+        return Effect(*kernels.fit_shape(self._covariance, self.days.searchsorted(days), shape, deviation))
 
     def test_blocks(self, score: Floats, penalty: Floats) -> tuple[Tests, Integers]:
         """Test a constant added to a run of days, and give each start's best length by t^2 - penalty[length - 1]."""
@@ -105,8 +105,8 @@ class Observed:
 
     @cached_property
     def _covariance(self) -> Floats:
-        return kernels.band_of_inverse(self._factor, 2 * len(self.process.ar) + LONGEST_BLOCK + 1)
+        return self.covariance(2 * len(self.process.ar) + LONGEST_BLOCK + 1)
 
     @cached_property
     def _marginal(self) -> Floats:
-        return kernels.marginal(self.process.precision, self._covariance, self._days, LONGEST_BLOCK + 1)
+        return kernels.marginal(self.process.precision, self._near, self._covariance, self.days, LONGEST_BLOCK + 1)

@@ -1,7 +1,10 @@
-"""The recursions behind `banded`. A symmetric band matrix M is stored as band[t, d] = M[t, t + d].
+"""The recursions behind `banded`. The inner loops run along the days, which lets the compiler use vector instructions.
+
+A symmetric band matrix over all n days is stored by diagonals, as band[d, t] = M[t, t + d].
 
 `days` lists the m missing days in order, and Q_mm is the precision matrix restricted to them. Two of its rows that are
-more than p apart belong to days more than p apart, so it is a band matrix too.
+more than p apart belong to days more than p apart, so it is a band matrix too. Matrices over the missing days are
+stored by rows, as upper[i, d] = U[i, i + d].
 
 SciPy can solve a banded system, but cannot give a band of its inverse. The leave-one-out means and variances of four
 years take 0.37 ms here, and 2.3 ms with `scipy.sparse` (`python -m benchmarks.engine --kernels`).
@@ -14,107 +17,140 @@ from tsclean.compiled import kernel
 
 
 @kernel
+def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
+    """target += factor * source, over the length of the shorter."""
+    for t in range(min(len(target), len(source))):
+        target[t] += factor * source[t]
+
+
+@kernel
+def _add_product(target: Floats, first: Floats, second: Floats) -> None:
+    """target += first * second, over the length of the shortest."""
+    for t in range(min(len(target), len(first), len(second))):
+        target[t] += first[t] * second[t]
+
+
+@kernel
+def innovations(values: Floats, ar: Floats) -> Floats:
+    """a(B) applied to complete values, with zeros before the first."""
+    result = values.copy()
+    for lag in range(1, len(ar) + 1):
+        if ar[lag - 1] != 0:
+            _add_multiple(result[lag:], -ar[lag - 1], values)
+    return result
+
+
+@kernel
 def precision(ar: Floats, scale: Floats) -> Floats:
     """Q[t, t + d] = sum over j >= d of a_j a_{j-d} / scale_{t+j}^2, with a_0 = 1 and a_j = -ar[j - 1]."""
     n, p = len(scale), len(ar)
-    products = np.zeros((p + 1, p + 1))
-    for j in range(p + 1):
-        for d in range(j + 1):
-            products[j, d] = (-ar[j - 1] if j else 1.0) * (-ar[j - d - 1] if j > d else 1.0)
-    band = np.zeros((n, p + 1))
-    for s in range(n):
-        weight = 1 / scale[s] ** 2
-        for j in range(min(p, s) + 1):
-            if products[j, j] != 0:
-                for d in range(j + 1):
-                    band[s - j, d] += weight * products[j, d]
+    band, weight = np.zeros((p + 1, n)), np.empty(n)
+    for t in range(n):
+        weight[t] = 1 / scale[t] ** 2
+    for d in range(p + 1):
+        for j in range(d, p + 1):
+            product = (-ar[j - 1] if j else 1.0) * (-ar[j - d - 1] if j > d else 1.0)
+            if product != 0:
+                _add_multiple(band[d], product, weight[j:])
     return band
 
 
 @kernel
-def multiply(band: Floats, values: Floats) -> Floats:
-    n, width = band.shape
-    product = np.zeros(n)
-    for t in range(n):
-        total = band[t, 0] * values[t]
-        for d in range(1, min(width, n - t)):
-            total += band[t, d] * values[t + d]
-            product[t + d] += band[t, d] * values[t]
-        product[t] += total
+def score(band: Floats, values: Floats, days: Integers) -> Floats:
+    """Q times the values, and zero on the missing days."""
+    product = np.zeros(len(values))
+    for d in range(len(band)):
+        _add_product(product, band[d], values[d:])
+        if d:
+            _add_product(product[d:], band[d], values)
+    for t in days:
+        product[t] = 0.0
     return product
 
 
 @kernel
-def whiten(ar: Floats, scale: Floats, columns: Floats) -> None:
-    """Overwrite each column with a(B) x_t / scale_t, from the last day back."""
-    n, k = columns.shape
-    for t in range(n - 1, -1, -1):
-        row = columns[t]
-        for lag in range(1, min(len(ar), t) + 1):
-            coefficient, earlier = ar[lag - 1], columns[t - lag]
-            if coefficient != 0:
-                for c in range(k):
-                    row[c] -= coefficient * earlier[c]
-        weight = 1 / scale[t]
-        for c in range(k):
-            row[c] *= weight
+def standardise(ar: Floats, scale: Floats, rows: Floats) -> None:
+    """Overwrite each row x with a(B) x_t / scale_t."""
+    weight = np.empty(len(scale))
+    for t in range(len(scale)):
+        weight[t] = 1 / scale[t]
+    for c in range(len(rows)):
+        row = rows[c]
+        filtered = innovations(row, ar)
+        for t in range(len(row)):
+            row[t] = filtered[t] * weight[t]
 
 
 @kernel
-def factor(band: Floats, days: Integers) -> Floats:
-    """The Cholesky factor of Q_mm = U'U, as upper[i, d] = U[i, i + d]."""
-    m, width = len(days), band.shape[1]
-    upper = np.zeros((m, width))
+def around(band: Floats, days: Integers) -> Floats:
+    """The part of each missing day's row of Q that can differ from zero: near[i, p + d] = Q[days[i], days[i] + d]."""
+    p = len(band) - 1
+    near = np.zeros((len(days), 2 * p + 1))
+    for i, t in enumerate(days):
+        for d in range(p + 1):
+            near[i, p + d] = band[d, t]
+            if d <= t:
+                near[i, p - d] = band[d, t - d]
+    return near
+
+
+@kernel
+def factor(near: Floats, days: Integers) -> Floats:
+    """The Cholesky factor U of Q_mm = U'U."""
+    m, p = len(days), near.shape[1] // 2
+    upper = np.zeros((m, p + 1))
     for i in range(m):
         reach = 1
-        while i + reach < m and days[i + reach] - days[i] < width:
+        while i + reach < m and days[i + reach] - days[i] <= p:
             reach += 1
         for d in range(reach):
-            upper[i, d] += band[days[i], days[i + d] - days[i]]
+            upper[i, d] += near[i, p + days[i + d] - days[i]]
         pivot = np.sqrt(upper[i, 0])
         for d in range(reach):
             upper[i, d] /= pivot
         for d in range(1, reach):
-            for e in range(d, reach):
-                upper[i + d, e - d] -= upper[i, d] * upper[i, e]
+            _add_multiple(upper[i + d], -upper[i, d], upper[i, d:reach])
     return upper
 
 
 @kernel
-def interpolate(band: Floats, upper: Floats, days: Integers, columns: Floats) -> None:
-    """Overwrite the missing rows with x_m = -Q_mm^-1 Q_mo x_o."""
-    (n, k), m, width = columns.shape, len(days), band.shape[1]
-    solved = np.zeros((m, k))
-    for t in days:
-        for c in range(k):
-            columns[t, c] = 0.0
-    for i in range(m):
-        t, row = days[i], solved[i]
-        for s in range(max(0, t - width + 1), min(n, t + width)):
-            entry = band[min(s, t), abs(s - t)]
-            for c in range(k):
-                row[c] -= entry * columns[s, c]
-        for d in range(1, min(width, i + 1)):
-            if upper[i - d, d] != 0:
-                for c in range(k):
-                    row[c] -= upper[i - d, d] * solved[i - d, c]
-        for c in range(k):
-            row[c] /= upper[i, 0]
-    _back_substitute(upper, days, solved, columns)
+def interpolate(near: Floats, upper: Floats, days: Integers, rows: Floats) -> None:
+    """In each row x, overwrite the missing days with x_m = -Q_mm^-1 Q_mo x_o."""
+    (k, n), m, p = rows.shape, len(days), near.shape[1] // 2
+    solved = np.empty((m, k))
+    for c in range(k):
+        row = rows[c]
+        for t in days:
+            row[t] = 0.0
+        for i, t in enumerate(days):
+            window, weights, total = row[max(0, t - p) : min(n, t + p + 1)], near[i, max(0, p - t) :], 0.0
+            for s in range(len(window)):
+                total -= weights[s] * window[s]
+            solved[i, c] = total
+    _solve(upper, solved)
+    for c in range(k):
+        for i, t in enumerate(days):
+            rows[c, t] = solved[i, c]
 
 
 @kernel
-def _back_substitute(upper: Floats, days: Integers, solved: Floats, columns: Floats) -> None:
-    (m, k), width = solved.shape, upper.shape[1]
+def _solve(upper: Floats, columns: Floats) -> None:
+    """Overwrite each column b with the x of U'U x = b."""
+    (m, k), width = columns.shape, upper.shape[1]
+    for i in range(m):
+        for d in range(1, min(width, i + 1)):
+            if upper[i - d, d] != 0:
+                for c in range(k):
+                    columns[i, c] -= upper[i - d, d] * columns[i - d, c]
+        for c in range(k):
+            columns[i, c] /= upper[i, 0]
     for i in range(m - 1, -1, -1):
-        row = solved[i]
         for d in range(1, min(width, m - i)):
             if upper[i, d] != 0:
                 for c in range(k):
-                    row[c] -= upper[i, d] * solved[i + d, c]
+                    columns[i, c] -= upper[i, d] * columns[i + d, c]
         for c in range(k):
-            row[c] /= upper[i, 0]
-            columns[days[i], c] = row[c]
+            columns[i, c] /= upper[i, 0]
 
 
 @kernel
@@ -123,64 +159,103 @@ def band_of_inverse(upper: Floats, width: int) -> Floats:
     m = len(upper)
     inverse = np.zeros((m, width))
     for i in range(m - 1, -1, -1):
-        reach = upper.shape[1]
+        row, reach = inverse[i, : m - i], upper.shape[1]
         while upper[i, reach - 1] == 0:
             reach -= 1
-        for d in range(min(width, m - i) - 1, -1, -1):
-            total = 1 / upper[i, 0] if d == 0 else 0.0
-            for e in range(1, reach):
-                total -= upper[i, e] * inverse[i + min(d, e), abs(d - e)]
-            inverse[i, d] = total / upper[i, 0]
+        for e in range(1, reach):
+            weight = -upper[i, e] / upper[i, 0]
+            _add_multiple(row[e:], weight, inverse[i + e])
+            for d in range(1, e):
+                row[d] += weight * inverse[i + d, e - d]
+        row[0] = 1 / upper[i, 0] ** 2
+        for e in range(1, reach):
+            row[0] -= upper[i, e] * row[e] / upper[i, 0]
     return inverse
 
 
 @kernel
-def marginal(band: Floats, inverse: Floats, days: Integers, width: int) -> Floats:
+def marginal(band: Floats, near: Floats, inverse: Floats, days: Integers, width: int) -> Floats:
     """The first diagonals of the observed days' own precision, Q - Q_.m Z Q_m., which is zero on missing days."""
-    n, p, m = len(band), band.shape[1] - 1, len(days)
-    result = np.zeros((n, width))
-    q_times_z = np.zeros(inverse.shape[1])
-    first = last = far = upcoming = 0
-    for t in range(n):
-        if upcoming < m and days[upcoming] == t:
-            upcoming += 1
-            continue
-        for d in range(min(width, p + 1)):
-            result[t, d] = band[t, d]
-        while first < m and days[first] < t - p:
+    p, n, m = len(band) - 1, band.shape[1], len(days)
+    result, first = np.zeros((width, n)), 0
+    for d in range(min(width, p + 1)):
+        _add_multiple(result[d], 1.0, band[d])
+    for j in range(m):
+        # Column j of -Q_.m Z, on the days from `start` on. No other day's product with row j of Q is in the band.
+        start, column = days[j] - p - width, np.zeros(2 * p + width + 1)
+        while days[first] + p <= start:
             first += 1
-        while last < m and days[last] <= t + p:
-            last += 1
-        while far < m and days[far] < t + p + width:
-            far += 1
-        for j in range(first, far if last > first else first):
-            q_times_z[j - first] = 0.0
-            for i in range(first, last):
-                q_times_z[j - first] += band[min(t, days[i]), abs(t - days[i])] * inverse[min(i, j), abs(i - j)]
-            for s in range(max(t, days[j] - p), min(t + width, days[j] + p + 1, n)):
-                result[t, s - t] -= q_times_z[j - first] * band[min(s, days[j]), abs(s - days[j])]
+        for i in range(first, m):
+            at = days[i] - p - start
+            if at >= len(column):
+                break
+            _add_multiple(column[max(at, 0) :], -inverse[min(i, j), abs(i - j)], near[i, max(-at, 0) :])
+        for d in range(width):
+            t = max(0, days[j] - p - d)
+            _add_product(result[d, t:], column[t - start :], near[j, t + d + p - days[j] :])
+    for d in range(width):
+        for t in days:
+            result[d, t] = 0.0
     return result
 
 
 @kernel
-def best_blocks(band: Floats, score: Floats, missing: Mask, penalty: Floats) -> tuple[Floats, Floats, Integers]:
-    """For the indicator x of each run, effect = x'score / x'Qx and t = x'score / sqrt(x'Qx).
+def leave_one_out(
+    filled: Floats, score: Floats, marginal: Floats, inverse: Floats, days: Integers
+) -> tuple[Floats, Floats]:
+    """Each day's mean and variance given all other observed days."""
+    mean, variance = np.empty(len(filled)), np.empty(len(filled))
+    for t in range(len(filled)):
+        variance[t] = 1 / marginal[0, t]
+        mean[t] = filled[t] - score[t] * variance[t]
+    for i, t in enumerate(days):
+        mean[t], variance[t] = filled[t], inverse[i, 0]
+    return mean, variance
 
-    From the last day back, information[L] = x'Qx of the run of L + 1 days is that of the run one shorter that starts
-    tomorrow, plus today's row.
+
+@kernel
+def fit_shape(inverse: Floats, ranks: Integers, shape: Floats, values: Floats) -> tuple[float, float, float]:
+    """GLS of the values on the shape, given their rows of Z: the coefficient, its variance and the misfit."""
+    k = len(ranks)
+    lower = np.empty((k + 2, k))  # The Cholesky factor of their covariance, and below it the two whitened vectors.
+    for i in range(k + 2):
+        for j in range(min(i + 1, k)):
+            total = inverse[ranks[j], ranks[i] - ranks[j]] if i < k else shape[j] if i == k else values[j]
+            for e in range(j):
+                total -= lower[i, e] * lower[j, e]
+            lower[i, j] = np.sqrt(total) if i == j else total / lower[j, j]
+    information = product = squares = 0.0
+    for j in range(k):
+        information += lower[k, j] ** 2
+        product += lower[k, j] * lower[k + 1, j]
+        squares += lower[k + 1, j] ** 2
+    return product / information, 1 / information, max(0.0, squares - product**2 / information)
+
+
+@kernel
+def best_blocks(band: Floats, score: Floats, missing: Mask, penalty: Floats) -> tuple[Floats, Floats, Integers]:
+    """For the indicator x of each span of days, effect = x'score / x'Qx and t = x'score / sqrt(x'Qx).
+
+    x'Qx of a span is that of the span one day shorter that starts tomorrow, plus today's row of Q.
     """
-    n, longest = len(score), len(penalty)
-    effect, statistic, length = np.zeros(n), np.zeros(n), np.ones(n, np.int64)
-    information = np.zeros(longest)
-    for t in range(n - 1, -1, -1):
-        total, row, shorter, best = 0.0, -band[t, 0], 0.0, -np.inf
-        for d in range(min(longest, n - t)):
-            total += score[t + d]
-            row += 2 * band[t, d]
-            information[d], shorter = shorter + row, information[d]
-            if not (missing[t] or missing[t + d]) and total**2 > (best + penalty[d]) * information[d]:
-                best = total**2 / information[d] - penalty[d]
-                effect[t], statistic[t], length[t] = total / information[d], total / np.sqrt(information[d]), d + 1
+    n = len(score)
+    total, row, information, shorter = np.zeros(n), np.zeros(n), np.zeros(n + 1), np.zeros(n + 1)
+    best, effect, length = np.full(n, -np.inf), np.zeros(n), np.ones(n, np.int64)
+    for d in range(min(len(penalty), n)):
+        _add_multiple(total, 1.0, score[d:])
+        _add_multiple(row, 2.0 if d else 1.0, band[d])
+        information, shorter = shorter, information
+        tomorrow, ends_missing, cost = shorter[1:], missing[d:], penalty[d]
+        for t in range(n - d):
+            information[t] = tomorrow[t] + row[t]
+        for t in range(n - d):
+            size = total[t] / information[t]
+            merit = size * total[t] - cost
+            if (merit > best[t]) & (information[t] > 0) & ~(missing[t] | ends_missing[t]):
+                best[t], effect[t], length[t] = merit, size, d + 1
+    statistic = np.empty(n)
+    for t in range(n):
+        statistic[t] = np.copysign(np.sqrt(max(best[t] + penalty[length[t] - 1], 0.0)), effect[t])
     return effect, statistic, length
 
 
@@ -188,14 +263,14 @@ def best_blocks(band: Floats, score: Floats, missing: Mask, penalty: Floats) -> 
 def decays(band: Floats, score: Floats, missing: Mask, rate: float) -> tuple[Floats, Floats]:
     """As `best_blocks`, for x = (1, rate, rate^2, ...) from each day on."""
     n = len(score)
+    total, information = score.copy(), band[0].copy()
+    for d in range(1, len(band)):
+        _add_multiple(information, 2 * rate**d, band[d])
+    for t in range(n - 2, -1, -1):
+        total[t] += rate * total[t + 1]
+        information[t] += rate**2 * information[t + 1]
     effect, statistic = np.zeros(n), np.zeros(n)
-    total = information = 0.0
-    for t in range(n - 1, -1, -1):
-        row = 0.0
-        for d in range(band.shape[1] - 1, 0, -1):
-            row = rate * (row + band[t, d])
-        total = score[t] + rate * total
-        information = band[t, 0] + 2 * row + rate**2 * information
-        if not missing[t] and information > 0:
-            effect[t], statistic[t] = total / information, total / np.sqrt(information)
+    for t in range(n):
+        if ~missing[t] & (information[t] > 0):
+            effect[t], statistic[t] = total[t] / information[t], total[t] / np.sqrt(information[t])
     return effect, statistic

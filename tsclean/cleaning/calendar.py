@@ -104,9 +104,9 @@ class Calendar:
     def named_holidays(self, dates: Sequence[date]) -> Floats:
         """The holiday of each date and the day after it, with half the effect on a weekend."""
         names = [self.holiday_on(day) or "" for day in dates]
-        columns = np.array([self.holidays.get(name, np.zeros(self.days)) for name in names]).reshape(-1, self.days).T
-        weight = 1 - WEEKEND_HOLIDAY_SHARE * self.weekend[:, None]
-        return np.hstack([columns * weight, DAY_AFTER_SHARE * lagged(columns) * weight])
+        columns = np.array([self.holidays.get(name, np.zeros(self.days)) for name in names]).reshape(-1, self.days)
+        weight = 1 - WEEKEND_HOLIDAY_SHARE * self.weekend
+        return np.concatenate([columns * weight, DAY_AFTER_SHARE * lagged(columns) * weight]).T
 
     @cached_property
     def yearly(self) -> Integers:

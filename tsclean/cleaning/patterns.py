@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tsclean.arrays import median
 from tsclean.cleaning.auto.search import OutlierSpan
 from tsclean.cleaning.events import MAX_REAL_DEVIATION
 from tsclean.cleaning.evidence import Evidence
@@ -22,12 +23,12 @@ MAX_SCATTERED_SHARE = 0.03
 def may_be_real(start: int, stop: int, evidence: Evidence) -> bool:
     """Whether days `start` to `stop - 1` may be a level shift, a new weekly schedule or a second mode of operation."""
     deviation = evidence.neighbour_model.deviation[0][start:stop]
-    depth = float(np.nanmedian(deviation))
+    depth = median(deviation)
     if _is_one_sided(start, stop, depth, evidence):
         return True
     values, unreal = evidence.model.values, np.nanmin(deviation) > MAX_REAL_DEVIATION
     highest = values[~evidence.neighbour_model.found.observed.missing].max(initial=-np.inf)
-    if unreal and np.nanmedian(values[start:stop]) > highest:
+    if unreal and median(values[start:stop]) > highest:
         return False
     return (_is_open_ended(start, stop, evidence) and not unreal) or (
         (_is_weekly(start, stop, depth, evidence) or _is_switching(start, stop, depth, evidence))
@@ -56,8 +57,8 @@ def _is_one_sided(start: int, stop: int, depth: float, evidence: Evidence) -> bo
     """Whether the span continues the sound days on one side, as it does beside a level shift that is dated wrongly."""
     fitted = evidence.neighbour_model
     adjusted, sound = fitted.residuals + evidence.model.level, np.flatnonzero(~fitted.found.observed.missing)
-    beside = adjusted[np.r_[sound[sound < start][-1:], sound[sound >= stop][:1]]]
-    return bool(np.any((np.nanmedian(adjusted[start:stop]) - beside) / depth < MIN_END_STEP))
+    beside = adjusted[np.append(sound[sound < start][-1:], sound[sound >= stop][:1])]
+    return bool(np.any((median(adjusted[start:stop]) - beside) / depth < MIN_END_STEP))
 
 
 def _is_weekly(start: int, stop: int, depth: float, evidence: Evidence) -> bool:

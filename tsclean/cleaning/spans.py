@@ -10,14 +10,22 @@ from tsclean.arrays import Floats, Mask
 
 def spans_of(mask: Mask) -> list[tuple[int, int]]:
     """The (start, stop) of each span of consecutive true days."""
-    padded = np.concatenate(([False], mask, [False]))
+    if not np.count_nonzero(mask):
+        return []
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
     edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def lagged(values: Floats, days: int = 1) -> Floats:
-    """The value `days` earlier (later, if negative), repeating the ends."""
-    return values.take(np.arange(-days, len(values) - days), axis=0, mode="clip")
+    """The value `days` earlier (later, if negative), repeating the ends. The days are the last axis."""
+    result, kept = np.empty_like(values), max(values.shape[-1] - abs(days), 0)
+    if days < 0:
+        result[..., :kept], result[..., kept:] = values[..., -days:], values[..., -1:]
+    else:
+        result[..., days:], result[..., :days] = values[..., :kept], values[..., :1]
+    return result
 
 
 def aligned(starts: Sequence[date], series: Sequence[Floats], fill: float) -> tuple[Floats, list[int]]:

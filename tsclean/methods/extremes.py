@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tsclean.arrays import Floats
+from tsclean.arrays import Floats, median
 
 Scale = Literal["mad", "trimmed", "omit-one"]
 """Chen and Liu's three estimates of σ from residuals that hold outliers."""
@@ -50,8 +50,8 @@ def mad_scale(residuals: Floats) -> float:
     present = residuals[~np.isnan(residuals)]
     if not len(present):
         return 0.0
-    deviations = np.abs(present - _median(present))
-    mad, mean = _median(deviations), float(deviations.mean())
+    deviations = np.abs(present - median(present))
+    mad, mean = median(deviations), float(deviations.sum()) / len(deviations)
     return MAD_TO_SIGMA * mad if mad > NEGLIGIBLE * mean else sqrt(pi / 2) * mean
 
 
@@ -70,12 +70,6 @@ def omit_one_scale(residuals: Floats) -> Floats:
     present = ~np.isnan(residuals)
     squares = np.where(present, residuals, 0.0) ** 2
     return np.asarray(np.sqrt(np.maximum(squares.sum() - squares, 0) / (present.sum() - present)))
-
-
-def _median(values: Floats) -> float:
-    """Several times quicker than `np.median` on the short arrays of an inner loop."""
-    ordered = np.sort(values)
-    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
 SCALES: dict[Scale, Callable[[Floats], float | Floats]] = {

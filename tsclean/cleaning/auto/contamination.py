@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tsclean.arrays import Floats
+from tsclean.arrays import Floats, quantile
 
 WINDOW_DAYS, CORE_DAYS = 29, 12
 """The local level is the middle of the narrowest range that holds the second number of a window's days."""
@@ -27,7 +27,7 @@ def scattered_faults(residuals: Floats) -> Floats:
         return found
     deviation = residuals[days] - _running_mode(residuals[days])
     size = np.abs(deviation)
-    scale = float(np.quantile(size, START_QUANTILE)) / NORMAL_AT_START
+    scale = quantile(size, START_QUANTILE) / NORMAL_AT_START
     for _ in range(GROWTH_ROUNDS):
         scale = float(np.sqrt(np.mean(size[size <= CORE_T * scale] ** 2))) / NORMAL_CORE_SD
     far = size > max(FAR_T * scale, MIN_FAR)

@@ -103,11 +103,11 @@ class LoadDesign:
             np.concatenate([[today], coarse[0]]),
             bends,
             coarse[1:],
-            np.array([lagged(coarse[0, 1::2].T, days).T for days in (2, 3, -2)]),
+            np.array([lagged(coarse[0, 1::2], days) for days in (2, 3, -2)]),
             np.concatenate([swings[:2], [rise * next_rise], swings * today]),
             modifiers[:, None] * (coarse[0, [0, 3]] - TYPICAL_HINGE),
         )
-        return {name: group.reshape(-1, len(today)).T.copy() for name, group in zip(WEATHER, rows, strict=True)}
+        return {name: group.reshape(-1, len(today)).T for name, group in zip(WEATHER, rows, strict=True)}
 
 
 def calendar_of(series: Screened) -> Calendar:
@@ -121,7 +121,7 @@ def _calendar_groups(calendar: Calendar, holidays: tuple[date, ...], years: tupl
     weekend = calendar.weekend_parts - 1 / 7
     modifiers = [*calendar.harmonics[:, :2].T, _time_in_fit(calendar, years)]
     harmonics = calendar.harmonics / np.repeat(np.arange(1, calendar.harmonics.shape[1] // 2 + 1), 2)
-    return {
+    groups = {
         "level": np.ones((calendar.days, 1)),
         "trend": ramps * np.sqrt(calendar.days / knots / TREND_KNOT_DAYS),
         "weekday": calendar.weekdays,
@@ -131,6 +131,7 @@ def _calendar_groups(calendar: Calendar, holidays: tuple[date, ...], years: tupl
         "holidays": calendar.named_holidays(holidays),
         "year end": calendar.year_end,
     }
+    return {name: np.asfortranarray(columns) for name, columns in groups.items()}
 
 
 def _time_in_fit(calendar: Calendar, years: tuple[float, float]) -> Floats:

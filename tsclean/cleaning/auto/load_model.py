@@ -7,7 +7,7 @@ from math import sqrt
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK, innovations
-from tsclean.arrays import Floats, Mask
+from tsclean.arrays import Floats, Mask, median, quantile
 from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.auto.contamination import scattered_faults
 from tsclean.cleaning.auto.design import LoadDesign, calendar_of
@@ -130,7 +130,7 @@ class LoadModel:
 def fit(series: Screened, weather: Weather | None) -> LoadModel:
     """Alternate fitting and searching. As Bui and Jun advise, each search starts afresh from the readings."""
     scale, design = (
-        LoadTransform(float(np.nanquantile(np.abs(series.load), UNIT_QUANTILE)), series.positive),
+        LoadTransform(quantile(np.abs(series.load), UNIT_QUANTILE), series.positive),
         LoadDesign.learn(series),
     )
     guess = RegressionParameters(Noise.guess(mad_scale(np.diff(scale.forward(series.load[np.isfinite(series.load)])))))
@@ -259,7 +259,7 @@ def _fit_until_stable(model: LoadModel) -> LoadModel:
 def _with_shifts(model: LoadModel, days: list[int]) -> LoadModel:
     if (shifts := tuple(sorted(days))) == model.shifts:
         return model
-    steps = np.greater_equal.outer(np.arange(len(model.excluded)), shifts) * 1.0
+    steps = np.less_equal.outer(shifts, np.arange(len(model.excluded))).T * 1.0
     return replace(model, shifts=shifts, terms=replace(model.terms, groups={**model.terms.groups, "shifts": steps}))
 
 
@@ -324,7 +324,7 @@ def _check_temperature(model: LoadModel, weather: Weather | None) -> LoadModel:
     wrong = []
     for span in weather.unusual:
         variance = (
-            np.median(model.regression.scale[max(0, span.start - LOCAL_SCALE_DAYS) : span.stop + LOCAL_SCALE_DAYS]) ** 2
+            median(model.regression.scale[max(0, span.start - LOCAL_SCALE_DAYS) : span.stop + LOCAL_SCALE_DAYS]) ** 2
         )
         before, after = (misfit[max(0, span.start - 1) : span.stop + 2].sum() / variance for misfit in misfits)
         absurd = abs(span.statistic) > ABSURD_TEMPERATURE_T and after < before + MIN_MISFIT_DROP / 2

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsclean.arima.banded import Observed
-from tsclean.arrays import Floats
+from tsclean.arrays import Floats, quantile
 from tsclean.cleaning.auto.load_model import LoadModel
 from tsclean.cleaning.auto.noise import LOCAL_CLIP, MEAN_SIZE, OWN_WEIGHT
 from tsclean.cleaning.auto.regression import Regression, RegressionParameters, Terms, refine
@@ -47,11 +47,15 @@ class Signal:
         return self.observed.interpolate(self.model.residuals)
 
     @cached_property
+    def absent(self) -> Floats:
+        return self.observed.missing.astype(float)
+
+    @cached_property
     def deviation(self) -> tuple[Floats, Floats]:
         return self.observed.deviations(self.model.residuals)
 
     def on_days_of(self, other: LoadModel, values: Floats, elsewhere: float) -> Floats:
-        starts, days = [other.series.readings.start, self.model.series.readings.start], len(other.values)
+        starts, days = (other.series.readings.start, self.model.series.readings.start), len(other.excluded)
         if starts[0] == starts[1] and len(values) == days:
             return values
         table, (first, _) = aligned(starts, [other.values, values], elsewhere)
@@ -132,19 +136,19 @@ class NeighbourModel:
 
     def _terms(self, signals: Mapping[str, Signal]) -> Terms:
         days = len(self.model.excluded)
-        today, absent = np.zeros((days, len(self.neighbours))), np.ones((days, len(self.neighbours)))
-        for column, name in enumerate(self.neighbours):
+        today, absent = np.zeros((len(self.neighbours), days)), np.ones((len(self.neighbours), days))
+        for row, name in enumerate(self.neighbours):
             if signal := signals.get(name):
-                today[:, column] = signal.on_days_of(self.model, signal.residuals, 0.0)
-                absent[:, column] = signal.on_days_of(self.model, signal.observed.missing.astype(float), 1.0)
+                today[row] = signal.on_days_of(self.model, signal.residuals, 0.0)
+                absent[row] = signal.on_days_of(self.model, signal.absent, 1.0)
         coefficients = self.regression.parameters.coefficients.get("neighbours", np.array([*self.neighbours.values()]))
         weights = np.abs(coefficients) + 1e-9
         groups = {
             "level": np.ones((days, 1)),
-            "neighbours": today,
-            "nearby days": np.hstack([lagged(today), lagged(today, -1)]),
+            "neighbours": today.T,
+            "nearby days": np.concatenate([lagged(today), lagged(today, -1)]).T,
         }
-        unknown = np.minimum(1, (absent @ weights / weights.sum()) ** ABSENCE_POWER + self.model.terms.unknown)
+        unknown = np.minimum(1, (weights @ absent / weights.sum()) ** ABSENCE_POWER + self.model.terms.unknown)
         scale_predictors = self.model.terms.scale_predictors(self.model.regression.mean)
         return Terms(groups, ("neighbours", "nearby days"), unknown, scale_predictors)
 
@@ -159,7 +163,7 @@ class Calibration(NamedTuple):
 
     @classmethod
     def of(cls, fitted: NeighbourModel) -> "Calibration":
-        return cls(Tail.fit(fitted.day_statistics), float(np.nanquantile(fitted.demand, HIGH_DEMAND_QUANTILE)))
+        return cls(Tail.fit(fitted.day_statistics), quantile(fitted.demand, HIGH_DEMAND_QUANTILE))
 
 
 def correlations(models: Sequence[LoadModel]) -> Floats:

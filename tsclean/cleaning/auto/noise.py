@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tsclean.arima.banded import innovations
-from tsclean.arrays import Floats, Mask
-from tsclean.cleaning.spans import lagged
+from tsclean.arrays import Floats, Mask, median
+from tsclean.compiled import kernel
 from tsclean.methods.extremes import MAD_TO_SIGMA
 
 LAGS = np.array([1, 2, 3, 4, 5, 6, 7, 8, 14])
@@ -22,11 +22,12 @@ MAX_PERSISTENCE = 0.97
 FIRST_PERSISTENCE = 0.7
 LAG_RIDGE = 30.0
 """The penalty on a weekly lag. Other lags after the first get this times the lag."""
+_LAG_PENALTY = np.diag(np.where(LAGS == 1, 1.0, np.where(LAGS % 7 == 0, LAG_RIDGE, LAG_RIDGE * LAGS)))
 INTERCEPT_RIDGE, SPREAD_RIDGE = 1e-6, 3.0
 COLD_SCORING_STEPS, WARM_SCORING_STEPS = 6, 3
 NEXT_DAY_SHARE = 0.5
 """A driver that is unknown on one day counts as this unknown on the next, which is predicted from it."""
-CHANGE_WINDOW = (0.25, 0.5, 0.25)
+CHANGE_WINDOW = np.array([0.25, 0.5, 0.25])
 CLIP = 3.5
 MEAN_SIZE = 0.798
 """E min(|e|, CLIP) for a standard normal e."""
@@ -46,19 +47,19 @@ class Volatility:
     """The predictors of each day's scale: the calendar, the change in the drivers, and whether they are known."""
 
     def __init__(self, calendar: Floats, driven: Floats, unknown: Floats, ar: Floats) -> None:
-        self._calendar, self._driven, self._ar = calendar, driven - driven[0], ar
-        self.unknown = np.maximum(unknown, NEXT_DAY_SHARE * lagged(unknown))
-        self._driver_change = np.convolve(np.abs(driven - lagged(driven)), CHANGE_WINDOW, "same")
+        self._calendar, self._driven, self._ar = calendar, driven, ar
+        self._driver_change, self.unknown = _driver_terms(driven, unknown)
 
     @property
     def driver_variance(self) -> float:
-        return float(np.var(innovations(self._driven, self._ar)))
+        shocks = innovations(self._driven - self._driven[0], self._ar)
+        return max(0.0, float(shocks @ shocks / len(shocks) - (shocks.sum() / len(shocks)) ** 2))
 
     def features(self, typical: float) -> Floats:
         """A row for each predictor."""
-        return np.concatenate(
-            [[np.ones(len(self._driver_change)), np.log1p(self._driver_change / typical)], self._calendar]
-        )
+        rows = np.empty((2 + len(self._calendar), len(self.unknown)))
+        rows[0], rows[1], rows[2:] = 1, np.log1p(self._driver_change / typical), self._calendar
+        return rows
 
 
 @dataclass(frozen=True)
@@ -79,18 +80,14 @@ class Noise:
 
     def refit_ar(self, residuals: Floats, weights: Floats) -> "Noise":
         """Weighted least squares, with later lags shrunk harder, and kept short of a unit root."""
-        padded = np.concatenate((np.zeros(LAGS[-1]), residuals))
-        past = np.array([padded[LAGS[-1] - lag : -lag] for lag in LAGS]) * weights
-        gram = past @ past.T
-        shrinkage = np.where(LAGS == 1, 1.0, np.where(LAGS % 7 == 0, LAG_RIDGE, LAG_RIDGE * LAGS))
-        ar = np.zeros(LAGS[-1])
-        ar[LAGS - 1] = np.linalg.solve(gram + np.diag(shrinkage), past @ (residuals * weights))
+        gram, ar = _lag_products(residuals, weights), np.zeros(LAGS[-1])
+        ar[LAGS - 1] = np.linalg.solve(gram[1:, 1:] + _LAG_PENALTY, gram[0, 1:])
         return replace(self, ar=ar * MAX_PERSISTENCE / max(ar.sum(), MAX_PERSISTENCE))
 
     def refit_scale(self, shocks: Floats, usable: Mask, volatility: Volatility) -> "Noise":
         """A gamma regression of the clipped sizes on the day's predictors, by Fisher scoring."""
         size = np.abs(shocks)
-        typical = max(MAD_TO_SIGMA * float(np.median(size[usable])), MIN_SCALE) if usable.any() else self.typical
+        typical = max(MAD_TO_SIGMA * median(size[usable]), MIN_SCALE) if usable.any() else self.typical
         noise = replace(self, typical=typical, driver_variance=volatility.driver_variance / typical**2)
         size /= typical * noise._unknown_factor(volatility)
         features = volatility.features(typical) * usable
@@ -105,22 +102,65 @@ class Noise:
 
     def scale(self, shocks: Floats, usable: Mask, volatility: Volatility, last: Floats) -> Floats:
         """Each day's scale. Shocks are clipped by the `last` one, so that an undetected fault cannot inflate it."""
-        structural = self.typical * np.maximum(
-            np.exp(self.spread @ volatility.features(self.typical)), MIN_STRUCTURAL_SCALE
-        )
-        structural *= self._unknown_factor(volatility)
-        size = np.where(
-            usable, np.minimum(np.abs(shocks), LOCAL_CLIP * np.maximum(last, structural)) / structural / MEAN_SIZE, 0
-        )
-        local = (_smoothed(size) + LOCAL_PRIOR_DAYS) / (_smoothed(usable.astype(float)) + LOCAL_PRIOR_DAYS)
-        scale = np.maximum(structural * local, MIN_SCALE)
-        scale[0] *= 2  # the first day has no past to be predicted from
-        return scale
+        structural = np.maximum(np.exp(self.spread @ volatility.features(self.typical)), MIN_STRUCTURAL_SCALE)
+        return _with_local_scale(self.typical * structural * self._unknown_factor(volatility), shocks, usable, last)
 
     def _unknown_factor(self, volatility: Volatility) -> Floats:
         return np.sqrt(1 + self.driver_variance * volatility.unknown)
 
 
-def _smoothed(values: Floats) -> Floats:
-    half = len(LOCAL_WINDOW) // 2
-    return np.convolve(values, LOCAL_WINDOW)[half : half + len(values)]
+@kernel
+def _driver_terms(driven: Floats, unknown: Floats) -> tuple[Floats, Floats]:
+    """The size of the drivers' daily change around each day, and the share of them that counts as unknown."""
+    change, counted = np.zeros(len(driven)), unknown.copy()
+    for t in range(1, len(driven)):
+        change[t] = abs(driven[t] - driven[t - 1])
+        counted[t] = max(unknown[t], NEXT_DAY_SHARE * unknown[t - 1])
+    return _smoothed(change, CHANGE_WINDOW), counted
+
+
+@kernel
+def _lag_products(values: Floats, weights: Floats) -> Floats:
+    """The weighted sums of products of the values at lag 0 and at each of `LAGS`, with zeros before the first."""
+    count = len(LAGS) + 1
+    rows, products = np.zeros((count, len(values))), np.empty((count, count))
+    for i in range(count):
+        lag = LAGS[i - 1] if i else 0
+        row, own_weights = rows[i, lag:], weights[lag:]
+        for t in range(len(row)):
+            row[t] = values[t] * own_weights[t]
+        for j in range(i + 1):
+            total = 0.0
+            for t in range(len(values)):
+                total += rows[i, t] * rows[j, t]
+            products[i, j] = products[j, i] = total
+    return products
+
+
+@kernel
+def _with_local_scale(structural: Floats, shocks: Floats, usable: Mask, last: Floats) -> Floats:
+    """The structural scale times the nearby shocks' mean size relative to it, which is shrunk towards 1."""
+    size, counted = np.zeros(len(shocks)), np.zeros(len(shocks))
+    for t in range(len(shocks)):
+        if usable[t]:
+            size[t] = min(abs(shocks[t]), LOCAL_CLIP * max(last[t], structural[t])) / structural[t] / MEAN_SIZE
+            counted[t] = 1.0
+    scale, days = _smoothed(size, LOCAL_WINDOW), _smoothed(counted, LOCAL_WINDOW)
+    for t in range(len(scale)):
+        scale[t] = max(structural[t] * (scale[t] + LOCAL_PRIOR_DAYS) / (days[t] + LOCAL_PRIOR_DAYS), MIN_SCALE)
+    scale[0] *= 2  # the first day has no past to be predicted from
+    return scale
+
+
+@kernel
+def _smoothed(values: Floats, window: Floats) -> Floats:
+    """The sum of the values around each day, weighted by a symmetric window of odd length."""
+    half = len(window) // 2
+    result, padded = np.empty(len(values)), np.zeros(len(values) + 2 * half)
+    for t in range(len(values)):
+        padded[half + t], result[t] = values[t], window[half] * values[t]
+    for lag in range(half):
+        weight, before, after = window[lag], padded[lag:], padded[2 * half - lag :]
+        for t in range(len(values)):
+            result[t] += weight * (before[t] + after[t])
+    return result

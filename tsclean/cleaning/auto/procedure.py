@@ -48,7 +48,7 @@ def _estimate(fitted: NeighbourModel, load: Floats) -> LoadEstimates:
     if observed.process is not fitted.regression.process or not np.array_equal(missing, observed.missing):
         observed = fitted.regression.process.given(missing)
     expected, variance = observed.leave_one_out(residuals)
-    variance *= (variance * observed.process.precision[:, 0]) ** DEPTH_INFLATION
+    variance *= (variance * observed.process.precision[0]) ** DEPTH_INFLATION
     as_read = fitted.residuals
     for candidate in fitted.found.candidates:
         days = np.arange(candidate.start, candidate.stop)

@@ -8,10 +8,10 @@ scale in turn. Columns come in named groups. A group's coefficients share a prio
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from tsclean.arima.banded import Autoregression, innovations
 from tsclean.arrays import Floats, Mask
@@ -26,6 +26,7 @@ FIRST_VARIANCE = 0.03**2
 MIN_VARIANCE = 1e-10
 LAST_VARIANCE_WEIGHT = 0.1
 """In degrees of freedom: the weight of a group's last prior variance in its next."""
+PRIOR_ROUNDS = 2
 HUBER_T = 2.5
 LOG_OFFSET = 0.02
 """In the model's units. Keeps the logarithm of a mean of zero finite."""
@@ -36,6 +37,7 @@ JITTER = 1e-11
 @dataclass(frozen=True)
 class Terms:
     groups: Mapping[str, Floats]
+    """Blocks of columns. A fit is quickest if each column lies together in memory."""
     drivers: tuple[str, ...]
     """The groups of outside data, weather or neighbours. The more they move, the larger the errors."""
     unknown: Floats
@@ -53,7 +55,10 @@ class Terms:
         return replace(self, groups=groups, drivers=tuple(name for name in self.drivers if name in names))
 
     def effect(self, coefficients: Mapping[str, Floats], names: tuple[str, ...]) -> Floats:
-        return sum((self.groups[name] @ coefficients[name] for name in names), np.zeros(len(self.unknown)))
+        total = np.zeros(len(self.unknown))
+        for name in names:
+            total += self.groups[name].dot(coefficients[name])
+        return total
 
 
 @dataclass(frozen=True)
@@ -88,18 +93,18 @@ class Regression:
 def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, learn: bool = True) -> Regression:
     """Improve on `last`. Without `learn`, only the local groups and the local scale follow the data."""
     known = last.parameters
-    fitted = tuple(name for name in terms.groups if learn or name in LOCAL_GROUPS)
+    fitted, weights = tuple(name for name in terms.groups if learn or name in LOCAL_GROUPS), last.weights
     fixed = terms.effect(known.coefficients, tuple(name for name in terms.groups if name not in fitted))
-    observed = Autoregression(known.noise.ar, last.scale / last.weights).given(missing)
+    observed = Autoregression(known.noise.ar, last.scale / weights).given(missing)
     whitened = observed.whiten([*(terms.groups[name] for name in fitted), (values - fixed)[:, None]])
     sizes = {name: terms.groups[name].shape[1] for name in fitted}
-    coefficients, errors, prior = _ridge(whitened, sizes, known.prior, rounds=2 if learn else 1)
+    coefficients, errors, prior = _ridge(whitened, sizes, known.prior, learn=learn)
 
     mean = fixed + terms.effect(coefficients, fitted)
     coefficients = {**known.coefficients, **coefficients}
     residuals = observed.interpolate(values - mean)
     usable = ~missing & np.concatenate(([False], ~missing[:-1]))
-    noise = known.noise.refit_ar(residuals, usable * last.weights / last.scale) if learn else known.noise
+    noise = known.noise.refit_ar(residuals, usable * weights / last.scale) if learn else known.noise
     shocks = innovations(residuals, noise.ar)
     volatility = Volatility(
         terms.scale_predictors(mean), terms.effect(coefficients, terms.drivers), terms.unknown, noise.ar
@@ -107,32 +112,41 @@ def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, lea
     if learn:
         noise = noise.refit_scale(shocks, usable, volatility)
     scale = noise.scale(shocks, usable, volatility, last.scale)
-    parameters = RegressionParameters(noise, coefficients, prior if learn else known.prior)
+    parameters = RegressionParameters(noise, coefficients, prior)
     return Regression(parameters, mean, scale, np.where(usable, shocks / scale, 0), errors)
 
 
 def _ridge(
-    whitened: Floats, sizes: Mapping[str, int], prior: Mapping[str, float], rounds: int
-) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, float]]:
+    whitened: Floats, sizes: Mapping[str, int], prior: Mapping[str, float], *, learn: bool
+) -> tuple[dict[str, Floats], dict[str, Floats], Mapping[str, float]]:
     """Regress the last column on the others. Return each group's coefficients, their errors, and its prior variance."""
     gram = whitened.T @ whitened
-    information, score = gram[:-1, :-1], gram[:-1, -1]
-    group = np.repeat(np.arange(len(sizes)), list(sizes.values()))
-    free = np.array([name in FREE_GROUPS for name in sizes])
-    variance = np.array([prior.get(name, FIRST_VARIANCE) for name in sizes])
-    for _ in range(rounds):
-        precision = 1 / np.where(free, FREE_VARIANCE, variance)[group] + JITTER * information.diagonal()
-        root = dtrtri(np.linalg.cholesky(information + np.diag(precision)), lower=1)[0]
-        estimate, uncertainty = root.T @ (root @ score), np.einsum("ij,ij->j", root, root)
-        freedom = np.bincount(group, 1 - uncertainty * precision, len(sizes))
-        squares = np.bincount(group, estimate**2, len(sizes)) + LAST_VARIANCE_WEIGHT * variance
-        variance = np.maximum(squares / (freedom + LAST_VARIANCE_WEIGHT), MIN_VARIANCE)
-    parts = dict(
-        zip(sizes, map(slice, accumulate(sizes.values(), initial=0), accumulate(sizes.values())), strict=False)
-    )
-    errors = np.sqrt(uncertainty)
+    group = np.arange(len(sizes)).repeat(list(sizes.values()))
+    for _ in range(PRIOR_ROUNDS if learn else 1):
+        variance = np.array([prior.get(name, FIRST_VARIANCE) for name in sizes])
+        precision = 1 / np.where([name in FREE_GROUPS for name in sizes], FREE_VARIANCE, variance)[group]
+        precision += JITTER * gram.diagonal()[:-1]
+        root = inverse_root(gram[:-1, :-1], precision)
+        estimate, uncertainty = root.dot(gram[-1, :-1]).dot(root), np.vecdot(root.T, root.T)
+        if learn:
+            freedom = np.bincount(group, 1 - uncertainty * precision, len(sizes))
+            squares = np.bincount(group, estimate**2, len(sizes)) + LAST_VARIANCE_WEIGHT * variance
+            variance = np.maximum(squares / (freedom + LAST_VARIANCE_WEIGHT), MIN_VARIANCE)
+            prior = dict(zip(sizes, variance.tolist(), strict=True))
+    parts, errors = dict(zip(sizes, pairwise(accumulate(sizes.values(), initial=0)), strict=True)), np.sqrt(uncertainty)
     return (
-        {name: estimate[part] for name, part in parts.items()},
-        {name: errors[part] for name, part in parts.items()},
-        dict(zip(sizes, variance.tolist(), strict=True)),
+        {name: estimate[start:stop] for name, (start, stop) in parts.items()},
+        {name: errors[start:stop] for name, (start, stop) in parts.items()},
+        prior,
     )
+
+
+def inverse_root(information: Floats, precision: Floats) -> Floats:
+    """The lower triangular R for which R'R is the inverse of `information` with `precision` added to its diagonal."""
+    matrix = information.copy()
+    matrix.reshape(-1)[:: len(matrix) + 1] += precision
+    lower, failed = dpotrf(matrix.T, lower=1, overwrite_a=1)
+    if failed:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    root: Floats = dtrtri(lower, lower=1, overwrite_c=1)[0]
+    return root

@@ -6,13 +6,13 @@ days count as missing, so it makes no difference to later tests whether the faul
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from math import nan
+from math import ceil, log, nan
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tsclean.arima.banded import LONGEST_BLOCK, Autoregression, Observed
 from tsclean.arrays import Floats, Integers, Mask
+from tsclean.compiled import kernel
 
 BLOCK, FADING, STEP = 1.0, 0.65, 0.97
 """Shapes, as the effect's daily decay. The trend soon absorbs a level shift, so a step is sought as a slow decay."""
@@ -90,34 +90,47 @@ def _locate(observed: Observed, residuals: Floats, threshold: float) -> list[Out
     """The best shape on each day that is significant and the strongest within `INDEPENDENT_DAYS` days."""
     score = observed.score(residuals)
     blocks, length = observed.test_blocks(score, BLOCK_PENALTY)
-    tests = blocks, observed.test_decay(score, FADING), observed.test_decay(score, STEP)
-    penalised = np.array([test.statistic for test in tests]) ** 2
-    if penalised.max() <= threshold**2:
-        return []
-    penalised[0] -= BLOCK_PENALTY[length - 1]
-    penalised[1:] -= DECAY_PENALTY
-    penalised[2, :SHORTEST_LEVEL] = penalised[2, 1 - SHORTEST_LEVEL :] = 0
-    best = penalised.max(axis=0)
-    significant = np.flatnonzero(best > threshold**2)
-    taken, found = np.zeros(len(best), dtype=bool), []
-    for day in significant[np.argsort(-best[significant], kind="stable")].tolist():
-        if not taken[day]:
-            shape = int(penalised[:, day].argmax())
-            effect, statistic = float(tests[shape].effect[day]), float(tests[shape].statistic[day])
-            days = int(length[day]) if shape == 0 else _days_to_fade(statistic)
-            stop = day + days if shape == 0 else _before_next(observed.missing, day, days)
-            found.append(OutlierSpan(day, stop, (BLOCK, FADING, STEP)[shape], effect, statistic))
-        taken[max(0, day - INDEPENDENT_DAYS) : day + INDEPENDENT_DAYS] = True
+    fading, step = observed.test_decay(score, FADING), observed.test_decay(score, STEP)
+    tests, found = (blocks, fading, step), []
+    for day, shape in _strongest(blocks.statistic, fading.statistic, step.statistic, length, threshold).tolist():
+        effect, statistic = float(tests[shape].effect[day]), float(tests[shape].statistic[day])
+        stop = day + int(length[day]) if shape == 0 else _before_next(observed.missing, day, _days_to_fade(statistic))
+        found.append(OutlierSpan(day, stop, (BLOCK, FADING, STEP)[shape], effect, statistic))
     return found
 
 
+@kernel
+def _strongest(block: Floats, fading: Floats, step: Floats, length: Integers, threshold: float) -> Integers:
+    """From the t statistics of each shape: a row of day and shape for each effect to take, the strongest first."""
+    n, count = len(block), 0
+    best, shapes, ranked = np.empty(n), np.zeros(n, np.int64), np.empty((n, 2), np.int64)
+    for day in range(n):
+        best[day] = block[day] ** 2 - BLOCK_PENALTY[length[day] - 1]
+        may_step = SHORTEST_LEVEL <= day <= n - SHORTEST_LEVEL
+        for shape, statistic in ((1, fading[day]), (2, step[day] * may_step)):
+            if statistic**2 - DECAY_PENALTY > best[day]:
+                best[day], shapes[day] = statistic**2 - DECAY_PENALTY, shape
+        if best[day] > threshold**2:
+            at, count = count, count + 1
+            while at and best[ranked[at - 1, 0]] < best[day]:
+                ranked[at, 0], at = ranked[at - 1, 0], at - 1
+            ranked[at, 0] = day
+    taken, found = np.zeros(n, np.bool_), 0
+    for rank in range(count):
+        day = ranked[rank, 0]
+        if not taken[day]:
+            ranked[found, 0], ranked[found, 1], found = day, shapes[day], found + 1
+        taken[max(0, day - INDEPENDENT_DAYS) : day + INDEPENDENT_DAYS] = True
+    return ranked[:found]
+
+
 def _days_to_fade(statistic: float) -> int:
-    return int(np.clip(np.ceil(np.log(FADED_T / abs(statistic)) / np.log(FADING)), 2, LONGEST_BLOCK))
+    return min(max(ceil(log(FADED_T / abs(statistic), FADING)), 2), LONGEST_BLOCK)
 
 
 def _before_next(missing: Mask, start: int, days: int) -> int:
     """Where a span of `days` from `start` ends, if a missing day or the end of the series cuts it short."""
-    return start + int(np.append(missing[start : start + days], True).argmax())
+    return start + [*missing[start : start + days].tolist(), True].index(True)
 
 
 def _prune(
@@ -127,11 +140,8 @@ def _prune(
     missing = np.isnan(residuals)
     while candidates:
         deviation, sd = observed.deviations(residuals)
-        owner = _owners(candidates, missing)
-        tested = [
-            _test(candidate, np.flatnonzero(owner[candidate.days] == i) + candidate.start, deviation, sd, observed)
-            for i, candidate in enumerate(candidates)
-        ]
+        free = (~missing).tolist()
+        tested = [_test(each, _claim(each, free), deviation, sd, observed) for each in candidates]
         weak = [candidate for candidate, _ in tested if abs(candidate.statistic) < threshold]
         dropped = [c for c in weak if not any(_weaker_nearby(other, c) for other in weak)]
         if not dropped and all(len(parts) == 1 and parts[0] is candidate for candidate, parts in tested):
@@ -141,13 +151,12 @@ def _prune(
     return [], observed
 
 
-def _owners(candidates: Sequence[OutlierSpan], missing: Mask) -> Integers:
-    """The index of the candidate that each day belongs to, or -1. A block may span a stronger, earlier one."""
-    owner = np.full(len(missing), -1)
-    for index in reversed(range(len(candidates))):
-        owner[candidates[index].days] = index
-    owner[missing] = -1
-    return owner
+def _claim(candidate: OutlierSpan, free: list[bool]) -> list[int]:
+    """Take the candidate's days that are still free. A block may span a stronger, earlier one."""
+    days = [day for day in range(candidate.start, min(candidate.stop, len(free))) if free[day]]
+    for day in days:
+        free[day] = False
+    return days
 
 
 def _weaker_nearby(other: OutlierSpan, candidate: OutlierSpan) -> bool:
@@ -156,16 +165,18 @@ def _weaker_nearby(other: OutlierSpan, candidate: OutlierSpan) -> bool:
 
 
 def _test(
-    candidate: OutlierSpan, days: NDArray[np.intp], deviation: Floats, sd: Floats, observed: Observed
+    candidate: OutlierSpan, claimed: list[int], deviation: Floats, sd: Floats, observed: Observed
 ) -> tuple[OutlierSpan, list[OutlierSpan]]:
     """The candidate with its joint estimate, and what remains of it without the days that look sound."""
-    if not len(days):
+    if not claimed:
         return replace(candidate, effect=0.0, statistic=0.0), []
-    effect, variance, _ = observed.fit_shape(days, np.power(candidate.shape, days - candidate.start), deviation[days])
+    days = np.array(claimed)
+    shape, deviation = np.array([candidate.shape ** (day - candidate.start) for day in claimed]), deviation[days]
+    effect, variance, _ = observed.fit_shape(days, shape, deviation)
     tested = OutlierSpan(candidate.start, candidate.stop, candidate.shape, effect, effect / variance**0.5)
     if len(days) == 1 or candidate.shape != BLOCK:
         return tested, [tested]
-    sound = (deviation[days] / effect < SOUND_SHARE) & (np.abs(deviation[days]) < SOUND_T * sd[days])
+    sound = (deviation / effect < SOUND_SHARE) & (np.abs(deviation) < SOUND_T * sd[days])
     if not sound.any():
         return tested, [tested]
     rest = days[~sound]

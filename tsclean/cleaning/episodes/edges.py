@@ -9,26 +9,24 @@ then takes the place of the steps at its two ends, and gains or loses log-likeli
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
-from scipy.signal import lfilter
 
-from tsclean.arima.banded import LONGEST_BLOCK
-from tsclean.arrays import Floats, Integers, Mask
+from tsclean.arima.banded import LONGEST_BLOCK, innovations
+from tsclean.arrays import Floats, Integers, Mask, median
+from tsclean.cleaning.episodes.step_regression import FREE_PRECISION, ArNoise, Gain, StepRegression
 from tsclean.cleaning.episodes.table import LoadTable, Span
 from tsclean.cleaning.evidence import Evidence
 
-EDGE_T, WEAK_EDGE_T = 4.0, 2.0
-"""A step is an edge from the first t statistic on. From the second, it may end what an edge began."""
-MAX_EDGES = 150
+WEAK_EDGE_T = 2.0
+"""From this t statistic on, a step that is no edge may end what an edge began."""
+GAP_POWER = 0.35
+"""The error of a reading after a gap grows by this power of the days since the last one."""
 LEVEL_KNOT_DAYS, MAX_LEVEL_KNOTS = 40, 100
 WANDER = 0.5
 """The slow level moves from knot to knot by this share of the error of the noise's mean over that time."""
 MAX_PERSISTENCE = 0.88
 """The largest sum of AR coefficients. Slower movement is left to the level."""
-FREE_PRECISION = 1e-6
 MIN_SCALE = 0.002
 """In the model's units. No real step is measured better than this, however regular the series."""
 CANCELLING_SHARE = 0.35
@@ -55,29 +53,6 @@ MIN_BASE = 0.1
 """In the model's unit. A step in a smaller load is taken as a share of this."""
 
 
-class Gain(NamedTuple):
-    """The log-likelihood gained by taking `size` times each shape out of the values is `at(size)`."""
-
-    constant: float
-    score: Floats
-    information: Floats
-
-    @property
-    def best(self) -> Floats:
-        """The most likely size of each shape."""
-        return self.score / self.information
-
-    def at(self, size: float | Floats) -> Floats:
-        return self.constant + size * self.score - size**2 * self.information / 2
-
-
-class _Solution(NamedTuple):
-    columns: Floats
-    covariance: Floats
-    coefficients: Floats
-    residuals: Floats
-
-
 class EdgeModel:
     """One series on the table's axis. `load` is what is to be explained, and NaN where it cannot be used."""
 
@@ -93,24 +68,24 @@ class EdgeModel:
         self.values = self.forward(load)
         self.known = np.isfinite(self.values)
         self.days = np.flatnonzero(self.known)
-        self._last_known = np.maximum.accumulate(np.where(self.known, np.arange(len(load)), self.days[0]))
-        self._driven = table.placed(name, model.regression.mean - model.level + (0 if alone else noise.mean), 0.0)
-        ar = noise.parameters.noise.ar
-        self._filter = np.append(1, -ar * MAX_PERSISTENCE / max(ar.sum(), MAX_PERSISTENCE))
-        sd = np.maximum(table.placed(name, noise.scale, 1.0), MIN_SCALE)
-        gap = np.diff(self.days, prepend=self.days[0] - LONGEST_BLOCK)
-        self._weights = np.zeros(len(load))
-        self._weights[self.days] = 1 / (sd[self.days] * np.minimum(gap, LONGEST_BLOCK) ** 0.35)
+        self._costs: dict[int, float] = {}
+        ar, sd = noise.parameters.noise.ar, np.maximum(table.placed(name, noise.scale, 1.0)[self.days], MIN_SCALE)
+        gap = np.minimum(self.days - np.append(self.days[0] - LONGEST_BLOCK, self.days[:-1]), LONGEST_BLOCK)
+        ar = ar * MAX_PERSISTENCE / max(ar.sum(), MAX_PERSISTENCE)
+        self._noise = ArNoise(ar, self.days, sd * gap**GAP_POWER, len(load))
 
-        self._slow, self._precision = self._level_columns(float(np.median(sd[self.days])))
-        self._target = self.values - self._driven
+        driven = table.placed(name, model.regression.mean - model.level + (0 if alone else noise.mean), 0.0)
+        slow, precision = self._level_rows(median(sd))
+        levels = len(slow)
         if model.learning and (prior := model.regression.parameters.prior.get("annual")):
-            seasons = table.placed(name, model.terms.groups["annual"], 0.0)
-            self._driven = self._driven - seasons @ model.regression.parameters.coefficients["annual"]
-            self._target = self.values - self._driven
-            self._slow = np.hstack([self._slow, seasons])
-            self._precision = np.append(self._precision, np.full(seasons.shape[1], 1 / prior))
-        self._find_edges()
+            seasons = table.placed(name, model.terms.groups["annual"], 0.0).T
+            driven -= model.regression.parameters.coefficients["annual"] @ seasons
+            slow, precision = np.vstack([slow, seasons]), np.append(precision, np.full(len(seasons), 1 / prior))
+        self._target = self.values - driven
+        self._fit = fit = StepRegression(self._noise, self._target, slow, precision)
+        self.edges, self.size, self.error, self.statistic = fit.edges, fit.size, fit.error, fit.size / fit.error
+        self._smooth = driven + fit.coefficients[: len(slow)] @ slow
+        self._seasons = fit.coefficients[levels : len(slow)] @ slow[levels:]
 
     @cached_property
     def alone(self) -> "EdgeModel":
@@ -138,31 +113,23 @@ class EdgeModel:
 
         The gain includes the cost of those edges as real steps, which is saved.
         """
-        rows, whitened = self._whiten_span(span, shapes)
-        fit, replaced = self._solution, np.flatnonzero(np.isin(self.edges, span if ends is None else ends))
-        cross = fit.columns[rows].T @ whitened
-        absorbed = fit.covariance @ cross
-        score = whitened.T @ fit.residuals[rows]
-        information = np.sum(whitened**2, axis=0) - np.sum(cross * absorbed, axis=0)
-        if not len(replaced):
-            return Gain(0.0, score, np.maximum(information, FREE_PRECISION))
-        at = len(self._precision) + replaced
-        precision, sizes = np.linalg.inv(fit.covariance[np.ix_(at, at)]), fit.coefficients[at]
-        return Gain(
-            sum(map(self.cost, self.edges[replaced])) - float(sizes @ precision @ sizes) / 2,
-            score + absorbed[at].T @ precision @ sizes,
-            np.maximum(information + np.sum(absorbed[at] * (precision @ absorbed[at]), axis=0), FREE_PRECISION),
-        )
+        replaced = [day for day in self.edges.tolist() if day in (span if ends is None else ends)]
+        return self._fit.test(span, shapes, replaced, sum(map(self.cost, replaced)))
 
     def cost(self, day: int) -> float:
         """Minus the log probability that this day's step is real. It is low where the series often moves so."""
+        if day not in self._costs:
+            self._costs[day] = self._cost(day)
+        return self._costs[day]
+
+    def _cost(self, day: int) -> float:
         if self.steps_like((day,)) * 365 > MAX_HABIT * max(len(self.days), 365):
             return 0.0
         others = self.lasting[(self.lasting != day) & ~self._explained[self.lasting]]
         alike = max(0, np.sum(np.abs(self.size[others]) >= HABIT_SIZE * abs(self.size[day])) - 1)
         habit = HABIT_WEIGHT * np.log1p(alike * 365 / max(len(self.days), 365))
         as_noise = (STEP_FREEDOM + 1) / 2 * np.log1p(self.statistic[day] ** 2 / STEP_FREEDOM)
-        by_size = REAL_STEP_COST + SIZE_WEIGHT * np.log(np.clip(abs(self.relative(day)) / TYPICAL_STEP, 0.1, 2))
+        by_size = REAL_STEP_COST + SIZE_WEIGHT * np.log(min(max(abs(self.relative(day)) / TYPICAL_STEP, 0.1), 2))
         return float(max(0, min(SHARED_STEP_COST if self._shared[day] else by_size, as_noise) - habit))
 
     def steps_like(self, days: tuple[int, ...]) -> int:
@@ -181,18 +148,18 @@ class EdgeModel:
         """Each day's minus log density under Student's t, if this were the load. It is 0 where there is none."""
         residuals = self.forward(load) - self._smooth - (self.steps if level is None else level)
         known = np.isfinite(residuals) & self.known
-        carried = np.nan_to_num(residuals[np.maximum.accumulate(np.where(known, np.arange(len(load)), 0))])
-        shocks = np.convolve(carried, self._filter)[: len(load)] * self._weights * known
+        carried = np.where(known, residuals, 0)[np.maximum.accumulate(known * np.arange(len(load)))]
+        shocks = innovations(carried, self._noise.ar) * self._noise.weights * known
         return np.asarray((LIKELIHOOD_FREEDOM + 1) / 2 * np.log1p(shocks**2 / LIKELIHOOD_FREEDOM))
 
     def departs(self, span: Span, effect: float) -> bool:
         """Whether the span stays about `effect` from the days before it, and is further than they from the usual."""
         inside = (self.steps[span.days] - self.steps[span.start])[self.known[span.days]]
-        if max(abs(np.median(inside)), abs(np.median(inside[-3:]))) > abs(effect) / 2:
+        if max(abs(median(inside)), abs(median(inside[-3:]))) > abs(effect) / 2:
             return False
         seasonal = self._target - self._seasons
-        around = np.r_[seasonal[max(0, span.start - 365) : span.start], seasonal[span.stop : span.stop + 365]]
-        distance = np.nanmedian(seasonal[span.days]) - np.nanmedian(around)
+        around = np.append(seasonal[max(0, span.start - 365) : span.start], seasonal[span.stop : span.stop + 365])
+        distance = median(seasonal[span.days]) - median(around)
         return bool(abs(distance - effect) < abs(distance))
 
     def recurs(self, span: Span, effect: float) -> bool:
@@ -214,7 +181,7 @@ class EdgeModel:
         days = np.arange(max(span.start, -later), min(span.stop, len(self.load) - later))
         change = self._target[days] - self._target[days + later]
         change = change[np.isfinite(change)]
-        return float(np.median(change)) if len(change) > min(span.length / 3, LEVEL_KNOT_DAYS) else np.nan
+        return median(change) if len(change) > min(span.length / 3, LEVEL_KNOT_DAYS) else np.nan
 
     @cached_property
     def residuals(self) -> Floats:
@@ -230,14 +197,14 @@ class EdgeModel:
     def brief(self) -> list[Span]:
         """Spans of at most `LONGEST_BLOCK` days whose steps cancel, such as spikes. Shorter ones are taken first."""
         free, found = self.edges.tolist(), []
+        size, rank = (dict(zip(free, x.tolist(), strict=True)) for x in (self.size[free], self.days.searchsorted(free)))
         for count in (2, 3, 4):
             for longest in (2, LONGEST_BLOCK):
                 at = 0
                 while at + count <= len(free):
                     group = free[at : at + count]
-                    sizes = self.size[group]
-                    inside = np.searchsorted(self.days, group[-1]) - np.searchsorted(self.days, group[0])
-                    if inside <= longest and abs(sizes.sum()) < CANCELLING_SHARE * np.abs(sizes).max():
+                    sizes, inside = [size[day] for day in group], rank[group[-1]] - rank[group[0]]
+                    if inside <= longest and abs(sum(sizes)) < CANCELLING_SHARE * max(map(abs, sizes)):
                         found.append(Span(group[0], group[-1]))
                         del free[at : at + count]
                     else:
@@ -260,99 +227,19 @@ class EdgeModel:
         """From the edge to the days, before and after it, whose steps are the most likely to cancel its own."""
         ratio = -self.size / self.size[edge]
         fits = (ratio > 1 / MAX_SIZE_RATIO) & (ratio < MAX_SIZE_RATIO) & (np.abs(self.statistic) > WEAK_EDGE_T)
+        fits[list(set(self.edges.tolist()).difference(self.lasting.tolist()))] = False
         ends = np.flatnonzero(fits)
-        ends = ends[(np.abs(ends - edge) <= MAX_DAYS) & (np.isin(ends, self.lasting) | ~np.isin(ends, self.edges))]
+        ends = ends[np.abs(ends - edge) <= MAX_DAYS]
         mismatch = (self.size[ends] + self.size[edge]) ** 2 / (self.error[ends] ** 2 + self.error[edge] ** 2)
         merit = np.minimum(self.statistic[ends] ** 2 / 2, REAL_STEP_COST) - 2 * np.log(np.abs(ends - edge))
         for end in ends[np.argsort(3 * np.log1p(mismatch / 5) - merit, kind="stable")[:ENDS_TRIED]].tolist():
             yield Span(min(edge, end), max(edge, end))
 
-    def _level_columns(self, sd: float) -> tuple[Floats, Floats]:
+    def _level_rows(self, sd: float) -> tuple[Floats, Floats]:
         """A constant and the ramps of a random walk, with their prior precisions."""
         length = self.days[-1] - self.days[0] + 1
         knots = int(np.clip(round(length / LEVEL_KNOT_DAYS), 1, MAX_LEVEL_KNOTS))
         time = (np.arange(len(self.load)) - self.days[0]) * knots / length
-        variance = (WANDER * sd / self._filter.sum() / LEVEL_KNOT_DAYS) ** 2 * length / knots
-        self._knots = knots + 1
-        columns = np.clip(np.subtract.outer(time, np.arange(-1, knots)), 0, 1)
-        return columns, np.append(FREE_PRECISION, np.full(knots, 1 / variance))
-
-    def _whiten(self, columns: Floats) -> Floats:
-        """The standardised innovations of each column. An unknown day takes the value of the last known one."""
-        carried = columns[self._last_known]
-        filtered = _filtered(self._filter, carried - carried[0]) + self._filter.sum() * carried[0]
-        return np.asarray(filtered * self._weights[:, None])
-
-    def _whiten_span(self, span: Span, shapes: Floats) -> tuple[slice, Floats]:
-        after = self.days[self.days >= span.stop]
-        rows = slice(span.start, min((after[0] if len(after) else span.stop) + len(self._filter), len(self.load)))
-        source = self._last_known[rows] - span.start
-        inside = (source >= 0) & (source < span.length)
-        carried = np.where(inside[:, None], shapes.reshape(span.length, -1)[np.clip(source, 0, span.length - 1)], 0)
-        return rows, _filtered(self._filter, carried) * self._weights[rows, None]
-
-    def _with_steps(self, whitened: Floats) -> Floats:
-        """The product of each column with the whitened step of each day."""
-        backwards = _filtered(self._filter, (whitened * self._weights[:, None])[::-1])
-        return np.cumsum(backwards, axis=0)[::-1]
-
-    def _step(self, day: int) -> Floats:
-        response = np.cumsum(self._filter).take(np.arange(len(self.load) - day), mode="clip")
-        return np.append(np.zeros(day), response) * self._weights
-
-    def _find_edges(self) -> None:
-        """Add the strongest step until none is significant, then drop those that later ones made needless."""
-        slow, target = self._whiten(self._slow), self._whiten(self._target[:, None])[:, 0]
-        response, squares = np.cumsum(self._filter) ** 2, self._weights**2
-        alone = (
-            np.convolve(squares[::-1], response - response[-1])[: len(squares)] + response[-1] * squares[::-1].cumsum()
-        )
-        root = dtrtri(np.linalg.cholesky(slow.T @ slow + np.diag(self._precision)), lower=1)[0]
-        products = self._with_steps(np.column_stack([slow, target]))
-        basis = np.empty((len(root) + MAX_EDGES, len(target)))
-        basis[: len(root)] = root @ products[:, :-1].T
-        score = products[:, -1] - (root @ (slow.T @ target)) @ basis[: len(root)]
-        information = alone[::-1] - np.sum(basis[: len(root)] ** 2, axis=0)
-        free, edges = self.known & (np.arange(len(target)) > self.days[0]), list[int]()
-        while True:
-            information = np.maximum(information, FREE_PRECISION)
-            day = int(np.argmax(free * score**2 / information))
-            if not free[day] or score[day] ** 2 < EDGE_T**2 * information[day] or len(edges) == MAX_EDGES:
-                break
-            used, norm = basis[: len(root) + len(edges)], np.sqrt(information[day])
-            new = (self._with_steps(self._step(day)[:, None])[:, 0] - used[:, day] @ used) / norm
-            basis[len(used)], free[day] = new, False
-            score, information = score - new * score[day] / norm, information - new**2
-            edges.append(day)
-        self.size: Floats = np.where(free, score / information, 0)
-        """The step on each day, given the edges on other days."""
-        self.error: Floats = 1 / np.sqrt(information)
-        self._solve(sorted(edges), slow, target)
-        self.statistic: Floats = self.size / self.error
-
-    def _solve(self, edges: list[int], slow: Floats, target: Floats) -> None:
-        first, columns = len(self._precision), np.column_stack([slow, *map(self._step, edges)])
-        prior = np.append(self._precision, np.full(len(edges), FREE_PRECISION))
-        covariance, moments = np.linalg.inv(columns.T @ columns + np.diag(prior)), columns.T @ target
-        kept = np.ones(len(prior), dtype=bool)
-        while len(steps := np.flatnonzero(kept)[first:]):
-            sizes, errors = covariance[steps] @ moments, np.sqrt(np.abs(covariance.diagonal()[steps]))
-            days = np.array(edges)[steps - first]
-            self.size[days], self.error[days] = sizes, errors
-            weakest = steps[np.argmin(np.abs(sizes) / errors)]
-            if np.min(np.abs(sizes) / errors) >= EDGE_T:
-                break
-            covariance = covariance - np.outer(covariance[weakest], covariance[weakest] / covariance[weakest, weakest])
-            kept[weakest] = False
-        self.edges: Integers = np.array(edges, dtype=np.int64)[kept[first:]]
-        columns, covariance = columns[:, kept], covariance[np.ix_(kept, kept)]
-        coefficients = covariance @ moments[kept]
-        self._solution = _Solution(columns, covariance, coefficients, target - columns @ coefficients)
-        self._smooth = self._driven + self._slow @ coefficients[:first]
-        self._seasons = self._slow[:, self._knots :] @ coefficients[self._knots : first]
-
-
-def _filtered(polynomial: Floats, columns: Floats) -> Floats:
-    """The polynomial in the lag operator applied to each column, with zeros before the first row."""
-    filtered: Floats = lfilter(polynomial, [1.0, 0.0], columns, axis=0)
-    return filtered
+        variance = (WANDER * sd / (1 - self._noise.ar.sum()) / LEVEL_KNOT_DAYS) ** 2 * length / knots
+        rows = np.clip(time - np.arange(-1.0, knots)[:, None], 0, 1)
+        return rows, np.append(FREE_PRECISION, np.full(knots, 1 / variance))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from tsclean.arima import banded_kernels as kernels
 from tsclean.arima.banded import Autoregression, innovations
 from tsclean.arrays import Floats, Integers, Mask
 from tsclean.cleaning.intervals.grid import Grid, bridged
@@ -108,11 +107,9 @@ class Residuals:
 
     def interpolate(self) -> tuple[Floats, Uncertainty]:
         """The conditional mean of every interval, and the covariance of the missing ones up to a day apart."""
-        precision, rows = Autoregression(self.ar, self.scale).precision, np.flatnonzero(self.missing)
-        factor, filled = kernels.factor(precision, rows), self.values.copy()
-        kernels.interpolate(precision, factor, rows, filled.reshape(-1, 1))
+        observed = Autoregression(self.ar, self.scale).given(self.missing)
         width = max(int(self.grid.sizes.max()), len(self.ar) + 1)
-        return filled, Uncertainty(rows, kernels.band_of_inverse(factor, width))
+        return observed.interpolate(self.values), Uncertainty(observed.days, observed.covariance(width))
 
     def fit_shape(self, start: int, values: Floats, shape: Floats) -> tuple[float, float, float]:
         """Put `values` in place from `start` on, and regress them on `shape` by GLS.

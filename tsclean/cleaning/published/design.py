@@ -100,7 +100,7 @@ class ArimaxRegression:
         )
         if temperature is not None and self.bases:
             extremes = np.maximum(np.column_stack([cold - temperature, temperature - hot]), 0)
-            yield ColumnGroup("more degree days", "degree days", np.hstack([lagged(degree_days), extremes]))
+            yield ColumnGroup("more degree days", "degree days", np.hstack([lagged(degree_days.T).T, extremes]))
         if calendar.region:
             yield ColumnGroup("days off", "holidays", calendar.days_off)
             yield ColumnGroup("holidays", "holidays", calendar.named_holidays(self.holidays)[:, : len(self.holidays)])

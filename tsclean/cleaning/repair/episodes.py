@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import nan
 
 import numpy as np
-from scipy.stats import truncnorm
+from scipy.special import log_ndtr, ndtri_exp
 
 from tsclean.arrays import same
 from tsclean.cleaning.auto.procedure import INTERVAL_SDS
@@ -42,8 +42,9 @@ def _with_findings(result: CleanedSeries, readings: Readings, episodes: Sequence
         for day in range(max(0, (episode.first - readings.start).days), min(stop, len(readings.load))):
             if episode.kind is not Kind.CEILING or np.isnan(days.corrected[day]):
                 by_day.setdefault(day, []).append(episode)
-    for day in np.flatnonzero(~ruled_on(readings)).tolist():
-        if day in by_day:
+    ruled = ruled_on(readings)
+    for day in sorted(by_day):
+        if not ruled[day]:
             days.record(day, by_day[day])
     return days.result()
 
@@ -113,8 +114,9 @@ class _Days:
             return
         if episode.kind is Kind.CEILING and (sd := (self.upper[day] - self.lower[day]) / 2 / INTERVAL_SDS) > 0:
             least = self.raw[day] / np.prod([each.parameters["factor"] for each in self._scalings(day)])
-            above = truncnorm.ppf([0.025, 0.5, 0.975], (least - self.load[day]) / sd, np.inf, self.load[day], sd)
-            self.lower[day], self.load[day], self.upper[day] = np.asarray(above)
+            # Quantiles of the normal estimate, given that the load is above the ceiling.
+            beyond = log_ndtr((self.load[day] - least) / sd) + np.log([0.975, 0.5, 0.025])
+            self.lower[day], self.load[day], self.upper[day] = self.load[day] - sd * ndtri_exp(beyond)
         self._change(day, episode, f"{self._reason(episode)} This day was estimated at {number(self.load[day])}.")
 
     def _scalings(self, day: int) -> list[Episode]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsclean.arrays import Floats, Mask
+from tsclean.arrays import Floats, Mask, median
 from tsclean.cleaning.screens.levels import MIN_RECURRENCES
 from tsclean.cleaning.spans import spans_of
 
@@ -24,7 +24,7 @@ def stuck(load: Floats) -> Mask:
         return marked
     distinct = load[(change > 0) & (load != 0)]
     ties = sum(np.sum(distinct[lag:] == distinct[:-lag]) for lag in TIE_LAGS) / (len(TIE_LAGS) / 2 * len(moves))
-    chance = min(MAX_REPEAT_CHANCE, max(_resolution(moves) / (2 * np.median(moves)), ties))
+    chance = min(MAX_REPEAT_CHANCE, max(_resolution(moves) / (2 * median(moves)), ties))
     repeated = spans_of(repeats)
     if len(repeated) > max(MIN_RECURRENCES, ROUTINE_REPEAT_SHARE * len(load)):
         chance = max(chance, repeats.sum() / (repeats.sum() + len(moves)))
@@ -35,7 +35,7 @@ def stuck(load: Floats) -> Mask:
 
 def _resolution(moves: Floats) -> float:
     """The largest step that nearly all moves are multiples of: the smallest move, or a power of ten."""
-    top = np.floor(np.log10(np.median(moves)))
+    top = np.floor(np.log10(median(moves)))
     for step in sorted([moves.min(), *10 ** (top - np.arange(RESOLUTION_DIGITS))], reverse=True):
         if np.mean(np.abs(moves / step - np.round(moves / step)) < MULTIPLE_TOLERANCE) > MIN_MULTIPLE_SHARE:
             return float(step)

@@ -8,8 +8,9 @@ import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK
 from tsclean.arrays import Floats
-from tsclean.cleaning.episodes.edges import EdgeModel, Gain
+from tsclean.cleaning.episodes.edges import EdgeModel
 from tsclean.cleaning.episodes.proposal import ScoredClaim, best_parameter, length_penalty
+from tsclean.cleaning.episodes.step_regression import Gain
 from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import number

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK
-from tsclean.arrays import Floats
+from tsclean.arrays import Floats, median
 from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode, Span, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import number
@@ -28,18 +28,17 @@ MIN_OPEN_SIGN_DAYS = 3
 def find(table: LoadTable) -> Iterator[SeriesEpisode]:
     """Spans in another unit than the series' first, unless that one is brief. Short ones are left to `repair.slips`."""
     for name, load in table.load.items():
-        days = np.flatnonzero(np.isfinite(load) & (load != 0))
-        if len(days) <= MIN_SOUND_DAYS:
+        days = np.flatnonzero(np.abs(load) > 0)
+        if len(days) <= MIN_SOUND_DAYS or np.all((factors := _factors(load[days])) == 1):
             continue
-        for start, stop, factor in _slips(load[days]):
+        for start, stop, factor in _slips(load[days], factors):
             span = Span(int(days[start]), int(days[stop - 1]) + 1 if stop < len(days) else len(load))
             kind = Kind.SIGN_SLIP if factor == -1 else Kind.UNIT_SLIP
             yield name, table.episode(kind, Correction.UNDO, span, [name], factor=factor)
 
 
-def _slips(load: Floats) -> Iterator[tuple[int, int, float]]:
+def _slips(load: Floats, factors: Floats) -> Iterator[tuple[int, int, float]]:
     """The start, stop and factor of each span."""
-    factors = _factors(load)
     if np.mean(factors == 1) < MIN_FIRST_SHARE:
         values, counts = np.unique(factors, return_counts=True)
         factors /= values[counts.argmax()]
@@ -58,8 +57,8 @@ def _slips(load: Floats) -> Iterator[tuple[int, int, float]]:
 
 def _factors(load: Floats) -> Floats:
     """Each reading's factor. At each large jump, the next readings are compared with the corrected ones before."""
-    jumps = (np.abs(np.diff(np.log10(np.abs(load)))) > MIN_JUMP) | (np.diff(np.sign(load)) != 0)
-    factors = np.ones(len(load))
+    ratios, factors = load[1:] / load[:-1], np.ones(len(load))
+    jumps = (ratios > 10**MIN_JUMP) | (ratios < 10**-MIN_JUMP)
     for at, following in pairwise([*(np.flatnonzero(jumps) + 1).tolist(), len(load)]):
         before = slice(max(0, at - 2 * LEVEL_DAYS), at)
         factors[at:] = unit_step(load[before] / factors[before], load[at:following])
@@ -69,8 +68,8 @@ def _factors(load: Floats) -> Floats:
 def unit_step(before: Floats, after: Floats) -> float:
     """The power of ten, or -1, by which the readings step. It is 1 if the step is no such thing."""
     old, new = np.log10(np.abs(before)), np.log10(np.abs(after[: 2 * LEVEL_DAYS]))
-    jump = float(np.median(new[:LEVEL_DAYS]) - np.median(old[-LEVEL_DAYS:]))
-    power, sign = round(jump), float(np.sign(after[0]) * np.sign(np.median(before)))
+    jump = median(new[:LEVEL_DAYS]) - median(old[-LEVEL_DAYS:])
+    power, sign = round(jump), float(np.sign(after[0]) * np.sign(median(before)))
     if abs(jump - power) > (TOLERANCE if len(new) >= LEVEL_DAYS else DAY_TOLERANCE):
         return 1.0
     if len(new) >= LEVEL_DAYS and len(old) >= LEVEL_DAYS:
