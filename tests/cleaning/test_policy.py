@@ -21,6 +21,7 @@ from tests.cleaning.series import (
     weather,
 )
 from tsclean.cleaning import clean_cohort
+from tsclean.cleaning.calendar import Calendar
 
 
 @sweep(record=[(745, -22), (1090, -25), (560, 12)], seed=range(3))
@@ -96,6 +97,15 @@ def test_a_day_that_is_unusual_every_year_is_learnt(rule, factor):
     }[rule]
     load[days] *= factor
     assert changed(clean(load, temperature)) == {}
+
+
+@pytest.mark.parametrize(
+    ("years", "recurs"), [([150, 2, 140, 0], False), ([9, 150, 7, 8], True), ([30, 25, 0, 28], True)]
+)
+def test_two_gross_faults_on_one_date_make_no_recurring_day(years, recurs):
+    deviation = np.zeros(1461)
+    deviation[[250, 615, 980, 1346]] = years
+    assert Calendar(START, 1461, None).unusual_every_year(deviation, np.isfinite(deviation)) == [908] * recurs
 
 
 def test_recovery_from_an_outage_is_kept_as_suspect():

@@ -24,6 +24,8 @@ RECURRING_CLIP, MIN_RECURRING_SUM = 4.5, 8
 """Each year's standardised deviation is clipped to the first, so that one fault alone cannot reach the second."""
 MIN_YEARLY_T, MIN_AGREEING_SHARE = 1.5, 0.7
 """A recurring day deviates by the first, in one direction, in the second share of the years."""
+MIN_YEARLY_SHARE = 0.25
+"""Of the second largest year's deviation. A year that shows less does not agree, so two gross faults make no habit."""
 MAX_COINCIDENCES = 1
 """Where outliers are common, some fall on one day every year by chance. Fewer than this must be expected to."""
 RECURRING_T = 4.3
@@ -134,7 +136,8 @@ class Calendar:
 
     def unusual_every_year(self, deviation: Floats, known: Mask) -> list[int]:
         """The codes of the days whose standardised deviation is large, and of one sign, year after year."""
-        deviation, codes = np.clip(deviation[known], -RECURRING_CLIP, RECURRING_CLIP), self.yearly[:, known]
+        unclipped, codes = deviation[known], self.yearly[:, known]
+        deviation = np.clip(unclipped, -RECURRING_CLIP, RECURRING_CLIP)
         found: list[int] = []
         while len(found) < MAX_RECURRING and codes.size:
             repeated = np.tile(deviation, len(codes))
@@ -146,9 +149,11 @@ class Calendar:
             chance = np.where(total > 0, np.mean(deviation == RECURRING_CLIP), np.mean(deviation == -RECURRING_CLIP))
             steady &= np.count_nonzero(years) * chance ** np.abs(votes) < MAX_COINCIDENCES
             t = np.where(steady, np.abs(total) / np.sqrt(np.maximum(years, 1)), 0)
-            if t.max() < RECURRING_T:
+            strong = sorted(np.flatnonzero(t >= RECURRING_T).tolist(), key=lambda code: -t[code])
+            alike = (code for code in strong if _years_agree(np.sign(total[code]) * unclipped[(codes == code).any(0)]))
+            if (best := next(alike, None)) is None:
                 break
-            found.append(int(t.argmax()))
+            found.append(best)
             deviation = np.where((codes == found[-1]).any(axis=0), 0, deviation)
         return found
 
@@ -165,6 +170,10 @@ class Calendar:
     @property
     def _years(self) -> range:
         return range(self.start.year, (self.start + timedelta(days=self.days - 1)).year + 1)
+
+
+def _years_agree(sizes: Floats) -> bool:
+    return bool(np.mean(sizes >= MIN_YEARLY_SHARE * np.sort(sizes)[-2]) >= MIN_AGREEING_SHARE)
 
 
 def _holiday_name(text: str) -> str:
