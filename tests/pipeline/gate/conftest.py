@@ -62,10 +62,13 @@ class Batch:
         self.cleaned = [row for row in self.cleaned if row["series_id"] != series or row["date"] >= self.date(day)]
         return {series: self.date(day)}
 
-    def check(self, since=None, **settings):
+    def check(self, since=None, changed=None, **settings):
+        cleaned = pa.Table.from_pylist(self.cleaned, tables.CLEANED)
+        if changed is not None:
+            cleaned = cleaned.append_column("changed", [[row["date"] == self.date(changed) for row in self.cleaned]])
         return Gate(GateSettings(**settings)).check(
             pa.Table.from_pylist(self.readings, READINGS),
-            pa.Table.from_pylist(self.cleaned, tables.CLEANED),
+            cleaned,
             pa.Table.from_pylist(self.audit, tables.AUDIT),
             since=since,
         )

@@ -167,6 +167,12 @@ def test_estimates_without_any_sound_reading_are_implausible(batch):
     assert batch.check().held_back["invented"].startswith("estimates_plausible")
 
 
+@pytest.mark.parametrize(("changed", "held"), [(5, ["b"]), (199, [])])
+def test_an_estimate_of_an_earlier_night_is_not_tested_again(batch, changed, held):
+    batch.repair(5, 600.0)
+    assert list(batch.check(changed=changed).held_back) == held
+
+
 def test_the_limits_are_settings(batch):
     batch.repair(5, 600.0)
     assert batch.check(max_estimate_ratio=6).held_back == {}

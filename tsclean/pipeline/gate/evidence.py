@@ -52,6 +52,8 @@ def gather_evidence(
     estimated = (days["quality"] == Quality.ESTIMATED) & ~finding["kind"].isin([Kind.DECISION, *MEASURED])
     sound = days[["series_id"]].assign(load=_sound_load(days, finding))
     tested = _tested_load(days[estimated], finding[estimated])
+    if "changed" in days:
+        tested = tested[days.pop("changed")[estimated]]
     output = days.assign(
         repeated=days["key"].duplicated(keep=False),
         days_skipped=_days_skipped(days),

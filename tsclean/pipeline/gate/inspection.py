@@ -40,7 +40,8 @@ class Gate:
 
         `readings` is what the source holds, `cleaned` what is to be published, and `audit` the log of those days,
         oldest row first. A series named in `since` is published from that date on: its earlier readings only show
-        what is plausible.
+        what is plausible. If `cleaned` has a column `changed`, only those days' estimates need be plausible: the others
+        passed on an earlier night, beside readings that may since have left the gate's view.
         """
         evidence = gather_evidence(readings, cleaned, audit, since or {}, self._settings)
         outcomes = list(zip(self._built_in, run_limits(self._built_in, evidence), strict=True))

@@ -70,7 +70,8 @@ def _check_series(work: WorkDir, plan: Plan, results: Sequence[ShardResult]) -> 
         if rows >= _GATE_ROWS or (rows and shard == work.shards[-1]):
             readings, days, *audit = (pa.concat_tables(parts) for parts in zip(*waiting, strict=True))
             waiting = []
-            verdict += gate.check(readings, days.select(tables.CLEANED.names), pa.concat_tables(audit), since=since)
+            days = days.select([*tables.CLEANED.names, "changed"])
+            verdict += gate.check(readings, days, pa.concat_tables(audit), since=since)
         if rows >= _GATE_ROWS and plan.gate.expectations:
             gc.collect()  # Great Expectations holds each batch in a cycle, so memory would grow with the fleet
     return verdict
