@@ -18,18 +18,22 @@ def summary_html(
     rows = sorted(series.to_pylist(), key=lambda row: (row["outcome"] == "cleaned", -row["replaced"] - row["filled"]))
     load = audit.filter(pc.field("variable") == "load")
     change = pc.abs(pc.subtract(load["value"], load["raw_value"]))
-    largest = load.take(pc.array_sort_indices(change, "descending")[:_ROWS]).to_pylist()
+    ranked = load.take(pc.array_sort_indices(change, "descending"))
+    # The days of an episode share one reason, so its largest change stands for them all.
+    reasons = ranked.select(["series_id", "reason"]).append_column("rank", pa.array(range(len(ranked)), pa.int64()))
+    firsts = reasons.group_by(["series_id", "reason"]).aggregate([("rank", "min")])["rank_min"].sort()
+    largest = ranked.take(firsts[:_ROWS]).to_pylist()
     return render(
         "notebook.html",
         headline=headline,
         series=rows[:_ROWS],
-        series_caption=_caption(len(rows), "series"),
+        series_caption=_caption(len(rows[:_ROWS]), len(rows), "series"),
         audit=largest,
-        audit_caption=_caption(len(load), "row"),
+        audit_caption=_caption(len(largest), len(load), "row"),
         notes=notes,
         warnings=warnings,
     )
 
 
-def _caption(count: int, noun: str) -> str:
-    return f"{f'{_ROWS} of ' * (count > _ROWS)}{counted(count, noun)}"
+def _caption(shown: int, count: int, noun: str) -> str:
+    return f"{f'{shown} of ' * (count > shown)}{counted(count, noun)}"

@@ -23,7 +23,7 @@ def preview_lines(proposal: PendingDecision) -> Iterator[str]:
     table = [("Series", "Date", "Read", "Expected", "Now", "New")]
     for day, row in zip(proposal.days[:_MAX_PREVIEWED], proposal.rows, strict=False):
         new = "the model's" if row["choice"] in (Choice.ESTIMATE, Choice.WITHDRAW) else _exact(row["value"])
-        now = number(day["reading"], 7), number(expected_of(day)), number(day["published"], 7)
+        now = _exact(day["reading"]), _rounded(expected_of(day)), _rounded(day["published"])
         table.append((day["series_id"], str(day["date"]), *now, new))
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for name, *cells in table:
@@ -88,7 +88,7 @@ def _rounded(value: float | None, unit: str | None = None) -> str:
 
 def _values(explanation: DayExplanation) -> Iterator[tuple[str, str]]:
     day, unit, weather = explanation.day, explanation.series["unit"], explanation.temperature
-    interval = f", 95% from {number(day['lower'])} to {number(day['upper'])}" if day["lower"] is not None else ""
+    interval = f", 95% from {number(day['lower'])} to {number(day['upper'])}" if day["lower"] != day["upper"] else ""
     show = _rounded if day["quality"] == Quality.ESTIMATED else _exact
     yield "Read", _exact(day["raw_load"], unit)
     yield "Published", f"{show(day['load'], unit)} ({day['quality']}{interval}{', provisional' * day['provisional']})"

@@ -193,7 +193,8 @@ class DailyResampler:
         advice = f"Delete one, or name the column that tells the later with {option('revision_column', 'NAME')}."
         if self.unused_columns:
             advice += (
-                f" If one of {listed(self.unused_columns)} tells series or times apart, name it with "
+                f" If {'one of ' * (len(self.unused_columns) > 1)}{listed(self.unused_columns)} "
+                "tells series or times apart, name it with "
                 f"{option('id_column', 'NAME')} or {option('time_column', 'NAME')}."
             )
         return f"{fact}. {advice}"
