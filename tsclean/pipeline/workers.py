@@ -16,11 +16,12 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from math import ceil
 from pathlib import Path
 from typing import Self
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from tsclean.cleaning import CleanedSeries, Readings, clean_cohort
 from tsclean.cleaning.isolation import Attempt, clean_isolated, try_cleaning
@@ -109,7 +110,7 @@ class Workers:
         if self.count:
             return self._threads.submit(clean_isolated, self._attempt, cohort)
         done: Future[list[CleanedSeries]] = Future()
-        with threadpool_limits(1):
+        with _thread_pools().limit(limits=1):
             done.set_result(clean_isolated(self._attempt, cohort))
         return done
 
@@ -152,6 +153,12 @@ class Workers:
         if not process.stdout.read(1):
             raise TscleanError(f"A worker could not start (exit code {process.wait()}). Set workers to 0 to use none.")
         return process
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Those of the libraries that cleaning has loaded. Finding them takes longer than a small cohort's night."""
+    return ThreadpoolController()
 
 
 def _reap(process: subprocess.Popen[bytes]) -> None:

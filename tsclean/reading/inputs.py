@@ -65,8 +65,8 @@ class SourceReader:
     `stored_spans` holds the first and last date of each series' history, against which stray dates are judged.
 
     With what an earlier reader `remembered`, only the files of load and temperature that are new or have changed are
-    read, where that gives the same days as a full read. Temperature is read too for the days of that load, and from
-    `reread_since`.
+    read, where that gives the same days as a full read. Temperature is read too for the days of that load, and both
+    from `reread_since` on.
     """
 
     def __init__(
@@ -215,11 +215,11 @@ class SourceReader:
 
         if frame is not None:
             return whole(source, self._stack)
-        memory, since = self._memories.get(source.section), None
+        memory, firsts = self._memories.get(source.section), [*filter(None, [self._reread_since])]
         if source.section == "temperature" and memory:
             days = self.scans["load"].days_read if "load" in self.scans else None
-            firsts = [*(first for first, _ in days or ()), *filter(None, [self._reread_since])]
-            memory, since = (None if days is None else memory), (day_number(min(firsts)) if firsts else None)
+            memory, firsts = None if days is None else memory, [*firsts, *(first for first, _ in days or ())]
+        since = day_number(min(firsts)) if firsts else None
         try:
             return scan_changes(source, self._stack, self._context, memory, since)
         except AmbiguityError as error:

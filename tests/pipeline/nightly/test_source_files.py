@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from tests.pipeline.job import A, B, C, Job, day
+from tsclean.cleaning import clean_cohort
+from tsclean.pipeline import workers
 from tsclean.pipeline.incremental.stored import StoredSeries
 from tsclean.pipeline.night import run_night
 
@@ -112,6 +114,23 @@ def test_the_values_are_those_of_a_full_read(job, tmp_path, days_read, nights):
         if night > N + 1 and deliver in (ordinary_night, late_meter, lost_rows):  # a copy's files are all new
             assert max(days_read) < 330
     assert record.counts["vanished"] == (deliver is lost_rows)
+
+
+def test_a_held_back_series_costs_only_the_days_that_it_waits_for(job, days_read, monkeypatch):
+    def failing_b(cohort):
+        if any(readings.series_id == B for readings in cohort):
+            raise ArithmeticError
+        return clean_cohort(cohort)
+
+    job.configure("[night]", "[gate]\nmax_held_share = 0.5\n[night]")
+    for night in range(N + 1, N + 5):
+        fails = night in (N + 2, N + 3)
+        monkeypatch.setattr(workers, "clean_cohort", failing_b if fails else clean_cohort)
+        job.deliver(night)
+        days_read.clear()
+        assert list(job.run(night).held_back) == [B] * fails
+    assert max(days_read) < 330
+    assert [job.row(B, night)["raw_load"] for night in (N + 2, N + 3)] == list(job.load[B][day(N + 2) : day(N + 3)])
 
 
 @pytest.mark.exhaustive

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from tsclean.arrays import Floats, Mask, same
-from tsclean.cleaning import QUALITIES, Readings
+from tsclean.cleaning import Readings
 from tsclean.cleaning.series import IntervalReadings, SourceMarks
 from tsclean.episode import Episode
 from tsclean.pipeline.batch import regressors_of
@@ -19,14 +19,12 @@ from tsclean.pipeline.daily import DailyRows, day_number, day_of, unless_empty
 from tsclean.pipeline.incremental.decided import ActiveDecisions, active_decisions, lapsed, mask_of, with_decisions
 from tsclean.pipeline.incremental.episodes import is_decided, is_outdated
 from tsclean.pipeline.incremental.intervals import IntervalUpdate, merge_intervals
-from tsclean.pipeline.incremental.state import MISSING, DayColumns, InputDigests, PublishedSeries
+from tsclean.pipeline.incremental.state import ESTIMATED, MISSING, DayColumns, InputDigests, PublishedSeries
 from tsclean.settings import CleaningSettings
-from tsclean.vocabulary import Kind, Quality
+from tsclean.vocabulary import Kind
 
 Span = tuple[date, date]
 """A first and a last day."""
-
-_ESTIMATED = QUALITIES.index(Quality.ESTIMATED)
 
 
 @dataclass(frozen=True)
@@ -154,7 +152,7 @@ class SeriesUpdate:
             asked[max(day_number(self.declared_since) - self.first, 0) :] = True
         for index in self.decisions.faults:
             entry = self.published.logged.get((self.first + index, "load"))
-            done = entry and entry.kind == Kind.DECISION and self.before["quality"][index] in (_ESTIMATED, MISSING)
+            done = entry and entry.kind == Kind.DECISION and self.before["quality"][index] in (ESTIMATED, MISSING)
             asked[index] |= not done
         days = asked | self.before["provisional"]
         for span in self._known_totals():  # the days that share a total move together or not at all

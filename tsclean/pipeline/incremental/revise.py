@@ -14,7 +14,7 @@ from tsclean.pipeline.incremental.decided import Decision, mask_of, number
 from tsclean.pipeline.incremental.episodes import is_decided, open_days
 from tsclean.pipeline.incremental.merge import SeriesUpdate
 from tsclean.pipeline.incremental.revise_intervals import IntervalRevision, revise_intervals
-from tsclean.pipeline.incremental.state import DAY_TYPES, DayColumns, LoggedFinding, PublishedSeries
+from tsclean.pipeline.incremental.state import DAY_TYPES, ESTIMATED, DayColumns, LoggedFinding, PublishedSeries
 from tsclean.store.decisions import describe
 from tsclean.vocabulary import Action, Choice, Kind, Quality
 
@@ -92,7 +92,7 @@ def _estimates_to_keep(update: SeriesUpdate, result: CleanedSeries) -> Mask:
     blanked = np.append(np.zeros(update.length - len(result.load), bool), np.isnan(result.load))
     if update.full or not update.suits_model or not blanked.any():
         return np.zeros(update.length, bool)
-    estimated = update.before["quality"] == QUALITIES.index(Quality.ESTIMATED)
+    estimated = update.before["quality"] == ESTIMATED
     return np.asarray(blanked & estimated & update.before["provisional"] & ~update.resent & ~update.released)
 
 

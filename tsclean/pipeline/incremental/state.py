@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ INTERVAL_TYPES: dict[str, type[np.generic]] = {
     "kind": np.object_,
 }
 
-MISSING = QUALITIES.index(Quality.MISSING)
+ESTIMATED, MISSING = QUALITIES.index(Quality.ESTIMATED), QUALITIES.index(Quality.MISSING)
 
 
 class LoggedFinding(NamedTuple):
@@ -96,11 +97,13 @@ class InputDigests:
 
 def blank_columns(types: Mapping[str, type[np.generic]], length: int) -> dict[str, NDArray[Any]]:
     """Rows without a value."""
+    return {name: _blank(name, kind).repeat(length) for name, kind in types.items()}
+
+
+@cache
+def _blank(name: str, kind: type[np.generic]) -> NDArray[Any]:
     blanks: dict[str, Any] = {"f": np.nan, "O": None}
-    return {
-        name: np.full(length, MISSING if name == "quality" else blanks.get(np.dtype(kind).kind, 0), kind)
-        for name, kind in types.items()
-    }
+    return np.array([MISSING if name == "quality" else blanks.get(np.dtype(kind).kind, 0)], kind)
 
 
 @dataclass(frozen=True)

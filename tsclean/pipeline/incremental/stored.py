@@ -1,6 +1,5 @@
 """Read published series from a store: their latest days, or their whole history."""
 
-import json
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -9,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from pydantic_core import from_json
 
 from tsclean.cleaning import QUALITIES, SavedModel
 from tsclean.cleaning.series import MARK_COLUMNS
@@ -98,7 +98,7 @@ def _with_quality_codes(rows: pa.Table) -> pa.Table:
 def _parsed_model(text: str | None) -> SavedModel | None:
     """A model that cannot be read is fitted again, so it is no error."""
     try:
-        model = json.loads(text or "null")
+        model = from_json(text or "null")  # three times as fast as `json.loads`
     except ValueError:
         return None
     return model if isinstance(model, dict) else None

@@ -17,7 +17,7 @@ from tsclean.episode import episodes_to_json
 from tsclean.pipeline.daily import day_of
 from tsclean.pipeline.incremental.intervals import rows_of
 from tsclean.pipeline.incremental.revise import Revision
-from tsclean.pipeline.incremental.state import DAY_TYPES
+from tsclean.pipeline.incremental.state import DAY_TYPES, ESTIMATED
 from tsclean.store.intervals import INTERVAL_ROWS, MICROSECONDS, packed
 from tsclean.store.schemas import HISTORY, INTERVAL_AUDIT
 from tsclean.vocabulary import Action, Kind
@@ -49,11 +49,11 @@ def stage(revisions: Sequence[Revision], run_id: str) -> Staged:
 
 
 def stage_readings(revisions: Sequence[Revision]) -> pa.Table:
-    """What was read, for the gate to compare with: the stretch to publish, and as many days before it."""
+    """What was read, for the gate to compare with: the stretch to publish, and the days before it."""
     parts = [
         {"date": np.arange(update.first + start, update.last + 1), "load": update.readings.load[start:]}
         for each in revisions
-        for update, start in [(each.update, max(stretch_start(each) - GATE_DAYS, 0))]
+        for update, start in [(each.update, max(stretch_start(each) - _days_of_context(each), 0))]
     ]
     return _stacked(revisions, parts, pa.schema(map(_DAYS.field, [*tables.KEY, "load"])))
 
@@ -74,6 +74,11 @@ def stage_intervals(revisions: Sequence[Revision], run_id: str) -> tuple[pa.Tabl
 def stretch_start(revision: Revision) -> int:
     changed = revision.changed
     return max(min(len(changed) - GATE_DAYS, int(changed.argmax()) if changed.any() else len(changed)), 0)
+
+
+def _days_of_context(revision: Revision) -> int:
+    """The gate needs earlier readings only to judge new estimates."""
+    return GATE_DAYS if (revision.published.days["quality"][revision.changed] == ESTIMATED).any() else 0
 
 
 def _stretch(revision: Revision) -> dict[str, NDArray[Any]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -36,12 +37,12 @@ def update_cohort(
     clean: Cleaner,
     night: NightSettings,
     turn: int,
-    read_whole: Callable[[list[str]], Updates] = lambda _: {},
+    read_since: Callable[[list[str], date], Updates] = lambda *_: {},
 ) -> list[Revision]:
     """Revise those of `usable` that have something new. The other series only serve as neighbours.
 
     A cohort's routine refit comes `turn` days before that of cohort 0, which spreads the refits over the nights.
-    `read_whole` gives the updates of some series with their whole history, if the latest days are not enough.
+    `read_since` gives the updates of some series with their history from a date on, if the latest days are not enough.
     """
     updates = dict(cohort)
     if not (due := _due(updates, usable)):
@@ -50,7 +51,8 @@ def update_cohort(
     def cleaned(models: Models, found: Episodes, *, fitting: bool) -> dict[str, CleanedSeries]:
         starts = _starts(updates, due, models, fitting=fitting)
         if short := [name for name, start in starts.items() if max(start, updates[name].origin) < updates[name].first]:
-            updates.update(read_whole(short))
+            earliest = max(min(starts[name] for name in short), min(updates[name].origin for name in short))
+            updates.update(read_since(short, day_of(earliest)))
             starts = _starts(updates, due, models, fitting=fitting)
         inputs = [
             _since(updates[name], starts[name], model, found.get(name, updates[name].episodes))

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from tsclean import tables
 from tsclean.cleaning import CleanedSeries, Readings
 from tsclean.cleaning.series import IntervalReadings
-from tsclean.pipeline.daily import DailyRows, day_of
+from tsclean.pipeline.daily import DailyRows, day_number, day_of
 from tsclean.pipeline.incremental.merge import SeriesUpdate, decisions_digest, merge_readings, settings_from
 from tsclean.pipeline.incremental.revise import Revision
 from tsclean.pipeline.incremental.state import DayCounts, InputDigests, PublishedSeries
@@ -105,8 +105,8 @@ class Shard:
         def clean(cohort: Sequence[Readings]) -> list[CleanedSeries]:
             return workers.submit(cohort).result()
 
-        def read_whole(some: list[str]) -> dict[str, SeriesUpdate]:
-            self._read(some, None)
+        def read_since(some: list[str], first: date) -> dict[str, SeriesUpdate]:
+            self._read(some, day_of(max(day_number(first) - 2 * GATE_DAYS, day_number(date.min))))
             return self._merge(some, intervals)
 
         updates = self._merge(names, intervals)
@@ -114,7 +114,7 @@ class Shard:
             self._check(name, updates.get(name))
         usable = {name for name in updates if self._members[name].asked and not self._members[name].problem}
         revisions, failed = [], {}
-        for revision in update_cohort(updates, usable, clean, self._plan.nights, turn, read_whole):
+        for revision in update_cohort(updates, usable, clean, self._plan.nights, turn, read_since):
             name, result = revision.update.readings.series_id, revision.result
             if result.outcome == Outcome.FAILED:
                 self._result.held_back[name] = f"failed: {result.reason}"
@@ -197,7 +197,7 @@ class Shard:
     def _earlier_findings(self) -> pa.Table:
         """The active audit rows of earlier runs on the days that the gate will see."""
         since, parts = dict(self._result.since), [tables.AUDIT.empty_table()]
-        for names, rows in reversed(self._findings):  # a series that was read twice is whole the second time
+        for names, rows in reversed(self._findings):  # a series that was read twice goes further back the second time
             starts = {name: since.pop(name) for name in names if name in since}
             place = pc.index_in(rows["series_id"], pa.array(list(starts), pa.string()))
             first = pa.array(list(starts.values()), pa.date32()).take(place)

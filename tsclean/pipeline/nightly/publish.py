@@ -51,8 +51,7 @@ def publish_shards(work: WorkDir) -> RunRecord:
     report = report_of(record, future, logged)
     timings = record.timings | {"publish": round(time.monotonic() - began, 3)}
     record = work.attempt.commit(record.model_copy(update={"timings": timings}), report)
-    if not record.held_back:
-        keep_note(work)
+    keep_note(work, plan.read_since if record.held_back else None)
     return finish(work, record)
 
 

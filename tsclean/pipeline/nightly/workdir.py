@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, datetime
-from hashlib import blake2b
+from hashlib import sha256
 from typing import Any, Literal, Self, TypedDict, TypeVar
 
 import pyarrow as pa
@@ -162,7 +162,7 @@ class WorkDir:
 
     def read_table(self, name: str) -> pa.Table:
         content = self.store.files.read(f"{self.attempt.folder}/{name}.arrow")
-        self.digests[name] = blake2b(content, digest_size=16).hexdigest()
+        self.digests[name] = sha256(content).hexdigest()
         return pa.ipc.open_stream(content).read_all()
 
     def write_table(self, name: str, table: pa.Table) -> None:
