@@ -1,5 +1,6 @@
 """The types of the NumPy arrays that the package passes around, and a few operations on them."""
 
+from math import modf
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,14 @@ def is_last(sorted_keys: Integers) -> Mask:
 
 
 def quantile(values: Floats, share: float) -> float:
-    """As `np.nanquantile`, and NaN if there is no number. On 140 days, NumPy's takes 20 times as long."""
-    ordered = np.sort(values)
-    count = int(ordered.searchsorted(np.nan)) if len(ordered) and ordered[-1] != ordered[-1] else len(ordered)
-    if not count:
+    """As `np.nanquantile`, and NaN if there is no number. On 140 days, NumPy's takes over ten times as long."""
+    present = values[values == values]
+    if not len(present):
         return np.nan
-    below, part = divmod(share * (count - 1), 1)
-    low = float(ordered[int(below)])
-    return low * (1 - part) + part * float(ordered[int(below) + 1]) if part else low
+    part, below = modf(share * (len(present) - 1))
+    present.partition((int(below), int(below) + (part > 0)))
+    low = float(present[int(below)])
+    return low * (1 - part) + part * float(present[int(below) + 1]) if part else low
 
 
 def median(values: Floats) -> float:

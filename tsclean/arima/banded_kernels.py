@@ -34,9 +34,7 @@ def _add_product(target: Floats, first: Floats, second: Floats) -> None:
 def innovations(values: Floats, ar: Floats) -> Floats:
     """a(B) applied to complete values, with zeros before the first."""
     result = values.copy()
-    for lag in range(1, len(ar) + 1):
-        if ar[lag - 1] != 0:
-            _add_multiple(result[lag:], -ar[lag - 1], values)
+    standardise(ar, np.ones(len(values)), result.reshape(1, -1))
     return result
 
 
@@ -71,14 +69,25 @@ def score(band: Floats, values: Floats, days: Integers) -> Floats:
 @kernel
 def standardise(ar: Floats, scale: Floats, rows: Floats) -> None:
     """Overwrite each row x with a(B) x_t / scale_t."""
-    weight = np.empty(len(scale))
-    for t in range(len(scale)):
+    n, p, count = len(scale), len(ar), 0
+    weight, padded, total = np.empty(n), np.zeros(p + n), np.empty(n)
+    starts, factors = np.zeros(p + 3, np.int64), np.zeros(p + 3)
+    for lag in range(1, p + 1):
+        if ar[lag - 1] != 0:
+            starts[count], factors[count], count = p - lag, ar[lag - 1], count + 1
+    for t in range(n):
         weight[t] = 1 / scale[t]
     for c in range(len(rows)):
-        row = rows[c]
-        filtered = innovations(row, ar)
-        for t in range(len(row)):
-            row[t] = filtered[t] * weight[t]
+        row, today = rows[c], padded[p:]
+        for t in range(n):
+            total[t] = today[t] = row[t]
+        for i in range(0, count, 3):  # three lags a pass take half the time of one at a time
+            x, y, z = padded[starts[i] :], padded[starts[i + 1] :], padded[starts[i + 2] :]
+            a, b, e = factors[i], factors[i + 1], factors[i + 2]
+            for t in range(n):
+                total[t] -= a * x[t] + b * y[t] + e * z[t]
+        for t in range(n):
+            row[t] = total[t] * weight[t]
 
 
 @kernel
@@ -238,24 +247,33 @@ def best_blocks(band: Floats, score: Floats, missing: Mask, penalty: Floats) -> 
 
     x'Qx of a span is that of the span one day shorter that starts tomorrow, plus today's row of Q.
     """
-    n = len(score)
-    total, row, information, shorter = np.zeros(n), np.zeros(n), np.zeros(n + 1), np.zeros(n + 1)
-    best, effect, length = np.full(n, -np.inf), np.zeros(n), np.ones(n, np.int64)
-    for d in range(min(len(penalty), n)):
+    n, longest = len(score), min(len(penalty), len(score))
+    total, row, barred, merit = np.zeros(n), np.zeros(n), np.zeros(n), np.empty(n)
+    information, best, length = np.empty((longest, n)), np.full(n, -np.inf), np.ones(n, np.int64)
+    for t in range(n):
+        barred[t] = np.inf if missing[t] else 0.0
+    # Each inner loop does one thing, or the compiler would not turn it into vector instructions.
+    for d in range(longest):
         _add_multiple(total, 1.0, score[d:])
         _add_multiple(row, 2.0 if d else 1.0, band[d])
-        information, shorter = shorter, information
-        tomorrow, ends_missing, cost = shorter[1:], missing[d:], penalty[d]
+        own, last_barred, cost = information[d, : n - d], barred[d:], penalty[d]
         for t in range(n - d):
-            information[t] = tomorrow[t] + row[t]
+            own[t] = row[t]
+        if d:
+            _add_multiple(own, 1.0, information[d - 1, 1:])
         for t in range(n - d):
-            size = total[t] / information[t]
-            merit = size * total[t] - cost
-            if (merit > best[t]) & (information[t] > 0) & ~(missing[t] | ends_missing[t]):
-                best[t], effect[t], length[t] = merit, size, d + 1
-    statistic = np.empty(n)
+            merit[t] = total[t] ** 2 / own[t] - cost - last_barred[t]
+        for t in range(n - d):
+            length[t] += (merit[t] > best[t]) * (d + 1 - length[t])
+        for t in range(n - d):
+            best[t] = max(best[t], merit[t])
+    effect, statistic = np.zeros(n), np.zeros(n)
     for t in range(n):
-        statistic[t] = np.copysign(np.sqrt(max(best[t] + penalty[length[t] - 1], 0.0)), effect[t])
+        if not missing[t] and information[length[t] - 1, t] > 0:
+            for d in range(length[t]):
+                effect[t] += score[t + d]
+            effect[t] /= information[length[t] - 1, t]
+            statistic[t] = effect[t] * np.sqrt(information[length[t] - 1, t])
     return effect, statistic, length
 
 

@@ -1,6 +1,7 @@
-"""Least squares that does not depend on the columns' scales, and leaves out collinear columns."""
+"""Least squares: a projection that ignores the columns' scales and leaves out collinear ones, and ridge regression."""
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from tsclean.arrays import Floats
 from tsclean.compiled import kernel
@@ -45,3 +46,14 @@ class Projection:
 
     def residuals(self, values: Floats) -> Floats:
         return values - self.columns @ self.coefficients(values)
+
+
+def ridge_root(information: Floats, precision: Floats) -> Floats:
+    """The lower triangular R for which R'R is the inverse of `information` with `precision` added to its diagonal."""
+    matrix = information.copy()
+    matrix.reshape(-1)[:: len(matrix) + 1] += precision
+    upper, failed = dpotrf(matrix.T, overwrite_a=1)
+    if failed:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    root: Floats = dtrtri(upper, overwrite_c=1)[0].T
+    return root

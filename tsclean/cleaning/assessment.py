@@ -113,10 +113,10 @@ class Assessment:
 
 def ljung_box(standardised_innovations: Floats, parameters: int) -> float:
     """The p-value for autocorrelation left in standardised innovations, which are 0 where unknown."""
-    known = np.clip(standardised_innovations[standardised_innovations != 0], -LJUNG_BOX_CLIP, LJUNG_BOX_CLIP)
+    known = standardised_innovations[standardised_innovations != 0].clip(-LJUNG_BOX_CLIP, LJUNG_BOX_CLIP)
     if len(known) <= 2 * LJUNG_BOX_LAGS:
         return nan
-    known -= known.mean()
+    known -= known.sum() / len(known)
     n, lags = len(known), np.arange(1, LJUNG_BOX_LAGS + 1)
     correlations = np.correlate(np.append(known[1:], np.zeros(LJUNG_BOX_LAGS)), known) / (known @ known)
-    return float(chdtrc(max(1, LJUNG_BOX_LAGS - parameters), n * (n + 2) * np.sum(correlations**2 / (n - lags))))
+    return float(chdtrc(max(1, LJUNG_BOX_LAGS - parameters), n * (n + 2) * correlations.dot(correlations / (n - lags))))

@@ -176,6 +176,7 @@ def _years_agree(sizes: Floats) -> bool:
     return bool(np.mean(sizes >= MIN_YEARLY_SHARE * np.sort(sizes)[-2]) >= MIN_AGREEING_SHARE)
 
 
+@lru_cache(maxsize=1024)
 def _holiday_name(text: str) -> str:
     return re.split(r" \(|;", text)[0]
 

@@ -8,6 +8,8 @@ from typing import Any
 from tsclean.cleaning import policy
 from tsclean.cleaning.assessment import Anomaly, Assessment
 from tsclean.cleaning.auto import procedure
+from tsclean.cleaning.auto.neighbours import Signal
+from tsclean.cleaning.auto.ordinary_days import score_new_days, with_settled_events
 from tsclean.cleaning.episodes.procedure import correct_episodes
 from tsclean.cleaning.evidence import Evidence
 from tsclean.cleaning.isolation import clean_isolated, try_cleaning
@@ -29,12 +31,21 @@ def clean_cohort(cohort: Sequence[Readings]) -> list[CleanedSeries]:
 
     A series that makes the numerics fail gets the outcome `failed`, and the others are cleaned without it.
     """
-    return clean_isolated(partial(try_cleaning, partial(clean_from_source, _clean_together)), cohort)
+    return clean_isolated(partial(try_cleaning, partial(clean_from_source, _clean_days)), cohort)
 
 
-def _clean_together(cohort: Sequence[Readings]) -> list[CleanedSeries]:
+def _clean_days(cohort: Sequence[Readings]) -> list[CleanedSeries]:
+    ordinary, signals = score_new_days(cohort)
+    if not ordinary:
+        return _clean_together(cohort, {})
+    unusual = [each for each in cohort if each.series_id not in ordinary]
+    cleaned = map(with_settled_events, _clean_together(unusual, signals) if unusual else ())
+    return [ordinary.get(each.series_id) or next(cleaned) for each in cohort]
+
+
+def _clean_together(cohort: Sequence[Readings], others: Mapping[str, Signal]) -> list[CleanedSeries]:
     """The episodes, the screens, the evidence and the anomalies do not depend on any series' `method`."""
-    prepared, evidence, episodes = correct_episodes(cohort)
+    prepared, evidence, episodes = correct_episodes(cohort, others)
     anomalies = policy.classify_cohort(evidence)
     assessments = _run_methods(evidence)
     results = {

@@ -35,9 +35,9 @@ Anomalies = dict[str, tuple[Anomaly, ...]]
 def with_events(anomalies: Anomalies, evidence: Mapping[str, Evidence]) -> Anomalies:
     """Keep what the tests rejected on the days of a cohort's event, and give each event's anomalies one episode."""
     cohort = {name: each for name, each in evidence.items() if each.readings.settings.neighbours}
-    if len(cohort) < 2 or not any(anomalies[name] for name in cohort):
+    if not any(anomalies[name] and len(each.signals) > 1 for name, each in cohort.items()):
         return anomalies
-    disturbances = _Disturbances(cohort)
+    disturbances = _Disturbances(cohort, len(next(iter(cohort.values())).signals) - len(evidence))
     judged = {name: tuple(disturbances.judge(name, each) for each in anomalies[name]) for name in cohort}
     return anomalies | _with_episodes(judged, cohort)
 
@@ -45,11 +45,12 @@ def with_events(anomalies: Anomalies, evidence: Mapping[str, Evidence]) -> Anoma
 class _Disturbances:
     """Which series of a cohort were far from what their weather and calendar explain, on each day."""
 
-    def __init__(self, cohort: Mapping[str, Evidence]) -> None:
+    def __init__(self, cohort: Mapping[str, Evidence], ordinary: int) -> None:
+        """So many further series are known to be `ordinary`."""
         self._cohort, starts = cohort, [each.readings.start for each in cohort.values()]
         self._signs, offsets = aligned(starts, list(map(_disturbance_signs, cohort.values())), np.nan)
         self._offsets = dict(zip(cohort, offsets, strict=True))
-        needed = np.maximum(MIN_DISTURBED, MIN_DISTURBED_SHARE * np.isfinite(self._signs).sum(axis=0))
+        needed = np.maximum(MIN_DISTURBED, MIN_DISTURBED_SHARE * (np.isfinite(self._signs).sum(axis=0) + ordinary))
         shared = (np.abs(self._signs) > 0).sum(axis=0) >= needed
         self._event_days = np.convolve(shared, np.ones(2 * MARGIN_DAYS + 1), "same") > 0
 

@@ -33,10 +33,15 @@ class Evidence:
         return self.model.series.readings
 
 
-def gather_evidence(cohort: Sequence[Prepared], earlier: Mapping[str, Evidence] | None = None) -> dict[str, Evidence]:
+def gather_evidence(
+    cohort: Sequence[Prepared],
+    earlier: Mapping[str, Evidence] | None = None,
+    others: Mapping[str, Signal] | None = None,
+) -> dict[str, Evidence]:
     """Model each series on its own weather and calendar, then on its neighbours' residuals. The keys are the ids.
 
-    A series whose readings are the very same as in the `earlier` evidence keeps its load model.
+    A series whose readings are the very same as in the `earlier` evidence keeps its load model. `others` are the
+    signals of further series, which only serve as neighbours.
     """
     known = {id(each.readings): each.model for each in (earlier or {}).values()}
     saved = [each.saved if each.saved and each.saved.design.suits(each.series) else None for each in cohort]
@@ -45,12 +50,12 @@ def gather_evidence(cohort: Sequence[Prepared], earlier: Mapping[str, Evidence] 
     ]
     fitted = _with_neighbours(models, saved)
     for _ in range(NEIGHBOUR_PASSES):
-        signals = _signals(fitted)
+        signals = _signals(fitted, others)
         fitted = [each.refit_and_search(signals) for each in fitted]
-    signals = _signals(fitted)
+    signals = _signals(fitted, others)
     return {
-        name: Evidence(each, signals, kept.calibration if kept else Calibration.of(each), kept)
-        for name, each, kept in zip(signals, fitted, saved, strict=True)
+        each.name: Evidence(each, signals, kept.calibration if kept else Calibration.of(each), kept)
+        for each, kept in zip(fitted, saved, strict=True)
     }
 
 
@@ -58,7 +63,7 @@ def _load_model(prepared: Prepared, saved: AutoModel | None) -> LoadModel:
     series = prepared.series
     if saved is None:
         return load_model.fit(series, prepared.weather)
-    shifts = [index for day in saved.shifts if 0 < (index := (day - series.readings.start).days) < len(series.load)]
+    shifts = saved.shifts_in(series.readings)
     return load_model.apply(series, prepared.weather, saved.scale, saved.design, saved.own, shifts)
 
 
@@ -72,5 +77,5 @@ def _with_neighbours(models: Sequence[LoadModel], saved: Sequence[AutoModel | No
     ]
 
 
-def _signals(fitted: Sequence[NeighbourModel]) -> dict[str, Signal]:
-    return {each.model.series.readings.series_id: each.signal for each in fitted}
+def _signals(fitted: Sequence[NeighbourModel], others: Mapping[str, Signal] | None) -> dict[str, Signal]:
+    return {**(others or {}), **{each.name: each.signal for each in fitted}}

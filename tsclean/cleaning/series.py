@@ -114,6 +114,17 @@ class CleanedIntervals:
 
 
 @dataclass(frozen=True)
+class PublishedDays:
+    """What earlier nights made of a series' first days. The days after them are new."""
+
+    load: Floats
+    """The readings that were published without a finding, and NaN on the other days."""
+    temperature: Floats
+    settled: int
+    """So many of the days are no longer provisional."""
+
+
+@dataclass(frozen=True)
 class Readings:
     """One series from `start` on, a value a day, with NaN for a day that has none."""
 
@@ -143,9 +154,19 @@ class Readings:
     """Those of a daily source. With `intervals`, theirs count instead."""
     intervals: IntervalReadings | None = None
     """The readings whose sums are `load`. Those outside the series' days are ignored."""
+    published: PublishedDays | None = None
+    """Given only if nothing but the new days has changed. If those are ordinary, the result covers them alone."""
 
     def day(self, index: int) -> date:
         return self.start + timedelta(days=int(index))
+
+    def since(self, index: int, **changes: Any) -> Self:
+        """The days from `index` on."""
+        names = ("load", "temperature", "decided", "events", "faults", "temperature_decided", "marks")
+        cut: dict[str, Any] = {name: values[index:] for name in names if (values := getattr(self, name)) is not None}
+        cut["regressors"] = {name: values[index:] for name, values in self.regressors.items()}
+        cut.update(start=self.day(index), published=None)
+        return replace(self, **cut | changes)
 
 
 @dataclass(frozen=True)

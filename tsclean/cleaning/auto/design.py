@@ -7,16 +7,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from tsclean.arrays import Floats, Integers
+from tsclean.arrays import Floats, Mask, quantile
 from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.auto.regression import Terms
 from tsclean.cleaning.calendar import YEAR, Calendar, calendar_for
 from tsclean.cleaning.spans import lagged
+from tsclean.compiled import kernel
 
 TREND_KNOT_DAYS = 150
 MAX_TREND_KNOTS = 20
 """Longer series get wider steps, which keeps the cost linear in their length."""
 KNOT_QUANTILES = (0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96)
+COARSE_KNOTS, COARSE_TO_HEAT = np.array([1, 3, 5, 3]), np.array([False, False, True, True])
+"""The knots of the coarse hinges, and which of them rise towards the heat."""
 CORNER_WIDTH = 0.2
 """The width of a hinge's corner, in thirds of the range of temperature."""
 MEAN_DAYS, FAST_DECAY, SLOW_DECAY = 28, 0.7, 0.92
@@ -52,7 +55,9 @@ class LoadDesign:
         calendar = calendar_of(series)
         extras = {name: values[np.isfinite(values)] for name, values in sorted(series.readings.regressors.items())}
         return cls(
-            knots=() if series.temperature is None else tuple(np.quantile(series.temperature, KNOT_QUANTILES).tolist()),
+            knots=()
+            if series.temperature is None
+            else tuple(quantile(series.temperature, each) for each in KNOT_QUANTILES),
             years=(float(calendar.number[0] / YEAR), float(calendar.number[-1] / YEAR)),
             holidays=calendar.holiday_dates,
             regressors={name: (float(x.mean()), float(x.std())) for name, x in extras.items() if x.size and np.ptp(x)},
@@ -65,53 +70,52 @@ class LoadDesign:
 
     def terms(self, series: Screened, *, in_levels: bool = False) -> Terms:
         calendar = calendar_of(series)
-        recurring = calendar.recurring(self.recurring)
-        groups = {**_calendar_groups(calendar, self.holidays, self.years), "recurring days": recurring}
+        groups, modifiers, volatility = _calendar_terms(calendar, self.holidays, self.years, self.recurring)
         if self.knots and series.temperature is not None:
-            groups |= self._weather(series.temperature, calendar)
+            groups = groups | self._weather(series.temperature, modifiers)
         if self.regressors:
             extras = [(series.readings.regressors[name] - mean) / sd for name, (mean, sd) in self.regressors.items()]
-            groups["regressors"] = np.column_stack([interpolated(column) for column in extras])
-        special = np.minimum(1, calendar.holiday + calendar.year_end.sum(axis=1) + recurring.sum(axis=1))
-        seasons = calendar.harmonics[:, : 4 if self._span >= 1 else 0]
-        volatility = np.vstack([special, lagged(special), calendar.first_workday, calendar.weekend, seasons.T])
+            groups = groups | {"regressors": np.array([interpolated(column) for column in extras]).T}
         return Terms(
             groups, WEATHER if self.knots else (), series.temperature_filled.astype(float), volatility, in_levels
         )
 
-    @property
-    def _span(self) -> float:
-        return self.years[1] - self.years[0]
-
-    def _weather(self, temperature: Floats, calendar: Calendar) -> dict[str, Floats]:
+    def _weather(self, temperature: Floats, modifiers: Floats) -> dict[str, Floats]:
         """Smooth hinges of today's temperature, and coarser ones of the days before and after."""
         unit = max(self.knots[-1] - self.knots[0], 1.0) / 3
         knots = (np.array(self.knots) - self.knots[3]) / unit
         today = (temperature - self.knots[3]) / unit
         yesterday, tomorrow = lagged(today), lagged(today, -1)
-        smoothings = np.array(
-            [today, yesterday, tomorrow, _running_mean(today, FAST_DECAY), _running_mean(today, SLOW_DECAY)]
-        )
-        coarse = _hinges(smoothings, knots[[1, 3, 5, 3]], opening=np.array([-1, -1, 1, 1]))
-        bends = _hinges(np.array([today, (today + yesterday) / 2]), knots, opening=np.where(knots < 0, -1, 1))
+        smoothings = today, yesterday, tomorrow, _running_mean(today, FAST_DECAY), _running_mean(today, SLOW_DECAY)
+        coarse = _hinges(np.array(smoothings), knots[COARSE_KNOTS], COARSE_TO_HEAT)
         rise, next_rise = today - yesterday, tomorrow - today
         swings = np.array([abs(rise), abs(next_rise), rise, next_rise])
-        modifiers = np.array(
-            [calendar.weekend - 2 / 7, *calendar.harmonics[:, :2].T, _time_in_fit(calendar, self.years)]
-        )
         rows = (
-            np.concatenate([[today], coarse[0]]),
-            bends,
+            np.concatenate([today[None], coarse[0]]),
+            _hinges(np.array([today, (today + yesterday) / 2]), knots, knots >= 0),
             coarse[1:],
             np.array([lagged(coarse[0, 1::2], days) for days in (2, 3, -2)]),
-            np.concatenate([swings[:2], [rise * next_rise], swings * today]),
-            modifiers[:, None] * (coarse[0, [0, 3]] - TYPICAL_HINGE),
+            np.concatenate([swings[:2], (rise * next_rise)[None], swings * today]),
+            modifiers[:, None] * (coarse[0, ::3] - TYPICAL_HINGE),
         )
         return {name: group.reshape(-1, len(today)).T for name, group in zip(WEATHER, rows, strict=True)}
 
 
 def calendar_of(series: Screened) -> Calendar:
     return calendar_for(series.readings.start, len(series.load), series.readings.settings.holidays)
+
+
+@lru_cache(maxsize=16)
+def _calendar_terms(
+    calendar: Calendar, holidays: tuple[date, ...], years: tuple[float, float], codes: tuple[int, ...]
+) -> tuple[dict[str, Floats], Floats, Floats]:
+    """The calendar's regressors, the rows that modify the weather's effect, and those of the errors' scale."""
+    recurring = calendar.recurring(codes)
+    modifiers = np.array([calendar.weekend - 2 / 7, *calendar.harmonics[:, :2].T, _time_in_fit(calendar, years)])
+    special = np.minimum(1, calendar.holiday + calendar.year_end.sum(axis=1) + recurring.sum(axis=1))
+    seasons = calendar.harmonics[:, : 4 if years[1] - years[0] >= 1 else 0]
+    volatility = np.vstack([special, lagged(special), calendar.first_workday, calendar.weekend, seasons.T])
+    return _calendar_groups(calendar, holidays, years) | {"recurring days": recurring}, modifiers, volatility
 
 
 @lru_cache(maxsize=8)
@@ -140,17 +144,27 @@ def _time_in_fit(calendar: Calendar, years: tuple[float, float]) -> Floats:
     return (within - sum(years) / 2) / max(2, (years[1] - years[0]) / 2)
 
 
-def _hinges(rows: Floats, knots: Floats, opening: Integers) -> Floats:
-    """Rounded hinges, by row, knot and day. Each rises from its knot towards the cold (-1) or the heat (1)."""
-    distance = (rows[:, None] - knots[:, None]) * opening[:, None]
-    hinges: Floats = (distance + np.sqrt(distance**2 + CORNER_WIDTH**2)) / 2
+@kernel
+def _hinges(rows: Floats, knots: Floats, to_heat: Mask) -> Floats:
+    """Rounded hinges, by row, knot and day. Each rises from its knot towards the heat or the cold."""
+    hinges = np.empty((len(rows), len(knots), rows.shape[1]))
+    for i in range(len(rows)):
+        for j in range(len(knots)):
+            knot, sign = knots[j], 1.0 if to_heat[j] else -1.0
+            for t in range(rows.shape[1]):
+                distance = (rows[i, t] - knot) * sign
+                hinges[i, j, t] = (distance + np.sqrt(distance**2 + CORNER_WIDTH**2)) / 2
     return hinges
 
 
+@kernel
 def _running_mean(values: Floats, decay: float) -> Floats:
-    """An exponentially weighted mean of the four weeks before each day."""
-    weights = decay ** np.arange(MEAN_DAYS)
-    return np.convolve(np.concatenate((np.full(MEAN_DAYS, values[0]), values[:-1])), weights / weights.sum(), "valid")
+    """An exponentially weighted mean of the four weeks before each day. The first day stands for those before it."""
+    means, oldest = np.empty(len(values)), decay**MEAN_DAYS
+    means[0], newest = values[0], (1 - decay) / (1 - oldest)
+    for t in range(1, len(values)):
+        means[t] = decay * means[t - 1] + newest * (values[t - 1] - oldest * values[max(t - 1 - MEAN_DAYS, 0)])
+    return means
 
 
 def interpolated(values: Floats) -> Floats:

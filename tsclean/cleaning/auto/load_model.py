@@ -7,6 +7,7 @@ from math import sqrt
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK, innovations
+from tsclean.arima.regression import ridge_root
 from tsclean.arrays import Floats, Mask, median, quantile
 from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.auto.contamination import scattered_faults
@@ -136,7 +137,7 @@ def fit(series: Screened, weather: Weather | None) -> LoadModel:
     guess = RegressionParameters(Noise.guess(mad_scale(np.diff(scale.forward(series.load[np.isfinite(series.load)])))))
     model = _begin(series, scale, design, guess, learning=True)
     first = _refit(replace(model, terms=model.terms.only(FIRST_FIT_GROUPS)))
-    first = _without_scattered_faults(first, model.regression)
+    first = _without_scattered_faults(first)
     model = _search(_refit(replace(first, terms=model.terms)))
     model = _learn_recurring_days(_check_temperature(model, weather))
     return _fit_until_stable(_choose_scale(_search(_refit(model))))
@@ -158,6 +159,23 @@ def apply(
     return model if unchanged else _fit_until_stable(checked)
 
 
+def resume(
+    series: Screened,
+    scale: LoadTransform,
+    design: LoadDesign,
+    parameters: RegressionParameters,
+    shifts: list[int],
+    first_new: int,
+) -> LoadModel:
+    """`apply` without the search, where the earlier faults are left out. A new outlier excludes all new days."""
+    terms, excluded = design.terms(series, in_levels=not scale.log), np.zeros(len(series.load), bool)
+    begun = LoadModel(series, scale, design, terms, Regression.unfitted(parameters, len(excluded)), excluded, (), False)
+    model = _refit(_with_shifts(begun, shifts))
+    excluded[first_new:] = np.any(np.abs(model.regression.standardised_innovations[first_new:]) > model.threshold)
+    observed = model.regression.process.given(np.isnan(series.load) | excluded)
+    return replace(model, excluded=excluded, found=SearchResult((), (), observed, capped=False))
+
+
 def _begin(
     series: Screened, scale: LoadTransform, design: LoadDesign, parameters: RegressionParameters, *, learning: bool
 ) -> LoadModel:
@@ -176,11 +194,10 @@ def _begin(
         for start, stop in far
         if np.abs(deviation[start:stop]).min() > max(GROSS_RATIO * limit, MIN_GROSS)
     )
-    regression = Regression(parameters, np.zeros(days), np.full(days, parameters.noise.typical), np.zeros(days))
-    return LoadModel(series, scale, design, terms, regression, excluded, gross, learning)
+    return LoadModel(series, scale, design, terms, Regression.unfitted(parameters, days), excluded, gross, learning)
 
 
-def _without_scattered_faults(model: LoadModel, unfitted: Regression) -> LoadModel:
+def _without_scattered_faults(model: LoadModel) -> LoadModel:
     """Start again without the faults if they are so many that they inflated the noise. Every search masks them."""
     for _ in range(SCATTER_ROUNDS):
         faults = scattered_faults(model.residuals)
@@ -189,8 +206,7 @@ def _without_scattered_faults(model: LoadModel, unfitted: Regression) -> LoadMod
         spans = sorted([*spans_of(faults > 0), *spans_of(faults < 0)])
         gross = tuple(OutlierSpan(start, min(stop, start + LONGEST_BLOCK)) for start, stop in spans)
         sound = model.values[np.isfinite(model.values) & (faults == 0)]
-        noise = Noise.guess(mad_scale(np.diff(sound)))
-        start = replace(unfitted, parameters=RegressionParameters(noise), scale=np.full(len(faults), noise.typical))
+        start = Regression.unfitted(RegressionParameters(Noise.guess(mad_scale(np.diff(sound)))), len(faults))
         model = _refit(replace(model, regression=start, excluded=faults != 0, gross=gross))
     return model
 
@@ -200,13 +216,14 @@ def _schedule_effect(values: Floats, terms: Terms) -> Floats:
 
     Without it a factory's weekends would all be excluded, and so never be learnt.
     """
-    columns, known = np.hstack(list(terms.only(SCHEDULE_GROUPS).groups.values())), np.isfinite(values)
-    rows, target = columns[known], np.clip((values - running_median(values))[known], -LAD_CLIP, LAD_CLIP)
-    weighted = rows.T
+    rows, known = np.vstack([each.T for each in terms.only(SCHEDULE_GROUPS).groups.values()]), np.isfinite(values)
+    target, weights = np.where(known, values - running_median(values), 0).clip(-LAD_CLIP, LAD_CLIP), known * 1.0
     for _ in range(LAD_ROUNDS):
-        coefficients = np.linalg.solve(weighted @ rows + LAD_RIDGE * np.eye(len(weighted)), weighted @ target)
-        weighted = rows.T * (LAD_FLOOR / np.maximum(np.abs(target - rows @ coefficients), LAD_FLOOR))
-    return np.array(columns @ coefficients, float)
+        weighted = rows * weights
+        root = ridge_root(weighted @ rows.T, np.full(len(rows), LAD_RIDGE))
+        effect: Floats = root.dot(weighted @ target).dot(root) @ rows
+        weights = known * LAD_FLOOR / np.maximum(np.abs(target - effect), LAD_FLOOR)
+    return effect
 
 
 def _refit(model: LoadModel) -> LoadModel:

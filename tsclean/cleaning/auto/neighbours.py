@@ -87,6 +87,10 @@ class NeighbourModel:
         return cls(model, neighbours, replace(own, parameters=parameters), model.found, learning=saved is None)
 
     @property
+    def name(self) -> str:
+        return self.model.series.readings.series_id
+
+    @property
     def residuals(self) -> Floats:
         return self.model.residuals - self.regression.mean
 

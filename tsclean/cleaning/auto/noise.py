@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tsclean.arima.banded import innovations
+from tsclean.arima.regression import ridge_root
 from tsclean.arrays import Floats, Mask, median
 from tsclean.compiled import kernel
 from tsclean.methods.extremes import MAD_TO_SIGMA
@@ -22,7 +23,7 @@ MAX_PERSISTENCE = 0.97
 FIRST_PERSISTENCE = 0.7
 LAG_RIDGE = 30.0
 """The penalty on a weekly lag. Other lags after the first get this times the lag."""
-_LAG_PENALTY = np.diag(np.where(LAGS == 1, 1.0, np.where(LAGS % 7 == 0, LAG_RIDGE, LAG_RIDGE * LAGS)))
+_LAG_PENALTY = np.where(LAGS == 1, 1.0, np.where(LAGS % 7 == 0, LAG_RIDGE, LAG_RIDGE * LAGS))
 INTERCEPT_RIDGE, SPREAD_RIDGE = 1e-6, 3.0
 COLD_SCORING_STEPS, WARM_SCORING_STEPS = 6, 3
 NEXT_DAY_SHARE = 0.5
@@ -81,7 +82,8 @@ class Noise:
     def refit_ar(self, residuals: Floats, weights: Floats) -> "Noise":
         """Weighted least squares, with later lags shrunk harder, and kept short of a unit root."""
         gram, ar = _lag_products(residuals, weights), np.zeros(LAGS[-1])
-        ar[LAGS - 1] = np.linalg.solve(gram[1:, 1:] + _LAG_PENALTY, gram[0, 1:])
+        root = ridge_root(gram[1:, 1:], _LAG_PENALTY)
+        ar[LAGS - 1] = root.dot(gram[0, 1:]).dot(root)
         return replace(self, ar=ar * MAX_PERSISTENCE / max(ar.sum(), MAX_PERSISTENCE))
 
     def refit_scale(self, shocks: Floats, usable: Mask, volatility: Volatility) -> "Noise":
@@ -91,13 +93,13 @@ class Noise:
         noise = replace(self, typical=typical, driver_variance=volatility.driver_variance / typical**2)
         size /= typical * noise._unknown_factor(volatility)
         features = volatility.features(typical) * usable
-        ridge = np.diag([INTERCEPT_RIDGE, *[SPREAD_RIDGE] * (len(features) - 1)])
-        step = np.linalg.inv(features @ features.T + ridge)
+        ridge = np.array([INTERCEPT_RIDGE, *[SPREAD_RIDGE] * (len(features) - 1)])
+        root = ridge_root(features @ features.T, ridge)
         spread = self.spread if len(self.spread) == len(features) else np.zeros(len(features))
         for _ in range(WARM_SCORING_STEPS if spread is self.spread else COLD_SCORING_STEPS):
-            excess = np.minimum(size / np.exp(spread @ features), CLIP) / MEAN_SIZE - 1
-            change = step @ (features @ excess - ridge @ spread)
-            spread = spread + change / max(1, np.abs(change).max())
+            excess = np.minimum(size / np.exp(spread.dot(features)), CLIP) - MEAN_SIZE
+            change = root.dot(features.dot(excess) / MEAN_SIZE - ridge * spread).dot(root)
+            spread = spread + change / max(1, *map(abs, change.tolist()))
         return replace(noise, spread=spread)
 
     def scale(self, shocks: Floats, usable: Mask, volatility: Volatility, last: Floats) -> Floats:

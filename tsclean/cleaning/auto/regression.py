@@ -11,9 +11,9 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from tsclean.arima.banded import Autoregression, innovations
+from tsclean.arima.regression import ridge_root
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.auto.noise import Noise, Volatility
 
@@ -80,6 +80,10 @@ class Regression:
     errors: Mapping[str, Floats] = field(default_factory=dict)
     """Standard errors of the coefficients."""
 
+    @classmethod
+    def unfitted(cls, parameters: RegressionParameters, days: int) -> "Regression":
+        return cls(parameters, np.zeros(days), np.full(days, parameters.noise.typical), np.zeros(days))
+
     @cached_property
     def process(self) -> Autoregression:
         return Autoregression(self.parameters.noise.ar, self.scale)
@@ -126,8 +130,8 @@ def _ridge(
         variance = np.array([prior.get(name, FIRST_VARIANCE) for name in sizes])
         precision = 1 / np.where([name in FREE_GROUPS for name in sizes], FREE_VARIANCE, variance)[group]
         precision += JITTER * gram.diagonal()[:-1]
-        root = inverse_root(gram[:-1, :-1], precision)
-        estimate, uncertainty = root.dot(gram[-1, :-1]).dot(root), np.vecdot(root.T, root.T)
+        root = ridge_root(gram[:-1, :-1], precision)
+        estimate, uncertainty = root.dot(gram[-1, :-1]).dot(root), np.einsum("ij,ij->j", root, root)
         if learn:
             freedom = np.bincount(group, 1 - uncertainty * precision, len(sizes))
             squares = np.bincount(group, estimate**2, len(sizes)) + LAST_VARIANCE_WEIGHT * variance
@@ -139,14 +143,3 @@ def _ridge(
         {name: errors[start:stop] for name, (start, stop) in parts.items()},
         prior,
     )
-
-
-def inverse_root(information: Floats, precision: Floats) -> Floats:
-    """The lower triangular R for which R'R is the inverse of `information` with `precision` added to its diagonal."""
-    matrix = information.copy()
-    matrix.reshape(-1)[:: len(matrix) + 1] += precision
-    lower, failed = dpotrf(matrix.T, lower=1, overwrite_a=1)
-    if failed:
-        raise np.linalg.LinAlgError("Matrix is not positive definite")
-    root: Floats = dtrtri(lower, lower=1, overwrite_c=1)[0]
-    return root

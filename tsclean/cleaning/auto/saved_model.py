@@ -13,7 +13,7 @@ from tsclean.cleaning.auto.neighbours import Calibration
 from tsclean.cleaning.auto.noise import Noise
 from tsclean.cleaning.auto.regression import LOCAL_GROUPS, RegressionParameters
 from tsclean.cleaning.screens.habits import Habits
-from tsclean.cleaning.series import SavedModel
+from tsclean.cleaning.series import Readings, SavedModel
 from tsclean.cleaning.tail import Tail
 from tsclean.cleaning.temperature.units import Records
 
@@ -33,6 +33,10 @@ class AutoModel:
     neighbours: Mapping[str, float]
     on_neighbours: RegressionParameters
     calibration: Calibration
+
+    def shifts_in(self, readings: Readings) -> list[int]:
+        """The positions of the level shifts among these days."""
+        return [index for day in self.shifts if 0 < (index := (day - readings.start).days) < len(readings.load)]
 
     def write(self) -> SavedModel:
         return {

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsclean.arrays import Floats, Mask, same
+from tsclean.cleaning.auto.neighbours import Signal
 from tsclean.cleaning.episodes import earlier, watching
 from tsclean.cleaning.episodes.corrections import is_undone, undone
 from tsclean.cleaning.episodes.edges import WEAK_EDGE_T, EdgeModel
@@ -47,7 +48,8 @@ class CorrectedCohort(NamedTuple):
     episodes: Mapping[str, Sequence[Episode]]
 
 
-def correct_episodes(cohort: Sequence[Readings]) -> CorrectedCohort:
+def correct_episodes(cohort: Sequence[Readings], others: Mapping[str, Signal]) -> CorrectedCohort:
+    """`others` are the signals of the cohort's other series, whose new days are ordinary."""
     read = LoadTable.of(list(map(declared.in_latest_unit, cohort)))
     changes = list(declared.find(read))
     old = earlier.still_valid(read, changes)
@@ -57,7 +59,7 @@ def correct_episodes(cohort: Sequence[Readings]) -> CorrectedCohort:
     table = undone(read, plain)
 
     prepared = {name: prepare(_readings(read, table, name)) for name in read.load}
-    evidence = gather_evidence([each for each in prepared.values() if not each.obstacle])
+    evidence = gather_evidence([each for each in prepared.values() if not each.obstacle], others=others)
     usable = {name: _usable(table, prepared[name]) for name in evidence}
     watched = {name for name, episode in old if episode.last is None}
     skipped = {
@@ -66,7 +68,7 @@ def correct_episodes(cohort: Sequence[Readings]) -> CorrectedCohort:
     found: list[SeriesEpisode] = []
     models: dict[str, EdgeModel] = {}
     for _ in range(MAX_REFITS):
-        latest, models = _search(table, usable, skipped, evidence, found)
+        latest, models = _search(table, usable, skipped, evidence, found, is_whole=not others)
         latest = _new(read, list(earlier.continued(read, latest, old)), plain)
         before, after = undone(read, [*plain, *found]), undone(read, [*plain, *latest])
         changed = [name for name in read.load if _differs(before.load[name], after.load[name])]
@@ -80,7 +82,7 @@ def correct_episodes(cohort: Sequence[Readings]) -> CorrectedCohort:
             for name, readings in renewed.items()
             if not same(readings.load, prepared[name].series.readings.load).all()
         }
-        evidence = gather_evidence([each for each in prepared.values() if not each.obstacle], evidence)
+        evidence = gather_evidence([each for each in prepared.values() if not each.obstacle], evidence, others)
 
     episodes = {name: [each for other, each in (*plain, *found) if other == name] for name in read.load}
     for name, own in episodes.items():
@@ -153,14 +155,16 @@ def _search(
     skipped: Collection[str],
     evidence: Mapping[str, Evidence],
     found: Sequence[SeriesEpisode],
+    *,
+    is_whole: bool,
 ) -> tuple[list[SeriesEpisode], dict[str, EdgeModel]]:
-    """Bad deliveries first, since they are undone first. Then all other explanations compete."""
+    """Bad deliveries, which only a whole cohort shows, are undone first. Then the other explanations compete."""
 
     def loads(source: LoadTable) -> dict[str, Floats]:
         return {name: np.where(days, source.load[name], np.nan) for name, days in usable.items() if name in evidence}
 
     jumps = delivery.Jumps.of(table, loads(table), evidence)
-    if deliveries := list(delivery.find(table, jumps)):
+    if deliveries := list(delivery.find(table, jumps) if is_whole else ()):
         table = undone(table, deliveries)
         jumps = delivery.Jumps.of(table, loads(table), evidence)
     shared = jumps.shared

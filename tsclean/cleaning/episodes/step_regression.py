@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tsclean.arima.banded import standardise
+from tsclean.arima.regression import ridge_root
 from tsclean.arrays import Floats, Integers
-from tsclean.cleaning.auto.regression import inverse_root
 from tsclean.cleaning.episodes.table import Span
+from tsclean.compiled import kernel
 
 EDGE_T = 4.0
 """A step is an edge from this t statistic on."""
@@ -71,9 +72,7 @@ class ArNoise:
 
     def products_with_steps(self, whitened: Floats) -> Floats:
         """The product of each row with `step` of each day."""
-        backwards = whitened[:, ::-1] * self.weights[::-1]
-        standardise(self.ar, np.ones(len(self.weights)), backwards)
-        return backwards.cumsum(axis=1)[:, ::-1]
+        return _products_with_steps(whitened, self.weights, self.ar)
 
     @property
     def squares_of_steps(self) -> Floats:
@@ -81,6 +80,23 @@ class ArNoise:
         response, backwards = self._response[: len(self.ar) + 1] ** 2, self.weights[::-1] ** 2
         early = np.convolve(backwards, response - response[-1])[: len(backwards)]
         return np.asarray(early + response[-1] * backwards.cumsum())[::-1]
+
+
+@kernel
+def _products_with_steps(rows: Floats, weights: Floats, ar: Floats) -> Floats:
+    """With s_t the sum of row * weights from day t on, the product for day t is s_t - ar[0] s_{t+1} - ..."""
+    n = len(weights)
+    products, sums = np.empty((len(rows), n)), np.empty(n)
+    for c in range(len(rows)):
+        row, total = products[c], 0.0
+        for t in range(n - 1, -1, -1):
+            total += rows[c, t] * weights[t]
+            row[t] = sums[t] = total
+        for lag in range(1, len(ar) + 1):
+            factor, later = ar[lag - 1], sums[lag:]
+            for t in range(len(later) if factor else 0):
+                row[t] -= factor * later[t]
+    return products
 
 
 class StepRegression:
@@ -123,9 +139,9 @@ class StepRegression:
     def _add_strongest(self, whitened: Floats) -> list[int]:
         """The days of the steps that are significant when added in turn. The last row is the target."""
         noise, gram, products = self.noise, whitened @ whitened.T, self.noise.products_with_steps(whitened)
-        root, length = inverse_root(gram[:-1, :-1], self._precision), len(noise.weights)
+        root, length = ridge_root(gram[:-1, :-1], self._precision), len(noise.weights)
         basis = np.empty((len(root) + MAX_EDGES, length))
-        slow = np.matmul(root, products[:-1].copy(), out=basis[: len(root)])
+        slow = np.matmul(root, products[:-1], out=basis[: len(root)])
         score = products[-1] - (root @ gram[-1, :-1]) @ slow
         information = noise.squares_of_steps - np.einsum("ij,ij->j", slow, slow)
         free, edges = np.zeros(length, bool), list[int]()
@@ -147,7 +163,8 @@ class StepRegression:
         """Estimate all steps jointly, and drop the weakest until all are significant."""
         first, rows = len(self._precision), np.vstack([slow, *map(self.noise.step, edges)])
         prior = np.append(self._precision, np.full(len(edges), FREE_PRECISION))
-        covariance, moments = np.linalg.inv(rows @ rows.T + np.diag(prior)), rows @ target
+        root = ridge_root(rows @ rows.T, prior)
+        covariance, moments = root.T @ root, rows @ target
         kept = np.ones(len(prior), dtype=bool)
         while len(steps := kept.nonzero()[0][first:]):
             sizes, errors = covariance[steps] @ moments, np.sqrt(np.abs(covariance.diagonal()[steps]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsclean.arrays import Floats, Mask
+from tsclean.arrays import Floats, Mask, median
 from tsclean.cleaning.assessment import LoadEstimates
 from tsclean.cleaning.spans import spans_of
 
@@ -32,7 +32,7 @@ def slips(readings: Floats, faulty: Mask, estimates: LoadEstimates) -> Floats:
     allowed = tolerance(estimates)
     for start, stop in spans_of(faulty & np.isfinite(readings) & (readings != 0) & (np.abs(estimates.expected) > 0)):
         span = slice(start, stop)
-        ratio = float(np.median(readings[span] / estimates.expected[span]))
+        ratio = median(readings[span] / estimates.expected[span])
         power = round(np.log10(abs(ratio))) if ratio else 0
         too_uncertain = abs(power) == 1 and np.all(allowed[span] >= MAX_TOLERANCE * np.abs(estimates.expected[span]))
         if (
@@ -49,7 +49,7 @@ def slips(readings: Floats, faulty: Mask, estimates: LoadEstimates) -> Floats:
 
 def catch_ups(readings: Floats, unsound: Mask, estimates: LoadEstimates) -> list[tuple[int, int]]:
     """Spans of low or missing days that end in a high one, and add up to the expected total."""
-    counted, expected, allowed = np.nan_to_num(readings, posinf=0, neginf=0), estimates.expected, tolerance(estimates)
+    counted, expected, allowed = np.where(np.isfinite(readings), readings, 0), estimates.expected, tolerance(estimates)
     short = unsound & (expected > 0) & (counted >= -allowed) & (counted < expected - allowed)
     found = []
     for first, last in spans_of(short):

@@ -86,10 +86,23 @@ class SeriesUpdate:
         then, now = self.published.digests, self.digests
         return bool(
             self.length > self.published.length
-            or not (self.suits_model and then.inputs_digest and then.decisions_digest == now.decisions_digest)
+            or self._has_other_past
             or (now.regressors and then.inputs_digest != now.inputs_digest)
-            or (self.corrected | self.temperature_corrected | self.marks_changed).any()
             or (self.intervals and self.intervals.to_store.any())
+        )
+
+    @property
+    def only_grew(self) -> bool:
+        """Whether nothing is new but plain daily readings after the published days."""
+        plain = not (self.intervals or self.readings.marks or self.full or self.published.is_format_1)
+        return plain and self.first == self.published.first and not self._has_other_past
+
+    @cached_property
+    def _has_other_past(self) -> bool:
+        then, now = self.published.digests, self.digests
+        return bool(
+            not (self.suits_model and then.inputs_digest and then.decisions_digest == now.decisions_digest)
+            or (self.corrected | self.temperature_corrected | self.marks_changed).any()
         )
 
     @cached_property

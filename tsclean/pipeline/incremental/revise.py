@@ -45,11 +45,12 @@ class Revision:
 
 
 def revise(update: SeriesUpdate, result: CleanedSeries, settling_days: int) -> Revision:
-    """`result` covers the series' latest days, among them every open one."""
-    judged = update.open & ~_estimates_to_keep(update, result)
+    """`result` covers the series' latest days: every open one, or just the new ones if those are ordinary."""
+    covered = np.arange(update.length) >= update.length - len(result.load)
+    judged = covered & update.open & ~_estimates_to_keep(update, result)
     days = _with_verdicts(update, result, judged)
     findings = _model_rows(update, days, result, "load", judged)
-    findings += _model_rows(update, days, result, "temperature", update.temperature_open)
+    findings += _model_rows(update, days, result, "temperature", covered & update.temperature_open)
     changed = ~update.known | update.marks_changed
     for index, decision in update.decisions.values.items():
         findings += _decide(update, days, index, decision, "load")

@@ -97,13 +97,13 @@ class InputDigests:
 
 def blank_columns(types: Mapping[str, type[np.generic]], length: int) -> dict[str, NDArray[Any]]:
     """Rows without a value."""
-    return {name: _blank(name, kind).repeat(length) for name, kind in types.items()}
+    return {name: _blank(name, np.dtype(kind)).repeat(length) for name, kind in types.items()}
 
 
 @cache
-def _blank(name: str, kind: type[np.generic]) -> NDArray[Any]:
+def _blank(name: str, dtype: np.dtype[Any]) -> NDArray[Any]:
     blanks: dict[str, Any] = {"f": np.nan, "O": None}
-    return np.array([MISSING if name == "quality" else blanks.get(np.dtype(kind).kind, 0)], kind)
+    return np.array([MISSING if name == "quality" else blanks.get(dtype.kind, 0)], dtype)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from tsclean.cleaning import CONTEXT_DAYS, QUALITIES, CleanedSeries, Readings, SavedModel
+from tsclean.cleaning.series import PublishedDays
 from tsclean.config import NightSettings
 from tsclean.episode import Episode
 from tsclean.pipeline.daily import day_number, day_of
@@ -24,7 +25,6 @@ _MAX_LOOKBACK_DAYS = 400
 _REFIT_GROWTH = 1.25
 """A young series is refitted whenever it has grown by a quarter, however soon that is."""
 _ACTUAL = QUALITIES.index(Quality.ACTUAL)
-_DAILY_ARRAYS = ("load", "temperature", "decided", "events", "faults", "temperature_decided", "marks")
 
 Updates = Mapping[str, SeriesUpdate]
 Models = Mapping[str, SavedModel | None]
@@ -58,6 +58,8 @@ def update_cohort(
             _since(updates[name], starts[name], model, found.get(name, updates[name].episodes))
             for name, model in models.items()
         ]
+        if not fitting:
+            inputs = [_with_published(each, updates[each.series_id], night.settling_days, turn) for each in inputs]
         return dict(zip(models, clean(inputs), strict=True))
 
     models = {name: update.published.model if update.suits_model else None for name, update in updates.items()}
@@ -104,7 +106,7 @@ def _needs_fit(update: SeriesUpdate, refit_days: int, turn: int) -> bool:
     if update.intervals:
         rewritten = rewritten | (update.intervals.unpublished & update.known)
     return bool(
-        (update.last + turn) // refit_days > (fitted + turn) // refit_days
+        _begins_period(fitted, update.last, refit_days, turn)
         or update.last - update.origin >= _REFIT_GROWTH * (fitted - update.origin)
         or np.count_nonzero(rewritten) + update.published.first - update.first > _MAX_REWRITTEN_DAYS
     )
@@ -156,12 +158,28 @@ def _window_start(update: SeriesUpdate) -> int:
 def _since(update: SeriesUpdate, start: int, model: SavedModel | None, episodes: tuple[Episode, ...]) -> Readings:
     readings, index = update.readings, max(start - update.first, 0)
     intervals = readings.intervals and readings.intervals.between(start, update.last + 1)
-    return replace(
-        readings,
-        start=readings.day(index),
-        regressors={name: values[index:] for name, values in readings.regressors.items()},
-        model=model,
-        episodes=episodes,
-        intervals=intervals if intervals and len(intervals.day) else None,
-        **{name: values[index:] for name in _DAILY_ARRAYS if (values := getattr(readings, name)) is not None},
-    )
+    intervals = intervals if intervals and len(intervals.day) else None
+    return readings.since(index, model=model, episodes=episodes, intervals=intervals)
+
+
+def _with_published(readings: Readings, update: SeriesUpdate, settling_days: int, turn: int) -> Readings:
+    """Add the published days, which let ordinary new days skip the whole procedure.
+
+    Once in `settling_days` they are left out. So each day goes through it before it settles, with later days in view.
+    """
+    published = update.published
+    if not (
+        settling_days and update.only_grew and not _begins_period(published.last, update.last, settling_days, turn)
+    ):
+        return readings
+    start = update.length - len(readings.load)
+    days = {name: values[start:] for name, values in published.days.items()}
+    load = np.where((days["quality"] == _ACTUAL) & ~days["event"], days["load"], np.nan)
+    provisional = days["provisional"]
+    settled = int(provisional.argmax()) if provisional.any() else len(provisional)
+    return replace(readings, published=PublishedDays(load, days["temperature"], settled))
+
+
+def _begins_period(before: int, now: int, days: int, turn: int) -> bool:
+    """Whether one of the cohort's periods of so many days has begun since the day `before`."""
+    return (now + turn) // days > (before + turn) // days
