@@ -1,10 +1,11 @@
 import json
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 import pytest
 
-from tests.cleaning.series import START, changed, clean, qualities, sound
+from tests.cleaning.series import START, changed, clean, load_for, qualities, sound, tonight, weather
 from tsclean.cleaning import CONTEXT_DAYS
 from tsclean.cleaning.auto.saved_model import VERSION, AutoModel
 
@@ -93,3 +94,12 @@ def test_a_model_of_version_1_is_fitted_again(model):
     result = judge(load, temperature, old, FITTED)
     assert result.refit_reason
     assert result.model["version"] == VERSION
+
+
+def test_a_saved_level_shift_that_has_become_too_small_is_dropped():
+    temperature = weather(740)
+    load = load_for(temperature, size=0.002)
+    load[650:] *= 1.04
+    fitted = clean(load[:730], temperature[:730])
+    saved = replace(fitted, model=fitted.model | {"shifts": [str(fitted.readings.day(650))]})
+    assert changed(tonight(load, temperature, 731, saved)) == {}

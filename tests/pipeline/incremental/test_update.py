@@ -20,4 +20,4 @@ def test_each_day_goes_through_the_whole_procedure_on_a_later_night_before_it_se
         days = worker.update(job.load.loc[:, [day(night)]].reset_index()).cleaned
         assert list(days.loc[~days["provisional"], "date"].dt.date) == [day(night - settling)] * 4
     assert all(whole & set(range(night + 1, night + settling + 1)) for night in nights[:settling])
-    assert len(whole) <= 4
+    assert len(whole) < len(nights) / 3

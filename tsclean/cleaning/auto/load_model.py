@@ -153,9 +153,10 @@ def apply(
 ) -> LoadModel:
     """Apply a saved model. Only the level, the trend, the shifts and the local noise are fitted to these days."""
     begun = _with_shifts(_begin(series, scale, design, parameters, learning=False), shifts)
-    model = _search(_refit(begun))
+    fitted = _refit(begun)
+    model = _search(fitted)
     checked = _check_temperature(model, weather)
-    unchanged = checked is model and np.array_equal(model.excluded, begun.excluded) and model.shifts == tuple(shifts)
+    unchanged = checked is model and np.array_equal(model.excluded, begun.excluded) and model.shifts == fitted.shifts
     return model if unchanged else _fit_until_stable(checked)
 
 
