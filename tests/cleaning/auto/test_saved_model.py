@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from tests.cleaning.series import START, changed, clean, load_for, qualities, sound, tonight, weather
+from tests.cleaning.series import START, changed, clean, qualities, sound, tonight
 from tsclean.cleaning import CONTEXT_DAYS
 from tsclean.cleaning.auto.saved_model import VERSION, AutoModel
 
@@ -96,10 +96,9 @@ def test_a_model_of_version_1_is_fitted_again(model):
     assert result.model["version"] == VERSION
 
 
-def test_a_saved_level_shift_that_has_become_too_small_is_dropped():
-    temperature = weather(740)
-    load = load_for(temperature, size=0.002)
-    load[650:] *= 1.04
+def test_a_saved_level_shift_that_the_fit_drops_and_the_search_finds_again_is_no_failure():
+    load, temperature = sound(740, seed=2)
     fitted = clean(load[:730], temperature[:730])
-    saved = replace(fitted, model=fitted.model | {"shifts": [str(fitted.readings.day(650))]})
+    load[700:] *= 1.05
+    saved = replace(fitted, model=fitted.model | {"shifts": [str(fitted.readings.day(700))]})
     assert changed(tonight(load, temperature, 731, saved)) == {}

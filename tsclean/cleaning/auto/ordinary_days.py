@@ -18,7 +18,7 @@ from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.auto import load_model, procedure
 from tsclean.cleaning.auto.design import calendar_of
 from tsclean.cleaning.auto.load_model import LoadModel
-from tsclean.cleaning.auto.neighbours import NeighbourModel, Signal
+from tsclean.cleaning.auto.neighbours import MODEL_ERROR, NeighbourModel, Signal
 from tsclean.cleaning.auto.saved_model import AutoModel
 from tsclean.cleaning.episodes.explanations import fills
 from tsclean.cleaning.episodes.explanations.delivery import MIN_SERIES
@@ -129,7 +129,8 @@ def _result(evidence: Evidence) -> CleanedSeries | None:
     """The new days as they were read, unless one stands out given the neighbours, or the model needs a refit."""
     readings, fitted = evidence.readings, evidence.neighbour_model
     count, limit = _count_new_days(readings), ORDINARY_T / max(1, readings.settings.sensitivity)
-    if _largest_statistic(fitted.regression.standardised_innovations, count) > limit:
+    scale, error = fitted.regression.scale, MODEL_ERROR * fitted.model.base
+    if _largest_statistic(fitted.regression.standardised_innovations * scale / np.hypot(scale, error), count) > limit:
         return None
     if (assessment := procedure.assess(evidence)).refit_reason:
         return None
