@@ -172,6 +172,7 @@ def _reap(process: subprocess.Popen[bytes]) -> None:
 def serve(descriptor: int) -> None:
     """A worker's main loop: write a byte when ready, then clean each cohort that arrives on standard input."""
     gc.freeze()  # the imported objects are never freed, so the collector need not scan them
+    gc.set_threshold(100_000)
     threading.Thread(target=_exit_with_parent, args=[os.getppid()], daemon=True).start()
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), os.fdopen(descriptor, "wb") as answers:
         answers.write(b".")

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from math import nan
 from typing import Any
 
@@ -18,18 +19,22 @@ from tsclean.store.decisions import holds
 
 DAMAGE_NOTICED = "damaged_decisions"
 """The entry of a run's `inputs` that holds, for each damaged decision, the last one made before that was seen."""
+_RECORDS_AT_ONCE = 10
 
 
 class RunHistory:
-    """The first `upto` runs of a store. Only the records that are asked for are parsed."""
+    """The first `upto` runs of a store. Only the records that are asked for are read."""
 
     def __init__(self, store: Store, upto: int | None = None) -> None:
         self.commits = store.commits()[:upto]
-        self._texts = store.record_texts() if self.commits else []
+        self._read = cache(store.record_texts)
         self._snapshot = store.snapshot_after(self.commits)
 
     def newest_first(self, upto: int | None = None) -> Iterator[RunRecord]:
-        return map(RunRecord.model_validate_json, reversed(self._texts[: len(self.commits)][:upto]))
+        for last in range(len(self.commits[:upto]), 0, -_RECORDS_AT_ONCE):
+            yield from map(
+                RunRecord.model_validate_json, reversed(self._read(max(last - _RECORDS_AT_ONCE, 0) + 1, last))
+            )
 
     def last_night(self) -> RunRecord | None:
         """The newest run that read the sources, published or refused."""

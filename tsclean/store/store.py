@@ -73,11 +73,11 @@ class Store:
         texts = self.record_texts(1 if limit is None or limit < 0 else self.head() - limit + 1)
         return [RunRecord.model_validate_json(text) for text in texts[::-1][:limit]]
 
-    def record_texts(self, first: int = 1) -> list[str]:
-        """The records from run number `first` on, as they are stored, oldest first."""
+    def record_texts(self, first: int = 1, last: int | None = None) -> list[str]:
+        """The records of run numbers `first` to `last`, by default the newest, as they are stored, oldest first."""
         with storage_errors(self.location):
             table = RunTable(self.files, RUNS)
-            rows = table.read(table.added, columns=["record"], first_run=first)
+            rows = table.read(table.added if last is None else last, columns=["record"], first_run=first)
             return list(rows.sort_by("run")["record"].to_pylist())
 
     def run(self, run_id: str) -> RunRecord | None:

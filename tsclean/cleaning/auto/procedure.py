@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtrc
 
-from tsclean.arrays import Floats
+from tsclean.arrays import Floats, median
 from tsclean.cleaning.assessment import Assessment, LoadEstimates, ljung_box
 from tsclean.cleaning.auto.design import calendar_of
 from tsclean.cleaning.auto.neighbours import Calibration, NeighbourModel
@@ -89,7 +89,7 @@ def _refit_reason(fitted: NeighbourModel, saved: AutoModel | None) -> str:
     innovations = model.regression.standardised_innovations * model.regression.scale / saved.own.noise.typical
     unseen = innovations[max(0, (saved.last_day - readings.start).days + 1) :]
     latest = np.abs(unseen[unseen != 0][-RECENT_DAYS:])
-    stale = len(latest) == RECENT_DAYS and np.median(latest) > STALE_INNOVATION
+    stale = len(latest) == RECENT_DAYS and median(latest) > STALE_INNOVATION
     return "the saved model no longer fits the latest days" if stale else ""
 
 

@@ -66,8 +66,8 @@ def revise(update: SeriesUpdate, result: CleanedSeries, settling_days: int) -> R
     days["provisional"] = unsettled & ~update.forgotten & (~update.known | update.before["provisional"] | update.full)
     days["event"] = _event_days(update, logged)
 
-    for name in DAY_TYPES if update.full else _VERSIONED_COLUMNS:
-        changed |= ~same(days[name], update.before[name])
+    compared = DAY_TYPES if update.full else _VERSIONED_COLUMNS
+    changed |= ~same(*(np.array([each[name] for name in compared]) for each in (days, update.before))).all(axis=0)
     changed[[finding.index for finding in findings]] = True
     intervals = revise_intervals(update, update.intervals, result, days, logged) if update.intervals else None
     if intervals:

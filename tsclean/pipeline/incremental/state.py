@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -97,13 +97,16 @@ class InputDigests:
 
 def blank_columns(types: Mapping[str, type[np.generic]], length: int) -> dict[str, NDArray[Any]]:
     """Rows without a value."""
-    return {name: _blank(name, np.dtype(kind)).repeat(length) for name, kind in types.items()}
-
-
-@cache
-def _blank(name: str, dtype: np.dtype[Any]) -> NDArray[Any]:
     blanks: dict[str, Any] = {"f": np.nan, "O": None}
-    return np.array([MISSING if name == "quality" else blanks.get(dtype.kind, 0)], dtype)
+    return {
+        name: np.full(length, MISSING if name == "quality" else blanks.get(np.dtype(kind).kind, 0), kind)
+        for name, kind in types.items()
+    }
+
+
+@lru_cache(16)
+def _blank_days(length: int) -> DayColumns:
+    return blank_columns(DAY_TYPES, length)
 
 
 @dataclass(frozen=True)
@@ -143,10 +146,12 @@ class PublishedSeries:
 
     def over(self, first: int, length: int) -> DayColumns:
         """A copy of the days, on a calendar that may start earlier and end later."""
-        days = blank_columns(DAY_TYPES, length)
-        for name, values in self.days.items() if self.length else ():
-            days[name][self.first - first : self.first - first + self.length] = values
-        return days
+        earlier = self.first - first if self.length else 0
+        before, after = _blank_days(earlier), _blank_days(length - earlier - self.length)
+        return {
+            name: np.concatenate([before[name], self.days[name], after[name]], dtype=kind)
+            for name, kind in DAY_TYPES.items()
+        }
 
 
 def marks_in(columns: Mapping[str, NDArray[Any]]) -> SourceMarks | None:

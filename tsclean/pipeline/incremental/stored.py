@@ -1,10 +1,12 @@
 """Read published series from a store: their latest days, or their whole history."""
 
+import json
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -33,6 +35,37 @@ Row = dict[str, Any]
 _LISTS = ("regressors", "decided_days", "decided_temperature_days")
 
 
+class _StoredModel(Mapping[str, Any]):
+    """A saved model that is parsed only where it is used, which is in a worker. An unreadable one is empty."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    @cached_property
+    def _parsed(self) -> dict[str, Any]:
+        try:
+            model = from_json(self.text)  # twice as fast as `json.loads`
+        except ValueError:
+            return {}
+        return model if isinstance(model, dict) else {}
+
+    def __getitem__(self, key: str) -> Any:
+        return self._parsed[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._parsed)
+
+    def __len__(self) -> int:
+        return len(self._parsed)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str]]:
+        return type(self), (self.text,)
+
+
+def model_text(model: SavedModel | None) -> str:
+    return model.text if isinstance(model, _StoredModel) else json.dumps(model)
+
+
 class StoredSeries:
     """Those of some series that a snapshot has."""
 
@@ -58,7 +91,7 @@ class StoredSeries:
                 int(rows.days[0]),
                 {column: rows.columns[column] for column in DAY_TYPES},
                 logged[name],
-                _parsed_model(self._models.get(name)),
+                None if (text := self._models.get(name)) in (None, "null") else _StoredModel(text),
                 InputDigests(**digests),
                 episodes_from_json(row["episodes"]),
                 row["unit"],
@@ -93,15 +126,6 @@ def _intervals_since(rows: DailyRows, first: int) -> IntervalColumns | None:
 def _with_quality_codes(rows: pa.Table) -> pa.Table:
     codes = pc.index_in(rows["quality"], pa.array(QUALITIES, pa.string())).cast(pa.int8())
     return rows.drop_columns("quality").append_column("quality", codes)
-
-
-def _parsed_model(text: str | None) -> SavedModel | None:
-    """A model that cannot be read is fitted again, so it is no error."""
-    try:
-        model = from_json(text or "null")  # three times as fast as `json.loads`
-    except ValueError:
-        return None
-    return model if isinstance(model, dict) else None
 
 
 def _logged(findings: pa.Table) -> dict[str, dict[tuple[int, str], LoggedFinding]]:

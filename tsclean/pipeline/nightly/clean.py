@@ -1,6 +1,5 @@
 """The `clean` task: clean one shard, and write its rows to the work folder for the gate."""
 
-import json
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +17,7 @@ from tsclean.pipeline.daily import DailyRows, day_number, day_of
 from tsclean.pipeline.incremental.merge import SeriesUpdate, decisions_digest, merge_readings, settings_from
 from tsclean.pipeline.incremental.revise import Revision
 from tsclean.pipeline.incremental.state import DayCounts, InputDigests, PublishedSeries
-from tsclean.pipeline.incremental.stored import Row, StoredSeries
+from tsclean.pipeline.incremental.stored import Row, StoredSeries, model_text
 from tsclean.pipeline.incremental.tabulate import GATE_DAYS, stage, stage_intervals, stage_readings, stretch_start
 from tsclean.pipeline.incremental.update import update_cohort
 from tsclean.pipeline.nightly.sharding import cohorts_of
@@ -228,7 +227,6 @@ def _new_models(revisions: Sequence[Revision]) -> pa.Table:
     rows = [
         {"series_id": each.update.readings.series_id, "model": text}
         for each in revisions
-        if each.published.model != each.update.published.model
-        and (text := json.dumps(each.published.model)) != json.dumps(each.update.published.model)
+        if (text := model_text(each.published.model)) != model_text(each.update.published.model)
     ]
     return pa.Table.from_pylist(rows, MODELS.schema)

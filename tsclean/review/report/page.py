@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from types import MappingProxyType
 from typing import Any
 
@@ -25,13 +25,19 @@ from tsclean.vocabulary import Action, Method, Outcome
 
 MAX_CHARTS = 12
 MAX_ROWS = 100
-_RECENT = timedelta(days=60)
+_RECENT, _CHARTED = timedelta(days=60), timedelta(days=180)
 _NONE: Mapping[str, str] = MappingProxyType({})
 
 
 def charted_series(audit: pa.Table, series: pa.Table) -> list[str]:
     """The series that a report charts: alternately those whose energy changed most and those with most findings."""
     return _series_to_chart(_triage(_about_load(audit)), series)
+
+
+def first_charted_day(audit: pa.Table) -> date | None:
+    """No chart of a night's findings needs an earlier day."""
+    first = pc.min(audit["date"]).as_py()
+    return first and max(first, date.min + _CHARTED) - _CHARTED
 
 
 def render_report(
@@ -126,7 +132,7 @@ def _chart(name: str, cleaned: pa.Table, audit: pa.Table, triage: Triage, series
         # A night's findings are all recent, and would be lost at the edge of many years.
         last = days["date"][-1].as_py()
         if last - pc.min(rows["date"]).as_py() <= _RECENT:
-            days = days.slice(max(0, len(days) - 3 * _RECENT.days))
+            days = days.slice(max(0, len(days) - _CHARTED.days))
         rows = rows.filter(pc.is_in(rows["date"], days["date"].combine_chunks()))
     actions = Counter(rows["action"].to_pylist())
     return {

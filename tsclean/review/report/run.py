@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from tsclean.errors import InputError
 from tsclean.formatting import counted
 from tsclean.review import words
-from tsclean.review.report.page import charted_series, render_report
+from tsclean.review.report.page import charted_series, first_charted_day, render_report
 from tsclean.store import RunRecord, Snapshot, Store
 from tsclean.vocabulary import Action
 
@@ -39,7 +39,9 @@ def report_of(record: RunRecord, snapshot: Snapshot, logged: pa.Table) -> str:
     """The page that shows the audit rows which this run `logged`."""
     series = snapshot.series()
     return render_report(
-        snapshot.cleaned(charted_series(logged, series)),
+        snapshot.cleaned(
+            charted_series(logged, series), start=first_charted_day(logged) if record.number > 1 else None
+        ),
         logged,
         series,
         title=words.run_name(record),

@@ -15,7 +15,7 @@ from tsclean.store.files import Files
 from tsclean.store.order import Keys
 from tsclean.tables import conformed
 
-ROW_GROUP = 65_536
+ROW_GROUP = 16_384
 """Small enough that one series is read in milliseconds, large enough that a fleet's footer stays small."""
 _SMALLER_GROUPS = {"record": 16, "timezone": 4096}
 """By a column that marks wide rows: a run's record has kilobytes, and so has a day of intervals."""
