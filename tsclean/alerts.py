@@ -21,6 +21,7 @@ class AlertKind(StrEnum):
     DAMAGED_DECISIONS = "damaged_decisions"
     FUTURE_NIGHT = "future_night"
     CHANGED_UNIT = "changed_unit"
+    RESCALED_HISTORY = "rescaled_history"
     TEMPERATURE_UNIT = "temperature_unit"
     BAD_DELIVERY = "bad_delivery"
     MISSING_DAY = "missing_day"

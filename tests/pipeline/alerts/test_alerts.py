@@ -49,6 +49,17 @@ def test_faults_in_the_history_and_a_lone_spike_raise_no_alert(job):
     assert [check["passed"] for check in record.checks if check["suite"] == "night"] == [True] * 5
 
 
+def test_a_history_that_is_sent_again_in_another_unit_is_an_alert_for_one_night(job):
+    before = job.store.snapshot().run_id
+    job.load[days(job.load, 0, series=[A, B])] *= 1000
+    job.load[days(job.load, 0, series=[C])] *= 1.02
+    (alert,) = job.run(N + 1).alerts
+    assert (alert.kind, alert.series, alert.first_date) == ("rescaled_history", (A, B), day(0))
+    assert f"--to {before}" in alert.remedy
+    assert job.run(N + 1).status == "unchanged"
+    assert job.run(N + 2).alerts == []
+
+
 def test_a_doubled_day_among_several_is_one_alert_until_the_source_corrects_it(job, cli):
     job.load[days(job.load, N + 2, N + 2)] *= 2
     ended = cli("run", job.write(), "--date", day(N + 4), "--strict")

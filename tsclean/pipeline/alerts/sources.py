@@ -71,6 +71,25 @@ def stale_alerts(stale: Mapping[str, date | None], state: RunState) -> Iterator[
         )
 
 
+def rescaling_alerts(since: Mapping[str, date], state: RunState) -> Iterator[Alert]:
+    """The new readings may be right, so the alert ends with the next night."""
+    night = state.plan.night
+    if series := sorted(since.keys() - state.held_back.keys()):
+        first = min(since[name] for name in series)
+        yield Alert(
+            kind=AlertKind.RESCALED_HISTORY,
+            message=f"The source has sent the readings of {named_series(series)} from {first} on again, at another "
+            "scale, and the feed follows them.",
+            remedy="If that is wrong, correct the source and run the night again. Until then, "
+            f"`tsclean rollback STORE --to {state.base.run_id} --reason TEXT` brings back the earlier feed.",
+            series=tuple(series),
+            first_date=first,
+            last_date=night,
+        )
+    else:
+        yield from (alert for alert in state.carried(AlertKind.RESCALED_HISTORY) if alert.covers(night))
+
+
 def held_back_alerts(reasons: Mapping[str, str]) -> Iterator[Alert]:
     """One for each cause, which is the first word of a reason. The rest may quote readings, so it is left out."""
     causes = {name: why.partition(":")[0] for name, why in reasons.items()}

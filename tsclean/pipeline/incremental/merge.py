@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from tsclean.arrays import Floats, Mask, same
+from tsclean.arrays import Floats, Mask, median, same
 from tsclean.cleaning import Readings
 from tsclean.cleaning.series import IntervalReadings, SourceMarks
 from tsclean.episode import Episode
@@ -25,6 +25,8 @@ from tsclean.vocabulary import Kind
 
 Span = tuple[date, date]
 """A first and a last day."""
+
+_MIN_RESCALED_DAYS, _MIN_RESCALING = 30, 1.4
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,16 @@ class SeriesUpdate:
         """The published days whose reading, intervals or marks have changed."""
         days = self.corrected if self.published.is_format_1 else self.corrected | self.marks_changed
         return np.asarray(days | self.intervals.corrected if self.intervals else days)
+
+    @property
+    def rescaled_since(self) -> date | None:
+        """The first of many believed readings that the source has sent again at another scale, as in another unit."""
+        if np.count_nonzero(self.corrected) < _MIN_RESCALED_DAYS:
+            return None
+        old, new = self.before["raw_load"], self.readings.load
+        days = np.flatnonzero(self.corrected & (self.before["load"] == old) & (old != 0) & np.isfinite(new))
+        is_alike = len(days) < _MIN_RESCALED_DAYS or 1 / _MIN_RESCALING < median(new[days] / old[days]) < _MIN_RESCALING
+        return None if is_alike else self.readings.day(days[0])
 
     @cached_property
     def temperature_corrected(self) -> Mask:

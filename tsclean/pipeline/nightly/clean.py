@@ -177,6 +177,8 @@ class Shard:
             "new_days": update.length - update.published.length,
             "corrected_days": int(np.count_nonzero(update.resent)),
         }
+        if since := update.rescaled_since:
+            self._result.rescaled[name] = since
         if update.published.length and update.published.digests.settings != update.digests.settings:
             self._result.reconfigured.append(name)
 

@@ -14,6 +14,7 @@ from tsclean import tables
 from tsclean.alerts import Alert
 from tsclean.pipeline.alerts import run as alerts
 from tsclean.pipeline.alerts.fleet import FleetSeries, RunState
+from tsclean.pipeline.alerts.sources import rescaling_alerts
 from tsclean.pipeline.gate import Gate, Verdict, refusal
 from tsclean.pipeline.gate.night import SEASON_DAYS, check_night, marked_days
 from tsclean.pipeline.nightly.publish import finish, shard_results
@@ -102,6 +103,7 @@ def _check_whole_night(
     )
     stale = {name: day for result in results for name, day in result.stale.items()}
     raised, verdict = alerts.data_alerts(state, days, failures, stale), Verdict(checks=tuple(checks))
+    raised += rescaling_alerts({name: day for result in results for name, day in result.rescaled.items()}, state)
     if refused := alerts.refused_days(state, failures):
         return verdict, *alerts.refusal_for_days(refused, raised, state)
     return verdict, None, alerts.published_alerts(work.store, state, raised, decisions)

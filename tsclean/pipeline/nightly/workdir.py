@@ -99,6 +99,8 @@ class ShardResult(BaseModel):
     held_back: dict[str, str] = {}
     vanished: dict[str, str] = {}
     stale: dict[str, date | None] = {}
+    rescaled: dict[str, date] = {}
+    """The first day of each history that the source has sent again at another scale."""
     reconfigured: list[str] = []
     """The series whose own settings changed."""
     counts: dict[str, dict[str, int]] = {}
