@@ -80,3 +80,9 @@ def test_estimates_of_a_dead_meter_stay_after_max_gap_days():
     assert changed(result) == dict.fromkeys(range(50, 110), "zero_run")
     assert flagged(result) == dict.fromkeys(range(110, 120), "inactive")
     assert set(qualities(result)[110:]) == {"suspect"}
+
+
+def test_a_gap_after_a_few_days_at_the_full_load_is_filled():
+    load, temperature = sound(400)
+    load[3:14] = np.nan
+    assert changed(clean(load, temperature)) == dict.fromkeys(range(3, 14), "missing")

@@ -15,6 +15,8 @@ EDGE_DAYS, ABRUPT_RATIO, INSIDE_QUANTILE = 3, 5, 0.9
 """A dead span is abrupt if, within these days on each side, a reading is this many times that quantile of its own."""
 STEADY_DAYS, MAX_STRAY_READINGS = 7, 20
 """A meter has started once it reads on the first number of days in a row, or on more days than the second."""
+MAX_STRAY_SIZE = 2 / 3
+"""It has also started once it reads over this share of that steady load on two days in a row."""
 LOW_SEASON = 1 / 3
 """Of the busiest month's load: heating has wound down to under this share before a boiler is switched off."""
 SEASON_SLACK_DAYS = 21
@@ -49,7 +51,8 @@ def first_live_day(load: Floats, tiny: Mask) -> int:
         strays, known = np.sum(~idle[:start]), load[start:stop][np.isfinite(load[start:stop])]
         few = 0 < strays <= min(MAX_STRAY_READINGS, MAJORITY * np.sum(idle[:stop]))
         if few and stop - start >= STEADY_DAYS and not (len(known) > 1 and _is_low_but_live(known)):
-            first = stop
+            full = np.abs(load[:start]) > MAX_STRAY_SIZE * np.median(np.abs(load[steady : steady + STEADY_DAYS]))
+            first = first if np.any(full[1:] & full[:-1]) else stop
     return first
 
 
