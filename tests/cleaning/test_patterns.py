@@ -48,3 +48,25 @@ def test_offset_with_a_little_noise_is_replaced():
     load, temperature = sound(730)
     load[400:407] *= [1.12, 1.07, 1.07, 1.12, 1.12, 1.12, 1.12]
     assert set(changed(clean(load, temperature))) == set(range(400, 407))
+
+
+@pytest.mark.parametrize("days", [9, 13])
+def test_even_offset_of_over_a_week_is_replaced_in_a_series_with_a_heavy_tail(days):
+    load, temperature = sound(730)
+    load *= np.exp(0.015 * np.random.default_rng(0).standard_t(4, 730))
+    load[400 : 400 + days] *= 0.6
+    assert set(changed(clean(load, temperature))) >= set(range(400, 400 + days))
+
+
+def test_offset_is_replaced_beside_a_day_that_is_out_the_other_way():
+    load, temperature = sound(730, seed=1)
+    load[400:408] *= [0.6, 0.93, *[1.4] * 6]
+    assert set(changed(clean(load, temperature))) - {401} == {400, *range(402, 408)}
+
+
+def test_weeks_of_outlying_days_are_no_chain_of_short_faults():
+    load, temperature = sound(730)
+    load[400:424] *= np.repeat([2.6, 1.5, 3.4], 8)
+    result = clean(load, temperature)
+    assert changed(result) == {}
+    assert set(qualities(result)[400:424]) == {"suspect"}

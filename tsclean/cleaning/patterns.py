@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from tsclean.arima.banded import LONGEST_BLOCK
 from tsclean.arrays import median
 from tsclean.cleaning.auto.search import OutlierSpan
 from tsclean.cleaning.events import MAX_REAL_DEVIATION
 from tsclean.cleaning.evidence import Evidence
+from tsclean.cleaning.spans import spans_of
 
 MIN_OPEN_ENDED_DAYS = 3
 MIN_END_STEP = 0.3
@@ -24,7 +26,7 @@ def may_be_real(start: int, stop: int, evidence: Evidence) -> bool:
     """Whether days `start` to `stop - 1` may be a level shift, a new weekly schedule or a second mode of operation."""
     deviation = evidence.neighbour_model.deviation[0][start:stop]
     depth = median(deviation)
-    if _is_one_sided(start, stop, depth, evidence):
+    if _is_one_sided(start, stop, depth, evidence) or _is_in_long_departure(start, evidence):
         return True
     values, unreal = evidence.model.values, np.nanmin(deviation) > MAX_REAL_DEVIATION
     highest = values[~evidence.neighbour_model.found.observed.missing].max(initial=-np.inf)
@@ -45,6 +47,13 @@ def _is_among_scattered_faults(start: int, depth: float, evidence: Evidence) -> 
     ]
     days = min(start + NEARBY_DAYS, len(evidence.model.values)) - max(start - NEARBY_DAYS, 0)
     return sum(abs(each.effect / depth) > ALIKE_DEPTH for each in lone) > MAX_SCATTERED_SHARE * days
+
+
+def _is_in_long_departure(day: int, evidence: Evidence) -> bool:
+    """Whether the outlying days run on for longer than a short fault does, so that the model itself may be wrong."""
+    outlying = evidence.neighbour_model.found.observed.missing
+    read = np.isfinite(evidence.model.values)
+    return any(start <= day < stop and read[start:stop].sum() > LONGEST_BLOCK for start, stop in spans_of(outlying))
 
 
 def _is_open_ended(start: int, stop: int, evidence: Evidence) -> bool:

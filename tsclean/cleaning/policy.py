@@ -41,7 +41,7 @@ PEAK_SHARE = 0.1
 """For a high reading on a day of high expected demand. Peaks are what a utility plans for."""
 SPECIAL_DAY_SHARE = 0.15
 """On and beside holidays, whose effects are estimated from few days."""
-SPAN_SHARE, WEEK, LONG_SPAN_SHARE = 0.04, 7, 0.05
+SPAN_SHARE, WEEK, LONG_SPAN_SHARE = 0.04, 7, 0.4
 """The first is for each length over one day, and the second for each day beyond a week: real load strays for weeks."""
 FADING_SHARE = 0.4
 """For a day that the next days follow part of the way, as they do after a real shock."""
@@ -183,7 +183,7 @@ def _classify_departure(departure: _Departure, evidence: Evidence) -> list[Anoma
         _test(part, evidence, excess) for each in departure.candidates for part in _parts(each, evidence)
     ):
         share = _share(slice(start, stop), departure, evidence, excess)
-        two_steps = 1 < stop - start <= WEEK and not _is_uneven(slice(start, stop), evidence)
+        two_steps = stop - start > 1 and not _is_uneven(slice(start, stop), evidence)
         tail = evidence.calibration.tail.of_spans if two_steps else evidence.calibration.tail
         threshold, p_value = tail.threshold(false_alarm_rate(sensitivity), share), tail.p_value(statistic, share)
         kind, grade = Kind.SPIKE if stop - start == 1 else Kind.OFFSET, Grade.FAULT
