@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.cleaning.series import changed, clean_all, flagged, qualities, readings, region, sampled
+from tests.cleaning.series import changed, clean_all, flagged, load_for, qualities, readings, region, sampled, weather
 from tsclean.cleaning import clean_cohort
 
 
@@ -111,3 +111,29 @@ def test_a_short_start_at_half_the_level_never_makes_the_rest_a_bad_delivery(fle
     load = truth.copy()
     load[:, :days] /= 2
     assert np.array_equal(loads_of(clean_all(load, temperature))[:, days:], truth[:, days:])
+
+
+def test_swap_of_series_of_one_size_is_told_by_their_daily_changes():
+    temperatures = [weather(400, seed) for seed in (0, 1)]
+    truth = np.array([load_for(each, seed) for seed, each in enumerate(temperatures)])
+    start, stop = (day + int(np.abs(np.diff(truth[:, day : day + 20], axis=0)).argmin()) for day in (170, 220))
+    load = truth.copy()
+    load[:, start:stop] = truth[::-1, start:stop]
+    results = clean_cohort([readings(load[row], temperatures[row], f"s{row}") for row in (0, 1)])
+    # The series read alike at both ends, so those are known only to a few days.
+    wrong = np.flatnonzero((loads_of(results) != truth).any(axis=0))
+    assert all(min(abs(day - start), abs(day - stop)) <= 3 for day in wrong)
+
+
+@pytest.mark.parametrize("seed", sampled(range(6), 3))
+def test_series_that_are_nearly_the_same_are_not_swapped(seed):
+    loads, temperature = region(5, 730, seed)
+    shared = np.exp(np.random.default_rng(seed).normal(0, 0.04, 730))
+    assert [result.episodes for result in clean_all(np.array(loads) * shared, temperature)] == [()] * 5
+
+
+def test_bad_delivery_is_undone_though_the_noise_moves_all_series_beside_it(fleet):
+    load, temperature = fleet
+    shared = np.exp(np.random.default_rng(0).normal(0, 0.05, 400))
+    shared[199:203] = [1, 0.58, 1, 1.22]
+    assert [changed(result).get(200) for result in clean_all(load * shared, temperature)] == ["bad_delivery"] * 5

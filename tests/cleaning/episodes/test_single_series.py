@@ -3,7 +3,20 @@
 import numpy as np
 import pytest
 
-from tests.cleaning.series import PUBLISHED, START, changed, clean, flagged, qualities, sampled, sound, sweep
+from tests.cleaning.series import (
+    PUBLISHED,
+    START,
+    changed,
+    clean,
+    flagged,
+    load_for,
+    noise,
+    qualities,
+    sampled,
+    sound,
+    sweep,
+    weather,
+)
 
 
 def kinds(result):
@@ -170,3 +183,55 @@ def test_shifted_dates_mostly_lose_the_right_day(days):
         load[start : start + 40] = np.roll(truth, days)[start : start + 40]
     wrong = clean(load, temperature).load != truth
     assert wrong.sum() < 2 * len(starts)  # one day of each shift is lost, and can only be estimated
+
+
+@sweep(factor=[2, 0.4], seed=[1, 2])
+def test_multiplier_is_undone_in_a_model_of_levels_while_the_heating_season_ends(factor, seed):
+    temperature = weather(seed=seed)
+    truth = 300 + 15 * np.maximum(16 - temperature, 0) + noise(1096, seed, 10)
+    load = truth.copy()
+    load[410:500] *= factor
+    assert clean(load, temperature, exports=True).load == pytest.approx(truth, rel=0.04)  # exports have no logarithm
+
+
+def test_multiplier_inside_another_is_undone_too():
+    truth, temperature = sound()
+    load = truth.copy()
+    load[400:520] *= 2 / 3
+    load[440:470] /= 2
+    assert clean(load, temperature).load == pytest.approx(truth)
+
+
+def test_shifted_dates_inside_a_multiplier_are_moved_back():
+    truth, temperature = sound()
+    load = truth.copy()
+    load[430:480] = truth[429:479]
+    load[400:520] /= 2
+    result = clean(load, temperature)
+    assert kinds(result) == ["multiplier", "date_shift"]
+    assert np.array_equal(result.load[400:475], truth[400:475])
+
+
+def test_edges_that_differ_a_little_are_one_multiplier_in_a_smooth_series():
+    temperature = weather()
+    truth = load_for(temperature, size=0.001) * np.where(np.arange(1096) < 450, 1, 1.04)
+    load = truth.copy()
+    load[400:450] /= 2
+    assert clean(load, temperature).load == pytest.approx(truth, rel=0.03)
+
+
+def test_large_change_is_only_suspect_at_a_site_that_often_makes_such_steps():
+    load, temperature = sound(730)
+    for start, stop in [(60, 66), (150, 158), (260, 265), (400, 440), (560, 569)]:
+        load[start:stop] /= 2
+    result = clean(load, temperature)
+    assert np.array_equal(result.load[400:440], load[400:440])
+    assert set(qualities(result)[400:440]) == {"suspect"}
+
+
+def test_decline_that_ends_in_more_than_a_doubling_is_only_suspect():
+    load, temperature = sound()
+    load[520:620] *= np.linspace(1, 0.45, 100)
+    result = clean(load, temperature)
+    assert changed(result) == {}
+    assert set(qualities(result)[560:620]) == {"suspect"}

@@ -63,6 +63,7 @@ def undone(table: LoadTable, episodes: Iterable[SeriesEpisode]) -> LoadTable:
             if episode.kind is kind:
                 days = table.span(name, episode).days
                 alone = kind in (Kind.SWAP, Kind.TRANSFER) and not table.load.keys() >= set(episode.series)
-                loads[name][days] = np.nan if alone else explanation.undo(table, name, episode)
+                so_far = replace(table, load={**table.load, name: loads[name]})  # episodes of one kind may overlap
+                loads[name][days] = np.nan if alone else explanation.undo(so_far, name, episode)
         table = replace(table, load={**table.load, **loads})
     return table

@@ -68,6 +68,8 @@ class EdgeModel:
         self.values = self.forward(load)
         self.known = np.isfinite(self.values)
         self.days = np.flatnonzero(self.known)
+        self.expected = self.scale.back(table.placed(name, model.regression.mean))
+        """The load by the series' own weather and calendar."""
         self._costs: dict[int, float] = {}
         ar, sd = noise.parameters.noise.ar, np.maximum(table.placed(name, noise.scale, 1.0)[self.days], MIN_SCALE)
         gap = np.minimum(self.days - np.append(self.days[0] - LONGEST_BLOCK, self.days[:-1]), LONGEST_BLOCK)
@@ -152,9 +154,14 @@ class EdgeModel:
         shocks = innovations(carried, self._noise.ar) * self._noise.weights * known
         return np.asarray((LIKELIHOOD_FREEDOM + 1) / 2 * np.log1p(shocks**2 / LIKELIHOOD_FREEDOM))
 
-    def departs(self, span: Span, effect: float) -> bool:
-        """Whether the span stays about `effect` from the days before it, and is further than they from the usual."""
-        inside = (self.steps[span.days] - self.steps[span.start])[self.known[span.days]]
+    def departs(self, span: Span, effects: Floats) -> bool:
+        """Whether the span stays about `effects` from the days before it, and is further than they from the usual.
+
+        An effect that changes from day to day may leave steps inside the span, up to the size of that change.
+        """
+        effect, change = median(effects), effects - effects[0]
+        inside = self.steps[span.days] - self.steps[span.start]
+        inside = (inside - np.clip(inside, np.minimum(change, 0), np.maximum(change, 0)))[self.known[span.days]]
         if max(abs(median(inside)), abs(median(inside[-3:]))) > abs(effect) / 2:
             return False
         seasonal = self._target - self._seasons

@@ -196,6 +196,7 @@ def _proposals(table: LoadTable, models: Sequence[EdgeModel]) -> Iterator[Scored
             if against[row] > WEAK_EDGE_T / len(days)
         ]
 
+    yield from swap.propose_among_alike(table, social)
     for series in models:
         yield from multiplier.propose(table, series)
         yield from drift.propose(table, series)

@@ -1,17 +1,21 @@
 """An explanation's claim on some days, and the competition between claims."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.table import SeriesEpisode, Span
+from tsclean.vocabulary import Kind
 
 TYPICAL_DAYS = 30
 GRID, MAX_ZOOMS = np.linspace(-1, 1, 13), 3
 FIRST_GRID_WIDTH = 0.45
 """Of the guess, to either side."""
+INDEPENDENT_KINDS = ({Kind.MULTIPLIER}, {Kind.MULTIPLIER, Kind.DATE_SHIFT})
+SAME_EDGE_DAYS = 7
+"""Ends of two claims that are this close may be the same edge."""
 
 
 class ScoredClaim(NamedTuple):
@@ -47,14 +51,34 @@ def best_parameter(gains_at: Callable[[Floats], Floats], guess: float) -> tuple[
     return centre, error, float(gains.max())
 
 
+def best_spans(gains: Floats, least: float) -> Iterator[Span]:
+    """The span with the largest sum, then the best of the rest, while the sum is above `least`."""
+    gains = gains.copy()
+    while True:
+        total = np.append(0, np.cumsum(gains))
+        stop = int(np.argmax(total - np.minimum.accumulate(total)))
+        start = stop - int(np.argmin(total[: stop + 1][::-1]))
+        if total[stop] - total[start] <= least:
+            return
+        yield Span(start, stop)
+        gains[start:stop] = -least
+
+
 def winners(proposals: Iterable[ScoredClaim]) -> list[SeriesEpisode]:
-    """The best proposals with a positive score, of which no two claim the same day or edge of a series."""
-    taken: dict[str, list[Span]] = {}
+    """The best proposals with a positive score, of which no two conflict in a series."""
+    taken: dict[str, list[ScoredClaim]] = {}
     found: list[SeriesEpisode] = []
-    for _, span, episodes in sorted((each for each in proposals if each.score > 0), key=lambda each: -each.score):
-        claim = Span(span.start, span.stop + 1)
-        if not any(claim.overlaps(other) for name, _ in episodes for other in taken.get(name, ())):
-            found += episodes
-            for name, _ in episodes:
+    for claim in sorted((each for each in proposals if each.score > 0), key=lambda each: -each.score):
+        if not any(_conflict(claim, other) for name, _ in claim.episodes for other in taken.get(name, ())):
+            found += claim.episodes
+            for name, _ in claim.episodes:
                 taken.setdefault(name, []).append(claim)
     return found
+
+
+def _conflict(one: ScoredClaim, other: ScoredClaim) -> bool:
+    """Whether two claims share a day or an edge. Two that can be undone in either order may share days."""
+    kinds = {claim.episodes[0][1].kind for claim in (one, other)}
+    if kinds in INDEPENDENT_KINDS and np.abs(np.subtract.outer(one.span, other.span)).min() > SAME_EDGE_DAYS:
+        return False
+    return one.span.start <= other.span.stop and other.span.start <= one.span.stop

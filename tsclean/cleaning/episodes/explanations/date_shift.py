@@ -7,7 +7,7 @@ import numpy as np
 
 from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel
-from tsclean.cleaning.episodes.proposal import ScoredClaim, length_penalty
+from tsclean.cleaning.episodes.proposal import ScoredClaim, best_spans, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, period
 from tsclean.cleaning.screens import running_median
 from tsclean.cleaning.spans import spans_of
@@ -45,7 +45,7 @@ def propose(table: LoadTable, series: EdgeModel) -> Iterator[ScoredClaim]:
         misfit = series.misfit(moved, level)
         gains = np.clip(as_read - misfit, -MAX_DAILY_GAIN, MAX_DAILY_GAIN) - DAILY_PENALTY
         gains[np.isnan(moved + load)] = 0
-        for best in _best_spans(gains, SHIFT_PENALTY - REPEAT_BONUS):
+        for best in best_spans(gains, SHIFT_PENALTY - REPEAT_BONUS):
             span, repeated = _with_repeat(best, days, raw)
             if span.length < MIN_DAYS or misfit[span.days].mean() > MAX_MISFIT_RATIO * as_read[series.days].mean():
                 continue
@@ -69,19 +69,6 @@ def _moved(load: Floats, days: int) -> Floats:
     """Each day with the reading that is dated `days` later."""
     padding = np.full(abs(days), np.nan)
     return (np.append(load, padding)[days:] if days > 0 else np.append(padding, load))[: len(load)]
-
-
-def _best_spans(gains: Floats, least: float) -> Iterator[Span]:
-    """The span with the largest sum, then the best of the rest, while the sum is above `least`."""
-    gains = gains.copy()
-    while True:
-        total = np.append(0, np.cumsum(gains))
-        stop = int(np.argmax(total - np.minimum.accumulate(total)))
-        start = stop - int(np.argmin(total[: stop + 1][::-1]))
-        if total[stop] - total[start] <= least:
-            return
-        yield Span(start, stop)
-        gains[start:stop] = -least
 
 
 def _with_repeat(span: Span, days: int, raw: Floats) -> tuple[Span, bool]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsclean.arrays import Floats, Mask
+from tsclean.arrays import Floats, Integers, Mask
 from tsclean.cleaning.calendar import calendar_for
 from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode, Span, period
 from tsclean.cleaning.evidence import Evidence
@@ -30,8 +30,8 @@ MIN_EVIDENCE, MEMBER_EVIDENCE = 20.0, 4.0
 """Log-likelihood ratios of the factor against none: of all series together, and of one if only some are hit."""
 MAX_SPREAD = 0.2
 """Of the change: the largest median distance of the series' own changes from it, unless nearly all series are hit."""
-MAX_NEARBY_CHANGE = 0.3
-"""Of the change: the most that the days beside an edge may move the same way."""
+MAX_NEARBY_CHANGE, NEARBY_T = 0.3, 2.0
+"""The days beside an edge may move the same way by this share of the change and this many σ, added in quadrature."""
 UNITS = [10.0**power for power in (-6, -3, -2, -1, 1, 2, 3, 6)]
 ROUND_FACTORS = np.array([1 / 2, 2, 3, 4, *UNITS])
 SHARED_NOISE = 0.6
@@ -129,7 +129,7 @@ def _factor(table: LoadTable, jumps: Jumps, span: Span, sign: int) -> tuple[floa
     mismatch = abs(np.median(steps[hit, 0] - steps[hit, -1])) > MAX_NEARBY_CHANGE * abs(change)
     if abs(change) < least or evidence[hit].sum() < min(MIN_EVIDENCE, 2 * MEMBER_EVIDENCE * len(rows)):
         return None
-    if mismatch or not (precise or (everyone and is_round)) or _is_gradual(jumps.size[rows[hit]], span, change):
+    if mismatch or not (precise or (everyone and is_round)) or _is_gradual(jumps, rows[hit], span, change):
         return None
     if not ended and not (is_round and precise) and not (everyone and span.length <= MAX_UNENDED_DAYS):
         return None
@@ -162,12 +162,13 @@ def _weighted_median(values: Floats, weights: Floats) -> float:
     return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
 
-def _is_gradual(jumps: Floats, span: Span, change: float) -> bool:
+def _is_gradual(jumps: Jumps, rows: Integers, span: Span, change: float) -> bool:
     """Whether the series also move on the days beside the edges, or leave the span's level before it ends."""
-    typical = np.median(np.nan_to_num(jumps), axis=0) / change
+    typical = np.median(np.nan_to_num(jumps.size[rows]), axis=0) / change
+    noise = NEARBY_T * np.median(jumps.sd[rows, span.start]) / change
     beside = [*np.abs(typical[max(0, span.start - 3) : span.start]), *-typical[span.stop + 1 : span.stop + 2]]
     inside = np.cumsum(typical[span.start + 1 : span.stop][:7])
-    return bool(max(beside) > MAX_NEARBY_CHANGE or np.any(np.abs(inside) > 1.5 * MAX_NEARBY_CHANGE))
+    return bool(max(beside) > np.hypot(MAX_NEARBY_CHANGE, noise) or np.any(np.abs(inside) > 1.5 * MAX_NEARBY_CHANGE))
 
 
 def _near_day_off(table: LoadTable, name: str, span: Span) -> bool:

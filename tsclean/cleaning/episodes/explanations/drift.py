@@ -19,8 +19,9 @@ LENGTHS = np.unique(np.geomspace(28, 400, 40).astype(int))
 DRIFT_PENALTY = 8.0
 FAST_METER_PENALTY = 3.0
 """Worn meters run slow far more often than fast."""
-SURE = 2.0
-"""Below these log odds the readings are kept, as suspect."""
+SURE, MIN_SURE_FACTOR = 2.0, 0.5
+"""Below these log odds the readings are kept, as suspect. So they are below this factor: when heating is switched on
+after a summer's decline, load also doubles overnight."""
 MIN_FACTOR, MAX_FACTOR = 0.4, 1.5
 """A meter that is further out has failed, and is noticed long before."""
 SOUND_DAYS_BEFORE = 14
@@ -48,9 +49,15 @@ def _before(table: LoadTable, series: EdgeModel, stop: int, lengths: Integers) -
         _test(series, stop, loss, lengths[replaced == count], (stop, *stairs[len(stairs) - count :].tolist()))
         for count in np.unique(replaced)
     ]
-    sizes, errors, gains = np.hstack(tests)
+    found = np.hstack(tests)
+    if len(tests) > 1:  # The fitted season can take up a slide, and then needs false stairs in the months before it.
+        no_stairs = _test(series, stop, loss, lengths, (stop, *stairs[-replaced[-1] :].tolist()))
+        found = np.where(no_stairs[-1] > found[-1], no_stairs, found)
+    sizes, errors, gains = found
+    gains -= [length_penalty(Span(0, each // 3)) for each in lengths]
     weights = np.exp(gains - gains.max())
-    size, length = float(np.average(sizes, weights=weights)), round(np.average(lengths, weights=weights))
+    length = round(np.interp(weights.sum() / 2, weights.cumsum() - weights / 2, lengths))  # the median
+    size = float(np.average(sizes, weights=weights))
     factor = float((1 + loss) ** size if series.scale.log else 1 + loss * size)
     late = Span(stop - length // 3, stop)
     if (
@@ -60,11 +67,10 @@ def _before(table: LoadTable, series: EdgeModel, stop: int, lengths: Integers) -
     ):
         return None
     score = float(gains.max() + np.log(weights.mean())) - DRIFT_PENALTY - FAST_METER_PENALTY * (factor > 1)
-    score -= length_penalty(Span(0, length // 3))
     start_error = weighted_moments(lengths.astype(np.float64), gains)[1]
     lead = round(min(start_error, length / 3))
     error = abs(np.log(factor)) * np.hypot(errors[gains.argmax()], start_error / length / 2)
-    sure = score > SURE and not is_usual_change(series, factor, (stop,))
+    sure = score > SURE and factor > MIN_SURE_FACTOR and not is_usual_change(series, factor, (stop,))
     span, correction = Span(stop - length + lead, stop), Correction.UNDO if sure else Correction.SUSPECT
     episode = table.episode(Kind.DRIFT, correction, span, [series.name], factor=factor, error=error, lead=lead)
     return ScoredClaim(score, span, ((series.name, episode),))

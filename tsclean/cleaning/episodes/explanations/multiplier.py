@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK
-from tsclean.arrays import Floats
+from tsclean.arrays import Floats, median
 from tsclean.cleaning.episodes.edges import EdgeModel
 from tsclean.cleaning.episodes.proposal import ScoredClaim, best_parameter, length_penalty
 from tsclean.cleaning.episodes.step_regression import Gain
@@ -25,10 +25,14 @@ MIN_CHANGE = 0.12
 """In log load. Real load often moves by less for some weeks."""
 MIN_SURE_CHANGE, MIN_OTHER_STEPS = 0.18, 2
 """A smaller change is only suspect if the series has the second number of other steps like its own."""
+SWITCHES_PER_YEAR = 3
+"""A change of any size is only suspect if the series makes so many other steps like its own."""
 TENFOLD_TOLERANCE = 0.1
 """In log load. No other usual factor is near ten, so an estimate that is this near is taken as exactly that."""
 MAX_ERROR = 0.2
 """A factor that is known no better than this share is not undone."""
+EDGE_TOLERANCE = 0.03
+"""The two steps of one factor differ by about this share of their size, however well each is measured."""
 CLEAR_EDGE_T = 6.0
 MIN_STEP_DAYS = 3
 MAX_SHAPE_GAIN = 3.0
@@ -52,12 +56,16 @@ def propose(table: LoadTable, series: EdgeModel) -> Iterator[ScoredClaim]:
 
 
 def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[ScoredClaim]:
-    usual = series.usual(span)
+    usual = _usual_between(series, span)
     shape = np.ones(span.length) if series.scale.log else series.forward(usual)
     gain = series.test(span, shape)
-    effect = float(gain.best[0] * np.median(shape))
+    effects = gain.best[0] * shape
     factor = best_factor(gain, log=series.scale.log)
-    if abs(np.log(factor.value)) < MIN_CHANGE or not series.departs(span, effect) or series.recurs(span, effect):
+    if (
+        abs(np.log(factor.value)) < MIN_CHANGE
+        or not series.departs(span, effects)
+        or series.recurs(span, median(effects))
+    ):
         return
 
     def proposal(kind: Kind, correction: Correction, score: float, **parameters: float) -> ScoredClaim:
@@ -68,9 +76,10 @@ def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[
     # In a model of levels a factor also rescales the weather's effect, which gains wherever that is fitted badly.
     edges = sum(map(series.cost, span))
     excess = max(0.0, float(gain.at(gain.best)[0]) - edges)
-    score = factor.gain - excess - MULTIPLIER_PENALTY
+    shortfall = max(0.0, edges - float(gain.at(gain.best)[0]))
+    score = factor.gain - excess + shortfall * _tolerated_share(series, span) - MULTIPLIER_PENALTY
     offset, error, offset_gain = best_parameter(
-        partial(_offset_gains, series, span), (factor.value - 1) * np.median(usual)
+        partial(_offset_gains, series, span, usual), (factor.value - 1) * np.median(usual)
     )
     offset_score = min(offset_gain - excess, edges + MAX_SHAPE_GAIN) - OFFSET_PENALTY
     if factor.error < MAX_ERROR and max(score, offset_score) > length_penalty(span):
@@ -83,12 +92,31 @@ def _between_edges(table: LoadTable, series: EdgeModel, span: Span) -> Iterator[
 
 
 def is_usual_change(series: EdgeModel, factor: float, edges: tuple[int, ...]) -> bool:
-    """Whether the change is small and the series has made others like it, as a site does when a plant is turned off."""
-    return abs(np.log(factor)) < MIN_SURE_CHANGE and series.steps_like(edges) >= MIN_OTHER_STEPS
+    """Whether the series has made other changes like it, as a site does when a plant is turned off."""
+    small = abs(np.log(factor)) < MIN_SURE_CHANGE
+    years = max(len(series.days) / 365, 1)
+    return series.steps_like(edges) >= (MIN_OTHER_STEPS if small else SWITCHES_PER_YEAR * years)
 
 
-def _offset_gains(series: EdgeModel, span: Span, offsets: Floats) -> Floats:
+def _tolerated_share(series: EdgeModel, span: Span) -> float:
+    """The share of the misfit between the two edges' sizes that `EDGE_TOLERANCE` explains, beside their own errors."""
+    ends = list(span)
+    tolerated = (EDGE_TOLERANCE * np.abs(series.size[ends]).mean()) ** 2
+    return float(tolerated / (tolerated + np.sum(series.error[ends] ** 2)))
+
+
+def _usual_between(series: EdgeModel, span: Span) -> Floats:
+    """The load expected on the span, at a level that runs from the days before it to the days after it.
+
+    An effect that grows or shrinks with the season has steps of two sizes, and the slow level took up the difference.
+    """
+    both_found = np.isin(span, series.edges).all()
+    difference = series.steps[span.stop] - series.steps[span.start - 1] if both_found else 0.0
     usual = series.usual(span)
+    return usual if series.scale.log else usual + series.scale.unit * np.linspace(0, difference, span.length)
+
+
+def _offset_gains(series: EdgeModel, span: Span, usual: Floats, offsets: Floats) -> Floats:
     effects = series.forward(np.add.outer(usual, offsets)) - series.forward(usual)[:, None]
     return np.where(np.isfinite(effects).all(axis=0), series.test(span, np.nan_to_num(effects)).at(1), -np.inf)
 

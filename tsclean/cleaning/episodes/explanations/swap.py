@@ -1,17 +1,19 @@
 """A swap: for a time, each of two series has the other's readings."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK
-from tsclean.arrays import Floats
-from tsclean.cleaning.episodes.edges import EdgeModel
+from tsclean.arrays import Floats, median
+from tsclean.cleaning.episodes.edges import LIKELIHOOD_FREEDOM, MIN_SCALE, EdgeModel
 from tsclean.cleaning.episodes.explanations import transfer
-from tsclean.cleaning.episodes.proposal import ScoredClaim, length_penalty
+from tsclean.cleaning.episodes.proposal import ScoredClaim, best_spans, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import listed
+from tsclean.methods.extremes import mad_scale
 from tsclean.vocabulary import Kind
 
 SWAP_PENALTY = 9.0
@@ -25,6 +27,11 @@ SEARCH_DAYS = 45
 """An end of a swap is sought this far from the edge that suggested it."""
 MIN_OPEN_RATIO = 1.3
 """A swap is undone before it has ended only if the series differ by this factor, so that its end will be plain."""
+MAX_ALIKE_RATIO = 1.6
+"""Series whose median loads differ by less than this factor are also compared by their daily changes."""
+MAX_DAILY_GAIN, DAILY_PENALTY, MIN_SPAN_GAIN = 4.0, 0.1, 10.0
+"""In log-likelihood: the most that one such change counts, what each costs, and what a span of them must gain."""
+END_SEARCH_DAYS = 4
 
 
 def propose(table: LoadTable, series: EdgeModel, day: int, opposite: Sequence[EdgeModel]) -> Iterator[ScoredClaim]:
@@ -32,12 +39,52 @@ def propose(table: LoadTable, series: EdgeModel, day: int, opposite: Sequence[Ed
     for other in opposite:
         if _cross(series, other, day):
             for span in _spans(series, other, day):
-                gains = [_gain(series, other, span), _gain(other, series, span)]
-                episode = table.episode(Kind.SWAP, Correction.UNDO, span, [series.name, other.name])
-                plain = episode.last is not None or abs(series.relative(day)) > np.log(MIN_OPEN_RATIO)
-                if min(gains) > MIN_MEMBER_GAIN and plain:
-                    score = sum(gains) - SWAP_PENALTY - np.log(len(table.load) - 1) - length_penalty(span)
-                    yield ScoredClaim(score, span, ((series.name, episode), (other.name, episode)))
+                yield from _claim(table, series, other, span)
+
+
+def propose_among_alike(table: LoadTable, models: Sequence[EdgeModel]) -> Iterator[ScoredClaim]:
+    """Series of about one size make no clear edges when swapped, but their ratio moves against what is expected.
+
+    The ratio is free of the noise that they share. Their neighbour models are not used, since each holds the other.
+    """
+    sizes = [median(each.load) for each in models]
+    changes = [_log_changes(np.array([each.load, each.expected])) for each in models]
+    for one, two in combinations(range(len(models)), 2):
+        if max(sizes[one], sizes[two]) < MAX_ALIKE_RATIO * min(sizes[one], sizes[two]):
+            for span in best_spans(_daily_gains(*(changes[one] - changes[two])), MIN_SPAN_GAIN):
+                days = _with_best_ends(models[one], models[two], Span(max(span.start, 1), span.stop + 1))
+                yield from _claim(table, models[one], models[two], days)
+
+
+def _log_changes(loads: Floats) -> Floats:
+    return np.diff(np.log(np.where(loads > 0, loads, np.nan)))
+
+
+def _daily_gains(read: Floats, expected: Floats) -> Floats:
+    """The log-likelihood under Student's t that each change of a log ratio gains if its sign is reversed."""
+    variance = LIKELIHOOD_FREEDOM * max(mad_scale(read - expected), MIN_SCALE) ** 2
+    ratio = (variance + (read - expected) ** 2) / (variance + (read + expected) ** 2)
+    gains = np.clip((LIKELIHOOD_FREEDOM + 1) / 2 * np.log(ratio), -MAX_DAILY_GAIN, MAX_DAILY_GAIN)
+    return np.where(np.isnan(gains), 0, gains) - DAILY_PENALTY
+
+
+def _with_best_ends(series: EdgeModel, other: EdgeModel, span: Span) -> Span:
+    def best(spans: Iterable[Span]) -> Span:
+        possible = (each for each in spans if 0 < each.start < each.stop <= len(series.load))
+        return max(possible, key=lambda each: _gain(series, other, each) + _gain(other, series, each))
+
+    moves = sorted(range(-END_SEARCH_DAYS, END_SEARCH_DAYS + 1), key=abs)
+    start = best(Span(span.start + move, span.stop) for move in moves).start
+    return best(Span(start, span.stop + move) for move in moves)
+
+
+def _claim(table: LoadTable, series: EdgeModel, other: EdgeModel, span: Span) -> Iterator[ScoredClaim]:
+    gains = [_gain(series, other, span), _gain(other, series, span)]
+    episode = table.episode(Kind.SWAP, Correction.UNDO, span, [series.name, other.name])
+    plain = episode.last is not None or abs(series.relative(span.start)) > np.log(MIN_OPEN_RATIO)
+    if min(gains) > MIN_MEMBER_GAIN and plain:
+        score = sum(gains) - SWAP_PENALTY - np.log(len(table.load) - 1) - length_penalty(span)
+        yield ScoredClaim(score, span, ((series.name, episode), (other.name, episode)))
 
 
 def before_transfers(table: LoadTable, proposals: Iterable[ScoredClaim]) -> Iterator[ScoredClaim]:

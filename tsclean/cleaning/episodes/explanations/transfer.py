@@ -49,7 +49,7 @@ def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence
         return None
     remaining = np.nan_to_num(remaining, nan=float(np.nanmedian(remaining)))
     parts = np.append(-1, moved[1:] / moved[1:].sum())
-    if not donor.departs(span, float(donor.size[span.start] - donor.size[span.stop]) / 2):
+    if not donor.departs(span, np.full(span.length, (donor.size[span.start] - donor.size[span.stop]) / 2)):
         return None
 
     def gains(ratios: Floats) -> Floats:
