@@ -53,8 +53,6 @@ EXTRAPOLATION_ERROR = 0.25
 """`MODEL_ERROR` grows by this share of the demand beyond a usual peak, where the fit had few days."""
 EDGE_RATIO = 2.0
 """A fault starts and ends abruptly. A span's statistic is at most this many times that of its weaker end."""
-MIN_STATISTIC = 1e-3
-"""Keeps the statistic positive when an end of the span points the other way."""
 
 MIN_FADING_DAYS, MIN_RECOVERY_DAYS = 4, 3
 MIN_DAILY_DECAY, MAX_FINAL_DEPTH = 0.15, 0.4
@@ -245,13 +243,13 @@ def _test(candidate: OutlierSpan, evidence: Evidence, excess: Floats) -> tuple[i
     """The days that a candidate would change, and its t statistic, reduced for gradual edges and the model's error."""
     model, (deviation, sd) = evidence.model, evidence.neighbour_model.deviation
     t = np.sign(candidate.effect) * deviation[candidate.days] / sd[candidate.days]
-    known = t[np.isfinite(t)]
-    statistic = abs(candidate.statistic)
-    if len(known) > 1:
-        statistic = min(statistic, max(EDGE_RATIO * min(known[0], known[-1]), MIN_STATISTIC))
+    first, last, statistic = 0, len(t) - 1, abs(candidate.statistic)
+    if np.isfinite(t).sum() > 1 and len(along := np.flatnonzero(t > 0)):  # An end that points the other way is sound.
+        first, last = int(along[0]), int(along[-1])
+        statistic = min(statistic, EDGE_RATIO * min(t[first], t[last]))
     size = model.relative(candidate.effect, candidate.start)
     error = MODEL_ERROR + EXTRAPOLATION_ERROR * model.relative(float(excess[candidate.days].mean()), candidate.start)
-    return candidate.start, candidate.start + len(t), size / float(np.hypot(size / statistic, error))
+    return candidate.start + first, candidate.start + last + 1, size / float(np.hypot(size / statistic, error))
 
 
 def _affected_neighbours(departure: _Departure, evidence: Evidence) -> tuple[str, ...]:

@@ -29,7 +29,7 @@ FADED_T = 2
 NEARBY_DAYS = 2
 """Of weak candidates this close, only the weakest is dropped in a round, since that changes the others' tests."""
 SOUND_SHARE, SOUND_T = 0.4, 3
-"""A day inside a block is sound if it shows less than this share of the effect, and a smaller t in its direction."""
+"""A day inside a block is sound if it shows less than this share of the effect, and has a smaller t statistic."""
 
 
 @dataclass(frozen=True)
@@ -176,7 +176,7 @@ def _test(
     tested = OutlierSpan(candidate.start, candidate.stop, candidate.shape, effect, effect / variance**0.5)
     if len(days) == 1 or candidate.shape != BLOCK:
         return tested, [tested]
-    sound = (deviation / effect < SOUND_SHARE) & (np.sign(effect) * deviation < SOUND_T * sd[days])
+    sound = (deviation / effect < SOUND_SHARE) & (np.abs(deviation) < SOUND_T * sd[days])
     if not sound.any():
         return tested, [tested]
     rest = days[~sound]
