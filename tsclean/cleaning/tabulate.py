@@ -24,8 +24,15 @@ class Tables(NamedTuple):
 
 def tabulate(results: Sequence[CleanedSeries], run_id: str) -> Tables:
     """Rows follow the order of `results`, then the date. NaN becomes null, and no day is provisional."""
-    audit = [row for result in results for row in _audit_rows(result, run_id)]
-    return Tables(_days(results), _table(audit, tables.AUDIT), _table(list(map(_series_row, results)), tables.SERIES))
+    return Tables(_days(results), audit_table(results, run_id), series_table(results))
+
+
+def audit_table(results: Sequence[CleanedSeries], run_id: str) -> pa.Table:
+    return _table([row for result in results for row in _audit_rows(result, run_id)], tables.AUDIT)
+
+
+def series_table(results: Sequence[CleanedSeries]) -> pa.Table:
+    return _table(list(map(_series_row, results)), tables.SERIES)
 
 
 class IntervalTables(NamedTuple):
@@ -134,7 +141,7 @@ def _series_row(result: CleanedSeries) -> dict[str, Any]:
         "replaced": actions[Action.REPLACED],
         "filled": actions[Action.FILLED],
         "flagged": actions[Action.FLAGGED],
-        "missing": int(np.sum(result.quality == QUALITIES.index(Quality.MISSING))),
+        "missing": int(np.count_nonzero(result.quality == QUALITIES.index(Quality.MISSING))),
         "unit": result.readings.unit,
         "open_episode": next((episode.id for episode in result.episodes if episode.is_open(last_date)), None),
     }

@@ -98,7 +98,9 @@ def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, lea
     """Improve on `last`. Without `learn`, only the local groups and the local scale follow the data."""
     known = last.parameters
     fitted, weights = tuple(name for name in terms.groups if learn or name in LOCAL_GROUPS), last.weights
-    fixed = terms.effect(known.coefficients, tuple(name for name in terms.groups if name not in fitted))
+    driven = terms.effect(known.coefficients, () if learn else terms.drivers)
+    others = tuple(name for name in terms.groups if name not in fitted and name not in terms.drivers)
+    fixed = driven + terms.effect(known.coefficients, others)
     observed = Autoregression(known.noise.ar, last.scale / weights).given(missing)
     whitened = observed.whiten([*(terms.groups[name] for name in fitted), (values - fixed)[:, None]])
     sizes = {name: terms.groups[name].shape[1] for name in fitted}
@@ -107,17 +109,17 @@ def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, lea
     mean = fixed + terms.effect(coefficients, fitted)
     coefficients = {**known.coefficients, **coefficients}
     residuals = observed.interpolate(values - mean)
-    usable = ~missing & np.concatenate(([False], ~missing[:-1]))
+    usable = np.zeros(len(missing), bool)
+    usable[1:] = ~(missing[1:] | missing[:-1])
     noise = known.noise.refit_ar(residuals, usable * weights / last.scale) if learn else known.noise
     shocks = innovations(residuals, noise.ar)
-    volatility = Volatility(
-        terms.scale_predictors(mean), terms.effect(coefficients, terms.drivers), terms.unknown, noise.ar
-    )
+    driven = terms.effect(coefficients, terms.drivers) if learn else driven
+    volatility = Volatility(terms.scale_predictors(mean), driven, terms.unknown, noise.ar)
     if learn:
         noise = noise.refit_scale(shocks, usable, volatility)
     scale = noise.scale(shocks, usable, volatility, last.scale)
     parameters = RegressionParameters(noise, coefficients, prior)
-    return Regression(parameters, mean, scale, np.where(usable, shocks / scale, 0), errors)
+    return Regression(parameters, mean, scale, usable * shocks / scale, errors)
 
 
 def _ridge(
@@ -127,9 +129,10 @@ def _ridge(
     gram = whitened.T @ whitened
     group = np.arange(len(sizes)).repeat(list(sizes.values()))
     for _ in range(PRIOR_ROUNDS if learn else 1):
-        variance = np.array([prior.get(name, FIRST_VARIANCE) for name in sizes])
-        precision = 1 / np.where([name in FREE_GROUPS for name in sizes], FREE_VARIANCE, variance)[group]
-        precision += JITTER * gram.diagonal()[:-1]
+        variance = np.array(
+            [FREE_VARIANCE if name in FREE_GROUPS else prior.get(name, FIRST_VARIANCE) for name in sizes]
+        )
+        precision = JITTER * gram.diagonal()[:-1] + 1 / variance[group]
         root = ridge_root(gram[:-1, :-1], precision)
         estimate, uncertainty = root.dot(gram[-1, :-1]).dot(root), np.einsum("ij,ij->j", root, root)
         if learn:

@@ -1,6 +1,5 @@
 """One series' published days, and the state that is kept for its next update."""
 
-from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -139,9 +138,9 @@ class PublishedSeries:
     @property
     def counts(self) -> DayCounts:
         """Of the whole history."""
-        actions = Counter(entry.action for (_, variable), entry in self.logged.items() if variable == "load")
+        actions = [entry.action for (_, variable), entry in self.logged.items() if variable == "load"]
         missing = int(np.count_nonzero(self.days["quality"] == MISSING))
-        read = self.length, missing, actions[Action.REPLACED], actions[Action.FILLED], actions[Action.FLAGGED]
+        read = self.length, missing, *map(actions.count, (Action.REPLACED, Action.FILLED, Action.FLAGGED))
         return DayCounts(*map(sum, zip(self.unread, read, strict=True)))
 
     def over(self, first: int, length: int) -> DayColumns:

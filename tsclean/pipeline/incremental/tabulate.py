@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tsclean import tables
-from tsclean.cleaning import QUALITIES, CleanedSeries, tabulate
+from tsclean.cleaning import QUALITIES, CleanedSeries
 from tsclean.cleaning.series import MARK_COLUMNS, CleanedIntervals
-from tsclean.cleaning.tabulate import interval_audit_columns
+from tsclean.cleaning.tabulate import audit_table, interval_audit_columns, series_table
 from tsclean.episode import episodes_to_json
 from tsclean.pipeline.daily import day_of
 from tsclean.pipeline.incremental.intervals import rows_of
@@ -43,7 +43,8 @@ class Staged(NamedTuple):
 
 
 def stage(revisions: Sequence[Revision], run_id: str) -> Staged:
-    _, audit, series = tabulate(list(map(_new_findings, revisions)), run_id)
+    results = list(map(_new_findings, revisions))
+    audit, series = audit_table(results, run_id), series_table(results)
     rows = [row | _whole_history(each) for row, each in zip(series.to_pylist(), revisions, strict=True)]
     return Staged(_stacked(revisions, list(map(_stretch, revisions)), _DAYS), audit, rows)
 
@@ -100,7 +101,9 @@ def _stacked(revisions: Sequence[Revision], parts: Sequence[Mapping[str, NDArray
             return names.take(np.repeat(np.arange(len(parts)), lengths))
         if not any(field.name in part for part in parts):
             return pa.nulls(sum(lengths), field.type)
-        values = np.concatenate([part.get(field.name, [None] * len(part["date"])) for part in parts])
+        values = np.concatenate(
+            [part[field.name] if field.name in part else [None] * len(part["date"]) for part in parts]
+        )
         if field.name == "quality":
             return pa.array(QUALITIES, field.type).take(values)
         return pa.array(values.astype(np.int32) if field.name == "date" else values, from_pandas=True).cast(field.type)
