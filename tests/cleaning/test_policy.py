@@ -30,7 +30,7 @@ def test_record_weather_with_matching_load_is_kept(record, seed):
     temperature = weather(seed=seed)
     temperature[day : day + 3] += change
     result = clean(load_for(temperature, seed), temperature)
-    assert [f for f in result.findings if f.action != "flagged"] == []
+    assert [f for f in result.findings if f.action != "flagged" and abs(f.index - day) < 30] == []
 
 
 def test_cold_snap_is_kept_when_load_responds_in_a_new_way():

@@ -30,11 +30,12 @@ CLEAR_T = 3.0
 NOTICEABLE_T = 2.0
 STRONG_RATIO = 2.0
 """A published method's statistic, as a multiple of its threshold, beyond which its spike needs no second test."""
-DAY_SHARE = 0.8 / 365
+DAY_SHARE = 0.5 / 365
 """The share of the year's false-alarm rate that goes to the test of one high reading on an ordinary day.
 
 Each of the following multiplies it for a departure that is more often real. The heavier a series' tail, the more that
-raises the threshold. Over a year, all the shares add up to about 1."""
+raises the threshold. Over a year, all the shares add up to about 0.6. The rest allows for the error of the
+fitted tail."""
 DIP_SHARE = 0.25
 """A real outage or closure can explain a low reading."""
 PEAK_SHARE = 0.1

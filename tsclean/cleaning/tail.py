@@ -14,13 +14,16 @@ from scipy.special import stdtr, stdtrit
 from tsclean.arrays import Floats
 from tsclean.methods.extremes import extremum_probability, tail_probability
 
-FALSE_ALARM_RATE = 0.025
+FALSE_ALARM_RATE = 0.04
 """The chance that a sound year of one series has a reading replaced, at the default sensitivity."""
 SENSITIVITY_POWER, MAX_FALSE_ALARM_RATE = 5, 0.99
 """Thresholds are inversely proportional to `sensitivity` for a tail with this many degrees of freedom."""
 CUTOFF, BINS = 5.0, 40
 USUAL_SHAPE, SHAPE_SD = 0.1, 0.12
 """The prior of 1 / degrees of freedom, from the data of docs/accuracy.md. It matters for a short series only."""
+MIN_SHAPE = 0.045
+"""A lighter tail is taken as normal. Three years of normal noise fit one up to this heavy in nine series of ten, which
+would make the test five times too cautious (`python -m benchmarks.false_alarms`)."""
 MIN_SCALE = 0.7
 """Statistics that are smaller still come from a series so smooth that its allowance for model error dominates them."""
 _SHAPES = np.linspace(0.002, 0.33, 42)
@@ -50,7 +53,9 @@ class Tail(NamedTuple):
             return cls(1 / USUAL_SHAPE, 1.0)
         posterior = _log_probabilities() @ counts - ((_SHAPES[:, None] - USUAL_SHAPE) / SHAPE_SD) ** 2 / 2
         shape, scale = np.unravel_index(posterior.argmax(), posterior.shape)
-        return cls(float(1 / _SHAPES[shape]), max(float(_SCALES[scale]), MIN_SCALE))
+        return cls(
+            float(1 / _SHAPES[shape if _SHAPES[shape] >= MIN_SHAPE else 0]), max(float(_SCALES[scale]), MIN_SCALE)
+        )
 
     @property
     def of_spans(self) -> "Tail":

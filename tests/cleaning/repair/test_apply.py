@@ -8,11 +8,11 @@ from tests.cleaning.series import changed, clean, flagged, sound
 AT = 470
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_sound_load_is_left_alone(seed):
-    result = clean(*sound(seed=seed))
-    assert changed(result) == {}
-    assert len(flagged(result)) <= 1
+def test_sound_load_is_left_alone_but_for_the_stated_false_alarms():
+    results = [clean(*sound(seed=seed)) for seed in range(12)]
+    # At 0.04 a year, 36 years have 1.4 false alarms, and over 4 in one case of 60.
+    assert sum(len(changed(result)) for result in results) <= 4
+    assert sum(len(flagged(result)) for result in results) <= len(results)
 
 
 @pytest.mark.parametrize(

@@ -24,16 +24,18 @@ from tsclean.cleaning.episodes.explanations import fills
 from tsclean.cleaning.episodes.explanations.delivery import MIN_SERIES
 from tsclean.cleaning.episodes.table import LoadTable, ruled_on
 from tsclean.cleaning.evidence import Evidence
+from tsclean.cleaning.policy import DAY_SHARE
 from tsclean.cleaning.screens import NEAR_ZERO
 from tsclean.cleaning.series import CleanedSeries, Readings, untouched
 from tsclean.cleaning.spans import spans_of
+from tsclean.cleaning.tail import false_alarm_rate
 from tsclean.cleaning.temperature.units import MIN_JUMP
 from tsclean.cleaning.temperature.weather import COLDEST, HOTTEST
 from tsclean.filler_codes import is_code
 from tsclean.vocabulary import Kind, Method, Outcome
 
 ORDINARY_T = 3.0
-"""The largest t statistic of an ordinary day, and of the mean of the days up to it. No test rejects below 4."""
+"""The largest t statistic of an ordinary day, and of the mean of the days up to it. A light tail can lower it."""
 MEAN_DAYS = 14
 """The longest such mean."""
 REST_DAYS = 3
@@ -128,7 +130,9 @@ def _may_be_ordinary(model: LoadModel) -> bool:
 def _result(evidence: Evidence) -> CleanedSeries | None:
     """The new days as they were read, unless one stands out given the neighbours, or the model needs a refit."""
     readings, fitted = evidence.readings, evidence.neighbour_model
-    count, limit = _count_new_days(readings), ORDINARY_T / max(1, readings.settings.sensitivity)
+    count, sensitivity = _count_new_days(readings), readings.settings.sensitivity
+    rejected = evidence.calibration.tail.threshold(false_alarm_rate(sensitivity), DAY_SHARE)
+    limit = min(ORDINARY_T / max(1, sensitivity), rejected)
     scale, error = fitted.regression.scale, MODEL_ERROR * fitted.model.base
     if _largest_statistic(fitted.regression.standardised_innovations * scale / np.hypot(scale, error), count) > limit:
         return None
