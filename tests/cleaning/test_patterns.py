@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.cleaning.series import changed, clean, clean_all, qualities, region, sound
+from tests.cleaning.series import changed, clean, clean_all, load_for, qualities, region, sound, weather
 
 
 @pytest.mark.parametrize("factor", [0.1, 1.6])
@@ -70,3 +70,10 @@ def test_weeks_of_outlying_days_are_no_chain_of_short_faults():
     result = clean(load, temperature)
     assert changed(result) == {}
     assert set(qualities(result)[400:424]) == {"suspect"}
+
+
+def test_a_slight_departure_beside_an_offset_does_not_hide_it():
+    temperature = weather(730)
+    load = load_for(temperature, size=0.005)
+    load[400:419] *= np.repeat([1.6, 0.93], [7, 12])
+    assert set(changed(clean(load, temperature))) >= set(range(400, 407))

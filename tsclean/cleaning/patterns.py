@@ -10,6 +10,8 @@ from tsclean.cleaning.evidence import Evidence
 from tsclean.cleaning.spans import spans_of
 
 MIN_OPEN_ENDED_DAYS = 3
+MIN_CHAINED_DEPTH = 0.25
+"""Outlying days beside a departure prolong it if they are at least this share as deep."""
 MIN_END_STEP = 0.3
 """Of its depth: the step that a fault makes from the sound day before it, and to the sound day after it."""
 ALIKE_DEPTH = 0.5
@@ -26,7 +28,7 @@ def may_be_real(start: int, stop: int, evidence: Evidence) -> bool:
     """Whether days `start` to `stop - 1` may be a level shift, a new weekly schedule or a second mode of operation."""
     deviation = evidence.neighbour_model.deviation[0][start:stop]
     depth = median(deviation)
-    if _is_one_sided(start, stop, depth, evidence) or _is_in_long_departure(start, evidence):
+    if _is_one_sided(start, stop, depth, evidence) or _is_in_long_departure(start, depth, evidence):
         return True
     values, unreal = evidence.model.values, np.nanmin(deviation) > MAX_REAL_DEVIATION
     highest = values[~evidence.neighbour_model.found.observed.missing].max(initial=-np.inf)
@@ -49,11 +51,11 @@ def _is_among_scattered_faults(start: int, depth: float, evidence: Evidence) -> 
     return sum(abs(each.effect / depth) > ALIKE_DEPTH for each in lone) > MAX_SCATTERED_SHARE * days
 
 
-def _is_in_long_departure(day: int, evidence: Evidence) -> bool:
+def _is_in_long_departure(day: int, depth: float, evidence: Evidence) -> bool:
     """Whether the outlying days run on for longer than a short fault does, so that the model itself may be wrong."""
     outlying = evidence.neighbour_model.found.observed.missing
-    read = np.isfinite(evidence.model.values)
-    return any(start <= day < stop and read[start:stop].sum() > LONGEST_BLOCK for start, stop in spans_of(outlying))
+    deep = np.abs(evidence.neighbour_model.deviation[0]) > MIN_CHAINED_DEPTH * abs(depth)
+    return any(start <= day < stop and deep[start:stop].sum() > LONGEST_BLOCK for start, stop in spans_of(outlying))
 
 
 def _is_open_ended(start: int, stop: int, evidence: Evidence) -> bool:
