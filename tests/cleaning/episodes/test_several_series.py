@@ -137,3 +137,20 @@ def test_bad_delivery_is_undone_though_the_noise_moves_all_series_beside_it(flee
     shared = np.exp(np.random.default_rng(0).normal(0, 0.05, 400))
     shared[199:203] = [1, 0.58, 1, 1.22]
     assert [changed(result).get(200) for result in clean_all(load * shared, temperature)] == ["bad_delivery"] * 5
+
+
+def test_a_slight_step_of_a_large_series_does_not_make_a_lost_phase_a_transfer(fleet):
+    load, temperature = fleet
+    load[3] *= 4
+    load[3, 200:260] += load[0, 200:260] / 3
+    load[0, 200:260] *= 2 / 3
+    results = clean_all(load, temperature)
+    assert (changed(results[0])[230], changed(results[3])) == ("multiplier", {})
+
+
+def test_the_return_from_a_low_holiday_is_no_unended_delivery_at_noisy_sites():
+    temperature, memorial_day = weather(730), 514
+    loads = [load_for(temperature, number, 0.03 if number < 8 else 0.3) for number in range(20)]
+    for load in loads:
+        load[memorial_day] *= 0.5
+    assert sum(len(changed(result)) for result in clean_all(loads, temperature)) < 100

@@ -165,7 +165,8 @@ def _weighted_median(values: Floats, weights: Floats) -> float:
 def _is_gradual(jumps: Jumps, rows: Integers, span: Span, change: float) -> bool:
     """Whether the series also move on the days beside the edges, or leave the span's level before it ends."""
     typical = np.median(np.nan_to_num(jumps.size[rows]), axis=0) / change
-    noise = NEARBY_T * np.median(jumps.sd[rows, span.start]) / change
+    # A lone edge may be the return from a day that was low, so it gets no allowance for noise.
+    noise = NEARBY_T * np.median(jumps.sd[rows, span.start]) / change if span.stop < len(typical) else 0
     beside = [*np.abs(typical[max(0, span.start - 3) : span.start]), *-typical[span.stop + 1 : span.stop + 2]]
     inside = np.cumsum(typical[span.start + 1 : span.stop][:7])
     return bool(max(beside) > np.hypot(MAX_NEARBY_CHANGE, noise) or np.any(np.abs(inside) > 1.5 * MAX_NEARBY_CHANGE))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tsclean.arrays import Floats
+from tsclean.arrays import Floats, median
 from tsclean.cleaning.episodes.edges import STEP_FREEDOM, WEAK_EDGE_T, EdgeModel
 from tsclean.cleaning.episodes.proposal import ScoredClaim, best_parameter, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period
@@ -15,6 +15,7 @@ from tsclean.vocabulary import Kind
 TRANSFER_PENALTY, RECEIVER_PENALTY = 11.0, 6.0
 """The second is for each receiver after the first. Each also costs the logarithm of the number to choose from."""
 MIN_SHARE, MAX_SHARE = 0.05, 0.9
+"""Of the donor's load. A receiver must gain the first share of its own, since a smaller step is often chance."""
 MIN_MEMBER_T = 3.0
 """Each series must show the transfer by itself, with this t statistic."""
 MAX_RECEIVERS = 3
@@ -42,7 +43,10 @@ def _between(table: LoadTable, span: Span, donor: EdgeModel, receivers: Sequence
     remaining = np.where(donor.known[span.days], donor.load[span.days], np.nan)
     if (
         moved[0] >= 0
-        or moved[1:].min() <= 0
+        or not all(
+            gained > MIN_SHARE * abs(median(each.load[span.days]))
+            for gained, each in zip(moved[1:], receivers, strict=True)
+        )
         or not 1 / MAX_IMBALANCE < -moved[0] / moved[1:].sum() < MAX_IMBALANCE
         or not np.nansum(remaining) > 0
     ):
