@@ -7,7 +7,7 @@ more than p apart belong to days more than p apart, so it is a band matrix too. 
 stored by rows, as upper[i, d] = U[i, i + d].
 
 SciPy can solve a banded system, but cannot give a band of its inverse. The leave-one-out means and variances of four
-years take 0.37 ms here, and 2.3 ms with `scipy.sparse` (`python -m benchmarks.engine --kernels`).
+years take 0.07 ms here, and 1.2 ms with `scipy.sparse` (`python -m benchmarks.engine --kernels`).
 """
 
 import numpy as np
