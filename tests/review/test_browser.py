@@ -57,8 +57,16 @@ def page(chromium, utility):
         yield page
 
 
-def type_and_go(page, keys):
+@contextmanager
+def going_to_a_page(page):
+    """Wait until the page is drawn, as a person does. `autofocus` takes effect only then, which can be after `load`."""
     with page.expect_navigation():
+        yield
+    page.evaluate("new Promise(requestAnimationFrame)")
+
+
+def type_and_go(page, keys):
+    with going_to_a_page(page):
         page.keyboard.type(keys)
 
 
@@ -163,9 +171,11 @@ def test_a_file_of_values_is_previewed_and_a_slip_in_it_questioned(utility, page
     expect(page.get_by_role("alert")).to_contain_text("times the expected")
 
     type_and_go(page, "b")
+    expect(page.locator("textarea")).to_have_value(re.compile("^date,kWh"))
     page.locator("textarea").fill(f"{sound}\n{sound + 1}")
-    with page.expect_navigation():
+    with going_to_a_page(page):
         page.keyboard.press("Control+Enter")
+    expect(page.get_by_role("button", name="Record 2 values")).to_be_focused()
     assert not utility.decisions()
     type_and_go(page, "\n")
     assert [(row["value"], row["reason_code"]) for row in utility.decisions()] == [(sound, "BILL"), (sound + 1, "BILL")]
