@@ -106,11 +106,15 @@ for (const code of all('form[method="post"] select[name="reason_code"]')) {
 
 // The file's text goes into the form, where the reviewer sees it. Excel writes "Unicode text" as UTF-16.
 for (const picker of all("[data-fills]")) {
+  const field = picker.form.elements[picker.dataset.fills];
   picker.addEventListener("change", async () => {
     if (!picker.files.length) return;
     const bytes = new Uint8Array(await picker.files[0].arrayBuffer());
-    picker.form.elements[picker.dataset.fills].value = new TextDecoder(bytes[0] === 0xff ? "utf-16le" : "utf-8").decode(bytes);
+    field.value = new TextDecoder(bytes[0] === 0xff ? "utf-16le" : "utf-8").decode(bytes);
+    history.replaceState({ fileText: field.value }, "");
   });
+  // On going back, a browser restores only what was typed.
+  addEventListener("pageshow", () => (field.value ||= history.state?.fileText ?? ""));
 }
 
 // On a phone the calendar scrolls, and starts at its newest days.
