@@ -223,6 +223,49 @@ def leave_one_out(
 
 
 @kernel
+def _positions(mask: Mask) -> Integers:
+    positions, count = np.empty(len(mask), np.int64), 0
+    for t in range(len(mask)):
+        positions[count] = t
+        count += mask[t]
+    return positions[:count]
+
+
+@kernel
+def whiten_each(ar: Floats, scale: Floats, missing: Mask, rows: Floats) -> tuple[Floats, Floats]:
+    """For each process i, `rows[i]` with its missing days interpolated, in place, and then also standardised."""
+    whitened = np.zeros(rows.shape)
+    for i in range(len(rows)):
+        days = _positions(missing[i])
+        if len(days):
+            near = around(precision(ar[i], scale[i]), days)
+            interpolate(near, factor(near, days), days, rows[i])
+        for c in range(rows.shape[1]):
+            _add_multiple(whitened[i, c], 1.0, rows[i, c])
+        standardise(ar[i], scale[i], whitened[i])
+    return rows, whitened
+
+
+@kernel
+def leave_one_out_each(ar: Floats, scale: Floats, missing: Mask, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each process i, `leave_one_out` of `values[i]`, and the main diagonal of its precision."""
+    mean, variance, diagonal = np.zeros(values.shape), np.zeros(values.shape), np.zeros(values.shape)
+    for i in range(len(values)):
+        days, band, filled = _positions(missing[i]), precision(ar[i], scale[i]), values[i : i + 1].copy()
+        near = around(band, days)
+        upper = factor(near, days)
+        interpolate(near, upper, days, filled)
+        inverse = band_of_inverse(upper, 2 * len(band))
+        own = leave_one_out(
+            filled[0], score(band, filled[0], days), marginal(band, near, inverse, days, np.int64(1)), inverse, days
+        )
+        _add_multiple(mean[i], 1.0, own[0])
+        _add_multiple(variance[i], 1.0, own[1])
+        _add_multiple(diagonal[i], 1.0, band[0])
+    return mean, variance, diagonal
+
+
+@kernel
 def fit_shape(inverse: Floats, ranks: Integers, shape: Floats, values: Floats) -> tuple[float, float, float]:
     """GLS of the values on the shape, given their rows of Z: the coefficient, its variance and the misfit."""
     k = len(ranks)

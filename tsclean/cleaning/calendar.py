@@ -69,7 +69,7 @@ class Calendar:
         name = holidays_in(self.region, day.year).get(day) if self.region else None
         return name and _holiday_name(name)
 
-    @property
+    @cached_property
     def years_without_holidays(self) -> list[int]:
         return [year for year in self._years if not holidays_in(self.region, year)] if self.region else []
 

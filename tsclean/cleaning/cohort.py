@@ -8,8 +8,8 @@ from typing import Any
 from tsclean.cleaning import policy
 from tsclean.cleaning.assessment import Anomaly, Assessment
 from tsclean.cleaning.auto import procedure
-from tsclean.cleaning.auto.neighbours import Signal
-from tsclean.cleaning.auto.ordinary_days import score_new_days, with_settled_events
+from tsclean.cleaning.auto.neighbours import Signal, signals_of
+from tsclean.cleaning.auto.ordinary_days import with_settled_events
 from tsclean.cleaning.episodes.procedure import correct_episodes
 from tsclean.cleaning.evidence import Evidence
 from tsclean.cleaning.isolation import clean_isolated, try_cleaning
@@ -35,12 +35,9 @@ def clean_cohort(cohort: Sequence[Readings]) -> list[CleanedSeries]:
 
 
 def _clean_days(cohort: Sequence[Readings]) -> list[CleanedSeries]:
-    ordinary, signals = score_new_days(cohort)
-    if not ordinary:
+    if not (rest := cohort[0].rest):
         return _clean_together(cohort, {})
-    unusual = [each for each in cohort if each.series_id not in ordinary]
-    cleaned = map(with_settled_events, _clean_together(unusual, signals) if unusual else ())
-    return [ordinary.get(each.series_id) or next(cleaned) for each in cohort]
+    return [with_settled_events(each, rest.first_open) for each in _clean_together(cohort, signals_of(rest))]
 
 
 def _clean_together(cohort: Sequence[Readings], others: Mapping[str, Signal]) -> list[CleanedSeries]:

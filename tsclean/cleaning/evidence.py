@@ -63,7 +63,7 @@ def _load_model(prepared: Prepared, saved: AutoModel | None) -> LoadModel:
     series = prepared.series
     if saved is None:
         return load_model.fit(series, prepared.weather)
-    shifts = saved.shifts_in(series.readings)
+    shifts = saved.shifts_within(series.readings.start, len(series.load))
     return load_model.apply(series, prepared.weather, saved.scale, saved.design, saved.own, shifts)
 
 

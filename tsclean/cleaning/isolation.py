@@ -6,6 +6,7 @@ from typing import TypeVar
 from tsclean.cleaning.series import CleanedSeries, Readings, untouched
 from tsclean.vocabulary import Outcome
 
+Cohort = TypeVar("Cohort")
 Member = TypeVar("Member")
 Result = TypeVar("Result")
 Cleaner = Callable[[Sequence[Readings]], list[CleanedSeries]]
@@ -40,7 +41,7 @@ def clean_isolated(attempt: Callable[[Sequence[Readings]], Attempt], cohort: Seq
     ]
 
 
-def try_cleaning(clean: Cleaner, cohort: Sequence[Readings]) -> Attempt:
+def try_cleaning(clean: Callable[[Cohort], Result], cohort: Cohort) -> Result | str:
     try:
         return clean(cohort)
     except Exception as error:

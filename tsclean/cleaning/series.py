@@ -1,6 +1,6 @@
 """What goes into cleaning and what comes out: one series, as arrays over consecutive days."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from math import nan
@@ -114,14 +114,18 @@ class CleanedIntervals:
 
 
 @dataclass(frozen=True)
-class PublishedDays:
-    """What earlier nights made of a series' first days. The days after them are new."""
+class RestOfCohort:
+    """The series of a cohort whose new days are ordinary, as neighbours of the others. Each has a row in the arrays."""
 
-    load: Floats
-    """The readings that were published without a finding, and NaN on the other days."""
-    temperature: Floats
-    settled: int
-    """So many of the days are no longer provisional."""
+    names: Sequence[str]
+    start: date
+    first_open: date
+    """Their earlier days have settled."""
+    residuals: Floats
+    missing: Mask
+    own_days: Mask
+    ar: Floats
+    scale: Floats
 
 
 @dataclass(frozen=True)
@@ -154,8 +158,8 @@ class Readings:
     """Those of a daily source. With `intervals`, theirs count instead."""
     intervals: IntervalReadings | None = None
     """The readings whose sums are `load`. Those outside the series' days are ignored."""
-    published: PublishedDays | None = None
-    """Given only if nothing but the new days has changed. If those are ordinary, the result covers them alone."""
+    rest: RestOfCohort | None = None
+    """Given if the series is cleaned with only a part of its cohort."""
 
     def day(self, index: int) -> date:
         return self.start + timedelta(days=int(index))
@@ -165,8 +169,7 @@ class Readings:
         names = ("load", "temperature", "decided", "events", "faults", "temperature_decided", "marks")
         cut: dict[str, Any] = {name: values[index:] for name in names if (values := getattr(self, name)) is not None}
         cut["regressors"] = {name: values[index:] for name, values in self.regressors.items()}
-        cut.update(start=self.day(index), published=None)
-        return replace(self, **cut | changes)
+        return replace(self, **cut | {"start": self.day(index)} | changes)
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import TypeVar
 
 import numpy as np
 
 from tsclean.arrays import Floats, Mask
+
+Array = TypeVar("Array", Floats, Mask)
 
 
 def spans_of(mask: Mask) -> list[tuple[int, int]]:
@@ -18,7 +21,7 @@ def spans_of(mask: Mask) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def lagged(values: Floats, days: int = 1) -> Floats:
+def lagged(values: Array, days: int = 1) -> Array:
     """The value `days` earlier (later, if negative), repeating the ends. The days are the last axis."""
     result, kept = np.empty_like(values), max(values.shape[-1] - abs(days), 0)
     if days < 0:

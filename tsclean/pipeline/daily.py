@@ -58,7 +58,7 @@ def rows_by_series(table: pa.Table | None) -> dict[str, DailyRows]:
     columns = {name: table[name].to_numpy() for name in table.column_names if name not in ("series_id", "date")}
     return {
         name: DailyRows(days[span], {column: values[span] for column, values in columns.items()})
-        for name, span in _spans(table).items()
+        for name, span in spans_by_series(table).items()
     }
 
 
@@ -120,10 +120,10 @@ def _column(rows: DailyRows, name: str) -> NDArray[Any]:
 
 
 def tables_by_series(table: pa.Table) -> dict[str, pa.Table]:
-    return {name: table[span] for name, span in _spans(table).items()}
+    return {name: table[span] for name, span in spans_by_series(table).items()}
 
 
-def _spans(table: pa.Table) -> dict[str, slice]:
+def spans_by_series(table: pa.Table) -> dict[str, slice]:
     runs = pc.run_end_encode(table["series_id"].cast(pa.string()).combine_chunks())
     ends = runs.run_ends.to_pylist()
     return dict(zip(runs.values.to_pylist(), map(slice, [0, *ends], ends), strict=True))

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple, Self
 
@@ -16,18 +16,20 @@ from tsclean.config import NightSettings
 from tsclean.errors import InputError
 from tsclean.pipeline.cohorts import Place, form_cohorts
 from tsclean.pipeline.daily import as_frame, day_of, intervals_by_series, overlaid, rows_by_series
+from tsclean.pipeline.incremental.append import AppendedDays, CohortMember, append_ordinary_days
 from tsclean.pipeline.incremental.intervals import columns_of, matched, overlay, readings_of, with_stored
-from tsclean.pipeline.incremental.merge import SourceRows, merge_readings
+from tsclean.pipeline.incremental.merge import SeriesUpdate, SourceRows, merge_readings
 from tsclean.pipeline.incremental.revise import Revision
 from tsclean.pipeline.incremental.state import IntervalColumns, PublishedSeries
-from tsclean.pipeline.incremental.tabulate import stage, stage_intervals
+from tsclean.pipeline.incremental.tabulate import stage, stage_appended, stage_intervals
 from tsclean.pipeline.incremental.update import update_cohort
 from tsclean.pipeline.stream_state import StreamState, from_json, to_json
+from tsclean.pipeline.workers import Workers
 from tsclean.reading.formats.dataframe import Frame
 from tsclean.reading.inputs import SourceReader
 from tsclean.sources import from_keywords, naming_keywords
 from tsclean.store.intervals import interval_audit_table, interval_table
-from tsclean.vocabulary import Outcome
+from tsclean.vocabulary import Method, Outcome
 
 _UNUSABLE_KEYWORD = re.compile(r"load|temperature|(series|regressors)(_.*)?|(temperature_)?(sheet|encoding)")
 """Those of `tsclean.clean` that are about files, a series table or regressors."""
@@ -90,18 +92,23 @@ class Stream:
             warnings.warn(warning, stacklevel=2)
         names = sorted({*state.published, *state.waiting, *rows.load})
         cohorts = form_cohorts(dict.fromkeys(names, Place()), state.cohorts)
-        revisions = self._update_cohorts(cohorts, rows, stations)
+        outcomes = [self._update_cohort(turn, members, rows, stations) for turn, members in cohorts.items()]
+        appended = [each for each, _ in outcomes if each]
+        revisions = dict(sorted((each.update.readings.series_id, each) for _, some in outcomes for each in some))
         failed = {name: each for name, each in revisions.items() if each.result.outcome == Outcome.FAILED}
         done = {name: each for name, each in revisions.items() if name not in failed}
+        published = {name: revision.published for name, revision in done.items()}
+        for each in appended:
+            published |= each.published()
         after = state._replace(
-            updates=state.updates + bool(done),
-            published={**state.published, **{name: revision.published for name, revision in done.items()}},
+            updates=state.updates + bool(published),
+            published={**state.published, **published},
             cohorts={name: number for number, members in cohorts.items() for name in members},
             waiting={name: each for name, each in rows.load.items() if name in failed},
             waiting_intervals={name: columns_of(each) for name, each in rows.intervals.items() if name in failed},
             temperature=rows.temperature,
         )
-        verdicts = _verdicts(done, failed, after.published, f"{state.updates + 1:06}")
+        verdicts = _verdicts(appended, done, failed, after.published, f"{state.updates + 1:06}")
         self._state = after
         return verdicts
 
@@ -132,16 +139,23 @@ class Stream:
         )
         return rows, stations, reader.warnings
 
-    def _update_cohorts(
-        self, cohorts: Mapping[int, list[str]], rows: SourceRows, stations: Mapping[str, str]
-    ) -> dict[str, Revision]:
-        state, revisions = self._state, list[Revision]()
-        for turn, names in cohorts.items():
-            published = {name: state.published.get(name, PublishedSeries()) for name in names}
-            merged = (merge_readings(name, rows, published[name], state.settings, stations.get(name)) for name in names)
-            updates = {update.readings.series_id: update for update in merged if update}
-            revisions += update_cohort(updates, names, clean_cohort, state.night, turn)
-        return dict(sorted((revision.update.readings.series_id, revision) for revision in revisions))
+    def _update_cohort(
+        self, turn: int, names: list[str], rows: SourceRows, stations: Mapping[str, str]
+    ) -> tuple[AppendedDays | None, list[Revision]]:
+        state = self._state
+        members = {
+            name: CohortMember(state.published.get(name, PublishedSeries()), state.settings, stations.get(name))
+            for name in names
+        }
+
+        def merged(some: list[str], *_: object) -> dict[str, SeriesUpdate]:
+            return {name: update for name in some if (update := merge_readings(name, rows, *members[name]))}
+
+        with Workers(0) as here:
+            appended = append_ordinary_days(members, rows, names, here.score, state.night, turn)
+        others = merged([name for name in names if not (appended and name in appended.before)])
+        rest = appended.rest if appended else None
+        return appended, update_cohort(others, names, clean_cohort, state.night, turn, merged, rest)
 
 
 def _non_empty(**given: Frame | None) -> dict[str, Frame]:
@@ -162,15 +176,28 @@ def _over_waiting(
 
 
 def _verdicts(
-    done: Mapping[str, Revision], failed: Mapping[str, Revision], published: Mapping[str, PublishedSeries], run_id: str
+    appended: Sequence[AppendedDays],
+    done: Mapping[str, Revision],
+    failed: Mapping[str, Revision],
+    published: Mapping[str, PublishedSeries],
+    run_id: str,
 ) -> Verdicts:
     """A series that failed gives no days. Its readings are kept, and the next update tries them again."""
-    days, audit, series = stage(list(done.values()), run_id)
+    days, audit, series, _ = stage(list(done.values()), run_id)
+    for new_days, _, rows, _ in (stage_appended(each, 0) for each in appended):
+        days = pa.concat_tables([days, new_days])
+        series += [_unchanged_columns(published[row["series_id"]]) | row for row in rows]
     series += [{"series_id": name, "outcome": Outcome.FAILED, "reason": failed[name].result.reason} for name in failed]
     summary = pa.Table.from_pylist(series, tables.SERIES).sort_by("series_id")
-    verdicts = Verdicts(*map(as_frame, [days.filter(days["changed"]).select(tables.CLEANED.names), audit, summary]))
+    days = days.filter(days["changed"]).select(tables.CLEANED.names).sort_by("series_id")
+    verdicts = Verdicts(*map(as_frame, [days, audit, summary]))
     intervals, interval_audit = stage_intervals(list(done.values()), run_id)
     zones = {each.intervals["timezone"][-1] for each in published.values() if each.intervals}
     verdicts.intervals = as_frame(interval_table(intervals, zones))
     verdicts.interval_audit = as_frame(interval_audit_table(interval_audit, zones))
     return verdicts
+
+
+def _unchanged_columns(series: PublishedSeries) -> dict[str, Any]:
+    """Those columns of the series table that ordinary new days leave as they are."""
+    return series.counts._asdict() | {"method": Method.AUTO, "first_date": day_of(series.origin), "unit": series.unit}

@@ -12,11 +12,11 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from math import ceil
 from pathlib import Path
 from typing import Self
@@ -24,8 +24,9 @@ from typing import Self
 from threadpoolctl import ThreadpoolController
 
 from tsclean.cleaning import CleanedSeries, Readings, clean_cohort
-from tsclean.cleaning.isolation import Attempt, clean_isolated, try_cleaning
+from tsclean.cleaning.auto.ordinary_days import LatestDays, OrdinaryDays, score_new_days
 from tsclean.cleaning.isolation import Cleaner as Cleaner
+from tsclean.cleaning.isolation import Cohort, Result, clean_isolated, try_cleaning
 from tsclean.errors import TscleanError
 
 _ONE_THREAD = dict.fromkeys(
@@ -107,16 +108,25 @@ class Workers:
 
     def submit(self, cohort: Sequence[Readings]) -> Future[list[CleanedSeries]]:
         """Clean a cohort. A series that cannot be cleaned comes back untouched, with the outcome `failed`."""
+        return self._submit(lambda: clean_isolated(partial(self._attempt, clean_cohort), cohort))
+
+    def score(self, cohort: LatestDays) -> OrdinaryDays | None:
+        """Score a cohort's new days. If that fails, none is ordinary, and cleaning them isolates the failure."""
+        scored = self._submit(lambda: self._attempt(score_new_days, cohort)).result()
+        return None if isinstance(scored, str) else scored
+
+    def _submit(self, work: Callable[[], Result]) -> Future[Result]:
         if self.count:
-            return self._threads.submit(clean_isolated, self._attempt, cohort)
-        done: Future[list[CleanedSeries]] = Future()
+            return self._threads.submit(work)
+        done: Future[Result] = Future()
         with _thread_pools().limit(limits=1):
-            done.set_result(clean_isolated(self._attempt, cohort))
+            done.set_result(work())
         return done
 
-    def _attempt(self, cohort: Sequence[Readings]) -> Attempt:
+    def _attempt(self, function: Callable[[Cohort], Result], cohort: Cohort) -> Result | str:
+        """The result, or the reason why there is none."""
         if not self.count:
-            return try_cleaning(clean_cohort, cohort)
+            return try_cleaning(function, cohort)
         process = self._process()
         assert process.stdin
         assert process.stdout
@@ -124,9 +134,9 @@ class Workers:
         timer = threading.Timer(self._timeout or threading.TIMEOUT_MAX, process.kill)
         timer.start()
         try:
-            pickle.dump((clean_cohort, cohort), process.stdin, pickle.HIGHEST_PROTOCOL)
+            pickle.dump((function, cohort), process.stdin, pickle.HIGHEST_PROTOCOL)
             process.stdin.flush()
-            answer: Attempt = pickle.load(process.stdout)
+            answer: Result | str = pickle.load(process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             _reap(process)
             if self._timeout and time.monotonic() - began >= self._timeout:

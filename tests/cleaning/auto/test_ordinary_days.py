@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.cleaning.series import changed, readings, region
-from tsclean.cleaning import clean_cohort
-from tsclean.cleaning.series import PublishedDays
+from tests.cleaning.series import readings, region
+from tsclean.cleaning import QUALITIES, clean_cohort
+from tsclean.cleaning.auto.ordinary_days import LatestDays, ScoredSeries, score_new_days
+from tsclean.cleaning.spans import aligned
 from tsclean.settings import CleaningSettings
 
 COUNT, FITTED, WINDOW, PROVISIONAL = 12, 700, 140, 14
@@ -29,29 +30,49 @@ def window(fitted, night=FITTED + 1):
     ]
 
 
-def both_ways(cohort):
-    """The results with all days but the last published as they were read, and those of the whole procedure."""
-    pasts = [PublishedDays(each.load[:-1], each.temperature[:-1], WINDOW - 1 - PROVISIONAL) for each in cohort]
-    quick = clean_cohort([replace(each, published=past) for each, past in zip(cohort, pasts, strict=True)])
-    return quick, clean_cohort(cohort)
+def latest_days(cohort):
+    """All days but the last were published as they were read."""
+    starts = [each.start for each in cohort]
+    load, temperature = (
+        aligned(starts, [getattr(each, name) for each in cohort], np.nan)[0] for name in ("load", "temperature")
+    )
+    own = aligned(starts, [np.ones(len(each.load)) for each in cohort], 0)[0] > 0
+    age = np.arange(load.shape[1])[::-1]
+    series = [ScoredSeries(each.series_id, each.settings, each.model, (), each.regressors) for each in cohort]
+    masks = own, own & (age == 0), own & (age <= PROVISIONAL), own & (age > 0) & ~np.isnan(load)
+    return LatestDays(min(starts), series, load, temperature, *masks)
 
 
-def skipped(results):
-    return [len(result.load) == 1 for result in results]
+def skipped(cohort):
+    ordinary = score_new_days(latest_days(cohort))
+    return [bool(ordinary) and each.series_id in ordinary.rest.names for each in cohort]
 
 
-def test_an_ordinary_day_is_published_as_read_with_the_same_expectation(fitted):
-    skips = []
+def test_an_ordinary_day_has_the_expectation_that_the_whole_procedure_gives_it(fitted):
+    count = 0
     for night in range(FITTED + 1, FITTED + 11):
-        quick, whole = both_ways(window(fitted, night))
-        skips += skipped(quick)
-        for ours, theirs in zip(quick, whole, strict=True):
-            assert (ours.load[-1], ours.quality[-1]) == (theirs.load[-1], theirs.quality[-1])
-            assert ours.fit.description == theirs.fit.description
+        cohort = window(fitted, night)
+        whole = {each.readings.series_id: each for each in clean_cohort(cohort)}
+        rest, *ordinary = score_new_days(latest_days(cohort))
+        for name, expected, margin, fit in zip(rest.names, *ordinary, strict=True):
+            theirs, count = whole[name], count + 1
+            assert QUALITIES[theirs.quality[-1]] == "actual"
+            assert fit.description == theirs.fit.description
             # The whole procedure may leave out an earlier day, and fits the level once more if it does.
-            assert abs(ours.expected[-1] - theirs.expected[-1]) < 0.25 * theirs.expected_margin[-1]
-            assert ours.expected_margin[-1] == pytest.approx(theirs.expected_margin[-1], rel=0.2)
-    assert np.mean(skips) > 0.9
+            assert abs(expected - theirs.expected[-1]) < 0.25 * theirs.expected_margin[-1]
+            assert margin == pytest.approx(theirs.expected_margin[-1], rel=0.2)
+    assert count > 0.9 * 10 * COUNT
+
+
+def test_series_that_start_late_or_have_no_new_day_are_scored_with_the_others(fitted):
+    cohort = window(fitted)
+    cohort[0] = cohort[0].since(60)
+    cohort[1] = replace(cohort[1], load=cohort[1].load[:-3], temperature=cohort[1].temperature[:-3])
+    ordinary, whole = score_new_days(latest_days(cohort)), clean_cohort(cohort)
+    assert len(ordinary.rest.names) == COUNT
+    del whole[1]
+    for expected, theirs in zip(ordinary.expected, whole, strict=True):
+        assert abs(expected - theirs.expected[-1]) < 0.25 * theirs.expected_margin[-1]
 
 
 def line(load, temperature):
@@ -77,13 +98,14 @@ FAULTS = {
 def test_a_fault_sends_only_its_series_through_the_procedure(fitted, fault):
     cohort = window(fitted)
     FAULTS[fault](cohort[3].load, cohort[3].temperature)
-    quick, whole = both_ways(cohort)
-    assert skipped(quick) == [number != 3 for number in range(COUNT)]
-    assert [(f.index, f.kind, f.action) for f in quick[3].findings] == [
+    assert skipped(cohort) == [number != 3 for number in range(COUNT)]
+    (alone,) = clean_cohort([replace(cohort[3], rest=score_new_days(latest_days(cohort)).rest)])
+    whole = clean_cohort(cohort)
+    assert [(f.index, f.kind, f.action) for f in alone.findings] == [
         (f.index, f.kind, f.action) for f in whole[3].findings
     ]
     # The neighbours' levels are fitted once instead of twice, which moves an estimate far less than its 2% error.
-    assert quick[3].load == pytest.approx(whole[3].load, rel=0.002)
+    assert alone.load == pytest.approx(whole[3].load, rel=0.002)
 
 
 @pytest.mark.parametrize("hit", [3, COUNT])
@@ -91,12 +113,10 @@ def test_series_that_jump_on_one_day_are_cleaned_with_their_cohort(fitted, hit):
     cohort = window(fitted)
     for each in cohort[:hit]:
         each.load[-1] *= 2
-    quick, whole = both_ways(cohort)
-    assert not any(skipped(quick))
-    assert list(map(changed, quick)) == list(map(changed, whole))
+    assert not any(skipped(cohort))
 
 
 def test_a_published_method_judges_every_night(fitted):
     cohort = window(fitted)
     cohort[0] = replace(cohort[0], settings=CleaningSettings(holidays="US", second_opinions=["hypothesis"]))
-    assert skipped(both_ways(cohort)[0]) == [number > 0 for number in range(COUNT)]
+    assert skipped(cohort) == [number > 0 for number in range(COUNT)]

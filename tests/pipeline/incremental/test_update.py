@@ -10,10 +10,9 @@ def test_each_day_goes_through_the_whole_procedure_on_a_later_night_before_it_se
     whole, nights = set(), range(FIRST_NIGHT + 1, FIRST_NIGHT + 2 * settling + 1)
 
     def watched(cohort):
-        results = clean_cohort(cohort)
-        if all(len(result.load) > settling for result in results):
+        if not cohort[0].rest:
             whole.add(night)
-        return results
+        return clean_cohort(cohort)
 
     monkeypatch.setattr(stream, "clean_cohort", watched)
     for night in nights:

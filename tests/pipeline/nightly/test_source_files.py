@@ -6,6 +6,7 @@ import pytest
 
 from tests.pipeline.job import A, B, C, Job, day
 from tsclean.cleaning import clean_cohort
+from tsclean.cleaning.auto.ordinary_days import score_new_days
 from tsclean.pipeline import workers
 from tsclean.pipeline.incremental.stored import StoredSeries
 from tsclean.pipeline.night import run_night
@@ -117,6 +118,9 @@ def test_the_values_are_those_of_a_full_read(job, tmp_path, days_read, nights):
 
 
 def test_a_held_back_series_costs_only_the_days_that_it_waits_for(job, days_read, monkeypatch):
+    def failing(_):
+        raise ArithmeticError
+
     def failing_b(cohort):
         if any(readings.series_id == B for readings in cohort):
             raise ArithmeticError
@@ -126,6 +130,7 @@ def test_a_held_back_series_costs_only_the_days_that_it_waits_for(job, days_read
     for night in range(N + 1, N + 5):
         fails = night in (N + 2, N + 3)
         monkeypatch.setattr(workers, "clean_cohort", failing_b if fails else clean_cohort)
+        monkeypatch.setattr(workers, "score_new_days", failing if fails else score_new_days)
         job.deliver(night)
         days_read.clear()
         assert list(job.run(night).held_back) == [B] * fails

@@ -104,7 +104,7 @@ class LoadModel:
 
     @property
     def threshold(self) -> float:
-        return EXCLUDE_T / sqrt(max(1, self.series.readings.settings.sensitivity))
+        return exclusion_threshold(self.series.readings.settings.sensitivity)
 
     @cached_property
     def base(self) -> Floats:
@@ -160,21 +160,8 @@ def apply(
     return model if unchanged else _fit_until_stable(checked)
 
 
-def resume(
-    series: Screened,
-    scale: LoadTransform,
-    design: LoadDesign,
-    parameters: RegressionParameters,
-    shifts: list[int],
-    first_new: int,
-) -> LoadModel:
-    """`apply` without the search, where the earlier faults are left out. A new outlier excludes all new days."""
-    terms, excluded = design.terms(series, in_levels=not scale.log), np.zeros(len(series.load), bool)
-    begun = LoadModel(series, scale, design, terms, Regression.unfitted(parameters, len(excluded)), excluded, (), False)
-    model = _refit(_with_shifts(begun, shifts))
-    excluded[first_new:] = np.any(np.abs(model.regression.standardised_innovations[first_new:]) > model.threshold)
-    observed = model.regression.process.given(np.isnan(series.load) | excluded)
-    return replace(model, excluded=excluded, found=SearchResult((), (), observed, capped=False))
+def exclusion_threshold(sensitivity: float) -> float:
+    return EXCLUDE_T / sqrt(max(1, sensitivity))
 
 
 def _begin(

@@ -5,17 +5,19 @@ A neighbour's outlying days are replaced by estimates first. That keeps a fault 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from tsclean.arima.banded import Observed
+from tsclean.arima.banded import Autoregression, Observed
 from tsclean.arrays import Floats, quantile
 from tsclean.cleaning.auto.load_model import LoadModel
 from tsclean.cleaning.auto.noise import LOCAL_CLIP, MEAN_SIZE, OWN_WEIGHT
 from tsclean.cleaning.auto.regression import Regression, RegressionParameters, Terms, refine
 from tsclean.cleaning.auto.search import SearchResult, search
+from tsclean.cleaning.series import RestOfCohort
 from tsclean.cleaning.spans import aligned, lagged
 from tsclean.cleaning.tail import Tail
 
@@ -30,6 +32,7 @@ FIRST_PRIOR = {"neighbours": 0.1, "nearby days": 0.01}
 """Prior variances of the coefficients before the first fit."""
 ABSENCE_POWER = 1.5
 """Neighbours partly repeat each other, so the information lost is this power of the share of them that is missing."""
+MIN_WEIGHT = 1e-9
 MODEL_ERROR = 0.01
 """Added in quadrature to an effect's relative uncertainty: load varies this much, however well it is predicted."""
 HIGH_DEMAND_QUANTILE = 0.9
@@ -39,12 +42,14 @@ HIGH_DEMAND_QUANTILE = 0.9
 class Signal:
     """A series' residuals as its neighbours use them, with its outlying days masked."""
 
-    model: LoadModel
+    start: date
+    as_read: Floats
+    """The residuals of the readings, on the masked days too."""
     observed: Observed
 
     @cached_property
     def residuals(self) -> Floats:
-        return self.observed.interpolate(self.model.residuals)
+        return self.observed.interpolate(self.as_read)
 
     @cached_property
     def absent(self) -> Floats:
@@ -52,10 +57,10 @@ class Signal:
 
     @cached_property
     def deviation(self) -> tuple[Floats, Floats]:
-        return self.observed.deviations(self.model.residuals)
+        return self.observed.deviations(self.as_read)
 
     def on_days_of(self, other: LoadModel, values: Floats, elsewhere: float) -> Floats:
-        starts, days = (other.series.readings.start, self.model.series.readings.start), len(other.excluded)
+        starts, days = (other.series.readings.start, self.start), len(other.excluded)
         if starts[0] == starts[1] and len(values) == days:
             return values
         table, (first, _) = aligned(starts, [other.values, values], elsewhere)
@@ -119,7 +124,8 @@ class NeighbourModel:
     def signal(self) -> Signal:
         assert self.model.found is not None
         own, missing = self.model.found.observed, self.found.observed.missing
-        return Signal(self.model, own if np.array_equal(own.missing, missing) else own.process.given(missing))
+        observed = own if np.array_equal(own.missing, missing) else own.process.given(missing)
+        return Signal(self.model.series.readings.start, self.model.residuals, observed)
 
     def refit(self, signals: Mapping[str, Signal]) -> "NeighbourModel":
         missing = self.found.observed.missing
@@ -146,13 +152,12 @@ class NeighbourModel:
                 today[row] = signal.on_days_of(self.model, signal.residuals, 0.0)
                 absent[row] = signal.on_days_of(self.model, signal.absent, 1.0)
         coefficients = self.regression.parameters.coefficients.get("neighbours", np.array([*self.neighbours.values()]))
-        weights = np.abs(coefficients) + 1e-9
         groups = {
             "level": np.ones((days, 1)),
             "neighbours": today.T,
             "nearby days": np.concatenate([lagged(today), lagged(today, -1)]).T,
         }
-        unknown = np.minimum(1, (weights @ absent / weights.sum()) ** ABSENCE_POWER + self.model.terms.unknown)
+        unknown = np.minimum(1, absent_share(np.abs(coefficients) + MIN_WEIGHT, absent) + self.model.terms.unknown)
         scale_predictors = self.model.terms.scale_predictors(self.model.regression.mean)
         return Terms(groups, ("neighbours", "nearby days"), unknown, scale_predictors)
 
@@ -168,6 +173,21 @@ class Calibration(NamedTuple):
     @classmethod
     def of(cls, fitted: NeighbourModel) -> "Calibration":
         return cls(Tail.fit(fitted.day_statistics), quantile(fitted.demand, HIGH_DEMAND_QUANTILE))
+
+
+def absent_share(weights: Floats, absent: Floats) -> Floats:
+    """The share of the neighbours' information that each day lacks. The neighbours are the last axis of `weights`."""
+    return (weights @ absent / weights.sum(axis=-1, keepdims=True).clip(MIN_WEIGHT)) ** ABSENCE_POWER
+
+
+def signals_of(rest: RestOfCohort) -> dict[str, Signal]:
+    signals = {}
+    firsts, lengths = rest.own_days.argmax(axis=1).tolist(), rest.own_days.sum(axis=1).tolist()
+    for row, (name, first, length) in enumerate(zip(rest.names, firsts, lengths, strict=True)):
+        days = row, slice(first, first + length)
+        observed = Autoregression(rest.ar[row], rest.scale[days]).given(rest.missing[days])
+        signals[name] = Signal(rest.start + timedelta(days=first), rest.residuals[days], observed)
+    return signals
 
 
 def correlations(models: Sequence[LoadModel]) -> Floats:

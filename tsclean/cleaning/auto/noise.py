@@ -3,6 +3,7 @@
 scale = structural (season, special days, how much the drivers moved) x local (how noisy the nearby weeks really are).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -109,6 +110,43 @@ class Noise:
 
     def _unknown_factor(self, volatility: Volatility) -> Floats:
         return np.sqrt(1 + self.driver_variance * volatility.unknown)
+
+
+def stacked_scales(
+    noises: Sequence[Noise],
+    predictors: Sequence[Floats],
+    driven: Floats,
+    unknown: Floats,
+    shocks: Floats,
+    usable: Mask,
+    last: Floats,
+) -> Floats:
+    """`Noise.scale` of several series, a row each. `predictors` are the calendar rows of each one's `Volatility`."""
+    typical, variance = np.array([(each.typical, each.driver_variance) for each in noises]).T[..., None]
+    intercept, slope = np.array([each.spread[:2] for each in noises]).T[..., None]
+    by_calendar = np.array([each.spread[2:].dot(rows) for each, rows in zip(noises, predictors, strict=True)])
+    change, counted = _driver_terms_each(driven, unknown)
+    structural = np.maximum(np.exp(intercept + slope * np.log1p(change / typical) + by_calendar), MIN_STRUCTURAL_SCALE)
+    return _with_local_scale_each(typical * structural * np.sqrt(1 + variance * counted), shocks, usable, last)
+
+
+@kernel
+def _driver_terms_each(driven: Floats, unknown: Floats) -> tuple[Floats, Floats]:
+    change, counted = np.empty(driven.shape), np.empty(driven.shape)
+    for i in range(len(driven)):
+        own_change, own_counted = _driver_terms(driven[i], unknown[i])
+        for t in range(len(own_change)):
+            change[i, t], counted[i, t] = own_change[t], own_counted[t]
+    return change, counted
+
+
+@kernel
+def _with_local_scale_each(structural: Floats, shocks: Floats, usable: Mask, last: Floats) -> Floats:
+    scale = np.empty(shocks.shape)
+    for i in range(len(shocks)):
+        for t, value in enumerate(_with_local_scale(structural[i], shocks[i], usable[i], last[i])):
+            scale[i, t] = value
+    return scale
 
 
 @kernel

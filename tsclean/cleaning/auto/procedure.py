@@ -31,8 +31,15 @@ STALE_INNOVATION = 2.0
 
 def assess(evidence: Evidence) -> Assessment:
     fitted, saved = replace(evidence.neighbour_model, learning=False).refit(evidence.signals), evidence.saved
-    model = evidence.readings.model if saved else _to_save(fitted, evidence.calibration).write()
-    return Assessment(None, partial(_estimate, fitted), _summary(fitted), model, _refit_reason(fitted, saved))
+    applied = saved or _to_save(fitted, evidence.calibration)
+    fit = summary_of(applied, len(fitted.model.shifts), fitted.regression.standardised_innovations, fitted.found.capped)
+    model = evidence.readings.model if saved else applied.write()
+    return Assessment(None, partial(_estimate, fitted), fit, model, _refit_reason(fitted, saved))
+
+
+def margin_of(variance: Floats, precision: Floats) -> Floats:
+    """Half the 95% interval of an estimate, given its variance and the precision that it would have as a lone day."""
+    return INTERVAL_SDS * np.sqrt(variance * (variance * precision) ** DEPTH_INFLATION)
 
 
 def _estimate(fitted: NeighbourModel, load: Floats) -> LoadEstimates:
@@ -48,7 +55,7 @@ def _estimate(fitted: NeighbourModel, load: Floats) -> LoadEstimates:
     if observed.process is not fitted.regression.process or not np.array_equal(missing, observed.missing):
         observed = fitted.regression.process.given(missing)
     expected, variance = observed.leave_one_out(residuals)
-    variance *= (variance * observed.process.precision[0]) ** DEPTH_INFLATION
+    margin = margin_of(variance, observed.process.precision[0])
     as_read = fitted.residuals
     for candidate in fitted.found.candidates:
         days = np.arange(candidate.start, candidate.stop)
@@ -56,8 +63,8 @@ def _estimate(fitted: NeighbourModel, load: Floats) -> LoadEstimates:
             shape = np.ones(len(days)) if model.scale.log else model.values[days]
             offset = observed.fit_shape(days, shape, as_read[days] - expected[days])
             if chdtrc(len(days) - 1, offset.misfit) > STEADY_FACTOR_ALPHA:
-                expected[days], variance[days] = as_read[days] - offset.effect * shape, offset.variance * shape**2
-    margin = INTERVAL_SDS * np.sqrt(variance)
+                expected[days] = as_read[days] - offset.effect * shape
+                margin[days] = INTERVAL_SDS * np.sqrt(offset.variance * shape**2)
     return LoadEstimates(*(model.scale.back(mean + expected + side) for side in (0, -margin, margin)))
 
 
@@ -93,22 +100,23 @@ def _refit_reason(fitted: NeighbourModel, saved: AutoModel | None) -> str:
     return "the saved model no longer fits the latest days" if stale else ""
 
 
-def _summary(fitted: NeighbourModel) -> FitSummary:
-    model, design = fitted.model, fitted.model.design
+def summary_of(model: AutoModel, shifts: int, standardised_innovations: Floats, capped: bool = False) -> FitSummary:
+    """`shifts` counts those among the days at hand, and `capped` says that the search for outliers was cut short."""
+    design = model.design
     parts = {
         "temperature": design.knots,
         "calendar": True,
         "holidays": design.holidays,
         f"recurring days ({len(design.recurring)})": design.recurring,
         **dict.fromkeys(design.regressors, True),
-        f"level shifts ({len(model.shifts)})": model.shifts,
-        f"neighbours ({len(fitted.neighbours)})": fitted.neighbours,
+        f"level shifts ({shifts})": shifts,
+        f"neighbours ({len(model.neighbours)})": model.neighbours,
     }
     regressors = ", ".join(name for name, used in parts.items() if used)
     return FitSummary(
         f"{'log load' if model.scale.log else 'load'} on {regressors}, with AR({LAGS[-1]}) errors",
-        tuple(fitted.neighbours),
-        fitted.regression.parameters.noise.typical,
-        ljung_box(fitted.regression.standardised_innovations, len(LAGS)),
-        converged=not fitted.found.capped,
+        tuple(model.neighbours),
+        model.on_neighbours.noise.typical,
+        ljung_box(standardised_innovations, len(LAGS)),
+        converged=not capped,
     )

@@ -88,16 +88,17 @@ class Regression:
     def process(self) -> Autoregression:
         return Autoregression(self.parameters.noise.ar, self.scale)
 
-    @property
-    def weights(self) -> Floats:
-        """Huber's weights, which keep one large innovation from biasing the fit."""
-        return 1 / np.maximum(1, np.abs(self.standardised_innovations) / HUBER_T)
+
+def huber_weights(standardised_innovations: Floats) -> Floats:
+    """They keep one large innovation from biasing the fit."""
+    return 1 / np.maximum(1, np.abs(standardised_innovations) / HUBER_T)
 
 
 def refine(last: Regression, values: Floats, terms: Terms, missing: Mask, *, learn: bool = True) -> Regression:
     """Improve on `last`. Without `learn`, only the local groups and the local scale follow the data."""
     known = last.parameters
-    fitted, weights = tuple(name for name in terms.groups if learn or name in LOCAL_GROUPS), last.weights
+    fitted = tuple(name for name in terms.groups if learn or name in LOCAL_GROUPS)
+    weights = huber_weights(last.standardised_innovations)
     driven = terms.effect(known.coefficients, () if learn else terms.drivers)
     others = tuple(name for name in terms.groups if name not in fitted and name not in terms.drivers)
     fixed = driven + terms.effect(known.coefficients, others)

@@ -13,7 +13,7 @@ from tsclean.cleaning.auto.neighbours import Calibration
 from tsclean.cleaning.auto.noise import Noise
 from tsclean.cleaning.auto.regression import LOCAL_GROUPS, RegressionParameters
 from tsclean.cleaning.screens.habits import Habits
-from tsclean.cleaning.series import Readings, SavedModel
+from tsclean.cleaning.series import SavedModel
 from tsclean.cleaning.tail import Tail
 from tsclean.cleaning.temperature.units import Records
 
@@ -34,9 +34,9 @@ class AutoModel:
     on_neighbours: RegressionParameters
     calibration: Calibration
 
-    def shifts_in(self, readings: Readings) -> list[int]:
+    def shifts_within(self, start: date, days: int) -> list[int]:
         """The positions of the level shifts among these days."""
-        return [index for day in self.shifts if 0 < (index := (day - readings.start).days) < len(readings.load)]
+        return [index for day in self.shifts if 0 < (index := (day - start).days) < days]
 
     def write(self) -> SavedModel:
         return {

@@ -88,23 +88,10 @@ class SeriesUpdate:
         then, now = self.published.digests, self.digests
         return bool(
             self.length > self.published.length
-            or self._has_other_past
+            or not (self.suits_model and then.inputs_digest and then.decisions_digest == now.decisions_digest)
+            or (self.corrected | self.temperature_corrected | self.marks_changed).any()
             or (now.regressors and then.inputs_digest != now.inputs_digest)
             or (self.intervals and self.intervals.to_store.any())
-        )
-
-    @property
-    def only_grew(self) -> bool:
-        """Whether nothing is new but plain daily readings after the published days."""
-        plain = not (self.intervals or self.readings.marks or self.full or self.published.is_format_1)
-        return plain and self.first == self.published.first and not self._has_other_past
-
-    @cached_property
-    def _has_other_past(self) -> bool:
-        then, now = self.published.digests, self.digests
-        return bool(
-            not (self.suits_model and then.inputs_digest and then.decisions_digest == now.decisions_digest)
-            or (self.corrected | self.temperature_corrected | self.marks_changed).any()
         )
 
     @cached_property
@@ -260,7 +247,7 @@ def merge_readings(
         decided_days=_decided_days(then.decided_days, readings, sorted(decisions.on_load)),
         decided_temperature_days=_decided_days(then.decided_temperature_days, readings, sorted(decisions.temperature)),
         decisions_digest=decisions_digest(source.decisions.get(name)),
-        inputs_digest=_digest(b"", *regressors.values()),
+        inputs_digest=inputs_digest(regressors),
         temperature_unit=readings.temperature_unit,
     )
     return SeriesUpdate(
@@ -290,6 +277,10 @@ def settings_from(text: str) -> CleaningSettings:
 
 def decisions_digest(decisions: pa.Table | None) -> str:
     return "" if decisions is None else _digest(" ".join(decisions["decision_id"].to_pylist()).encode())
+
+
+def inputs_digest(regressors: Mapping[str, Floats]) -> str:
+    return _digest(b"", *regressors.values())
 
 
 def _digest(text: bytes, *arrays: Floats) -> str:

@@ -45,7 +45,7 @@ class Revision:
 
 
 def revise(update: SeriesUpdate, result: CleanedSeries, settling_days: int) -> Revision:
-    """`result` covers the series' latest days: every open one, or just the new ones if those are ordinary."""
+    """`result` covers the series' latest days, with every open one among them."""
     covered = np.arange(update.length) >= update.length - len(result.load)
     judged = covered & update.open & ~_estimates_to_keep(update, result)
     days = _with_verdicts(update, result, judged)
@@ -200,7 +200,7 @@ def _decide(
 
 
 def _log(update: SeriesUpdate, findings: list[Finding]) -> dict[tuple[int, str], LoggedFinding]:
-    logged = dict(update.published.logged)
+    logged = dict(update.published.logged.items())
     for finding in findings:
         key = update.first + finding.index, finding.variable
         if finding.action == Action.RESTORED:

@@ -55,7 +55,10 @@ INTERVAL_TYPES: dict[str, type[np.generic]] = {
     "kind": np.object_,
 }
 
-ESTIMATED, MISSING = QUALITIES.index(Quality.ESTIMATED), QUALITIES.index(Quality.MISSING)
+ACTUAL, ESTIMATED, MISSING = map(QUALITIES.index, (Quality.ACTUAL, Quality.ESTIMATED, Quality.MISSING))
+
+GATE_DAYS = 150
+"""The gate sees at least this many of a series' latest days, and all from its first changed day on."""
 
 
 class LoggedFinding(NamedTuple):
@@ -75,6 +78,9 @@ class DayCounts(NamedTuple):
     replaced: int = 0
     filled: int = 0
     flagged: int = 0
+
+
+COUNTED_ACTIONS = Action.REPLACED, Action.FILLED, Action.FLAGGED
 
 
 @dataclass(frozen=True)
@@ -133,14 +139,19 @@ class PublishedSeries:
 
     @property
     def last(self) -> int:
-        return self.first + self.length - 1
+        return self.first + len(self.days["load"]) - 1
+
+    @property
+    def origin(self) -> int:
+        """The series' first day, which is before `first` if only its latest days were read from the store."""
+        return self.first - self.unread.days
 
     @property
     def counts(self) -> DayCounts:
         """Of the whole history."""
         actions = [entry.action for (_, variable), entry in self.logged.items() if variable == "load"]
         missing = int(np.count_nonzero(self.days["quality"] == MISSING))
-        read = self.length, missing, *map(actions.count, (Action.REPLACED, Action.FILLED, Action.FLAGGED))
+        read = self.length, missing, *map(actions.count, COUNTED_ACTIONS)
         return DayCounts(*map(sum, zip(self.unread, read, strict=True)))
 
     def over(self, first: int, length: int) -> DayColumns:

@@ -1,13 +1,14 @@
 """Read published series from a store: their latest days, or their whole history."""
 
 import json
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, ItemsView, Iterator, Mapping
 from dataclasses import replace
 from datetime import date
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from operator import itemgetter, sub
+from typing import Any, Self, TypeVar
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic_core import from_json
@@ -15,10 +16,12 @@ from pydantic_core import from_json
 from tsclean.cleaning import QUALITIES, SavedModel
 from tsclean.cleaning.series import MARK_COLUMNS
 from tsclean.episode import episodes_from_json
-from tsclean.pipeline.daily import DailyRows, day_of, rows_by_series
+from tsclean.pipeline.daily import DailyRows, day_of, rows_by_series, spans_by_series
 from tsclean.pipeline.incremental.state import (
+    COUNTED_ACTIONS,
     DAY_TYPES,
     INTERVAL_TYPES,
+    MISSING,
     DayCounts,
     InputDigests,
     IntervalColumns,
@@ -32,34 +35,52 @@ from tsclean.store.intervals import unpacked
 from tsclean.store.schemas import HISTORY, INTERVALS, MODELS
 
 Row = dict[str, Any]
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+_DIGESTS, _TOTALS = tuple(vars(InputDigests())), itemgetter(*DayCounts._fields)
 _LISTS = ("regressors", "decided_days", "decided_temperature_days")
 
 
-class _StoredModel(Mapping[str, Any]):
-    """A saved model that is parsed only where it is used, which is in a worker. An unreadable one is empty."""
+class _LazyMapping(Mapping[Key, Value]):
+    """Its entries are made when they are first used. On most nights, those of most series never are."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, make: Callable[[], dict[Key, Value]]) -> None:
+        self._make = make
 
     @cached_property
-    def _parsed(self) -> dict[str, Any]:
-        try:
-            model = from_json(self.text)  # twice as fast as `json.loads`
-        except ValueError:
-            return {}
-        return model if isinstance(model, dict) else {}
+    def _entries(self) -> dict[Key, Value]:
+        return self._make()
 
-    def __getitem__(self, key: str) -> Any:
-        return self._parsed[key]
+    def __getitem__(self, key: Key) -> Value:
+        return self._entries[key]
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._parsed)
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._entries)
 
     def __len__(self) -> int:
-        return len(self._parsed)
+        return len(self._entries)
+
+    def items(self) -> ItemsView[Key, Value]:
+        return self._entries.items()
+
+
+class _StoredModel(_LazyMapping[str, Any]):
+    """A saved model, which is passed to a worker as text. An unreadable one is empty."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(partial(_parsed_model, text))
+        self.text = text
 
     def __reduce__(self) -> tuple[type[Self], tuple[str]]:
         return type(self), (self.text,)
+
+
+def _parsed_model(text: str) -> dict[str, Any]:
+    try:
+        model = from_json(text)  # twice as fast as `json.loads`
+    except ValueError:
+        return {}
+    return model if isinstance(model, dict) else {}
 
 
 def model_text(model: SavedModel | None) -> str:
@@ -81,27 +102,25 @@ class StoredSeries:
         columns = [*DAY_TYPES, *MARK_COLUMNS]
         history = self._snapshot.latest(HISTORY, names, ["series_id", *columns], start=start)
         present = [name for name in columns if name in DAY_TYPES or history[name].null_count < len(history)]
+        has_marks = len(present) > len(DAY_TYPES)
         days = rows_by_series(_with_quality_codes(history.select(["series_id", "date", *present])))
         findings = self._snapshot.findings(names, start=start)
         logged, published = _logged(findings), {}
-        for name, rows in days.items():
+        for (name, rows), read in zip(days.items(), _counts(days, findings), strict=True):
             row = self.rows[name]
-            digests: Row = {key: tuple(row[key] or ()) if key in _LISTS else row[key] for key in vars(InputDigests())}
-            series = PublishedSeries(
+            digests: Row = {key: tuple(row[key] or ()) if key in _LISTS else row[key] for key in _DIGESTS}
+            published[name] = PublishedSeries(
                 int(rows.days[0]),
                 {column: rows.columns[column] for column in DAY_TYPES},
-                logged[name],
+                logged.get(name, {}),
                 None if (text := self._models.get(name)) in (None, "null") else _StoredModel(text),
                 InputDigests(**digests),
                 episodes_from_json(row["episodes"]),
                 row["unit"],
-                marks_in(rows.columns),
+                marks_in(rows.columns) if has_marks else None,
+                unread=DayCounts(*map(sub, _TOTALS(row), read)) if read[0] < row["days"] else DayCounts(),
                 is_format_1=row["episodes"] is None,
             )
-            if series.length < row["days"]:
-                unread = (row[column] - read for column, read in series.counts._asdict().items())
-                series = replace(series, unread=DayCounts(*unread))
-            published[name] = series
         return published, findings
 
     def with_intervals(self, published: Mapping[str, PublishedSeries]) -> dict[str, PublishedSeries]:
@@ -128,12 +147,27 @@ def _with_quality_codes(rows: pa.Table) -> pa.Table:
     return rows.drop_columns("quality").append_column("quality", codes)
 
 
-def _logged(findings: pa.Table) -> dict[str, dict[tuple[int, str], LoggedFinding]]:
-    names, variables, *entries = (
-        findings[name].to_numpy().tolist() for name in ("series_id", "variable", *LoggedFinding._fields)
-    )
-    days = findings["date"].cast(pa.int32()).to_numpy().tolist()
-    logged: dict[str, dict[tuple[int, str], LoggedFinding]] = defaultdict(dict)
-    for name, day, variable, entry in zip(names, days, variables, map(LoggedFinding, *entries), strict=True):
-        logged[name][day, variable] = entry
-    return logged
+def _counts(days: Mapping[str, DailyRows], findings: pa.Table) -> list[list[int]]:
+    """The `DayCounts` of the days that were read of each series."""
+    on_load = findings.select(["series_id", "action"]).filter(pc.equal(findings["variable"], "load"))
+    owners = pc.index_in(on_load["series_id"], pa.array(list(days), pa.string())).fill_null(len(days)).to_numpy()
+    columns = [
+        [len(rows.days) for rows in days.values()],
+        [np.count_nonzero(rows.columns["quality"] == MISSING) for rows in days.values()],
+        *(
+            np.bincount(owners[pc.equal(on_load["action"], action.value).to_numpy()], minlength=len(days))[: len(days)]
+            for action in COUNTED_ACTIONS
+        ),
+    ]
+    return list(np.transpose(columns).tolist())
+
+
+def _logged(findings: pa.Table) -> dict[str, Mapping[tuple[int, str], LoggedFinding]]:
+    columns = [findings["date"].cast(pa.int32()), *(findings[name] for name in ("variable", *LoggedFinding._fields))]
+    arrays = [column.to_numpy() for column in columns]
+
+    def entries(rows: slice) -> dict[tuple[int, str], LoggedFinding]:
+        days, variables, *fields = (values[rows].tolist() for values in arrays)
+        return dict(zip(zip(days, variables, strict=True), map(LoggedFinding, *fields), strict=True))
+
+    return {name: _LazyMapping(partial(entries, rows)) for name, rows in spans_by_series(findings).items()}

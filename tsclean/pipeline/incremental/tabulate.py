@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,20 +12,19 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tsclean import tables
+from tsclean.arrays import Integers
 from tsclean.cleaning import QUALITIES, CleanedSeries
 from tsclean.cleaning.series import MARK_COLUMNS, CleanedIntervals
 from tsclean.cleaning.tabulate import audit_table, interval_audit_columns, series_table
 from tsclean.episode import episodes_to_json
 from tsclean.pipeline.daily import day_of
+from tsclean.pipeline.incremental.append import AppendedDays
 from tsclean.pipeline.incremental.intervals import rows_of
 from tsclean.pipeline.incremental.revise import Revision
-from tsclean.pipeline.incremental.state import DAY_TYPES, ESTIMATED
+from tsclean.pipeline.incremental.state import DAY_TYPES, ESTIMATED, GATE_DAYS
 from tsclean.store.intervals import INTERVAL_ROWS, MICROSECONDS, packed
 from tsclean.store.schemas import HISTORY, INTERVAL_AUDIT
-from tsclean.vocabulary import Action, Kind
-
-GATE_DAYS = 150
-"""The gate sees at least this many of a series' latest days, and all from its first changed day on."""
+from tsclean.vocabulary import Action, Kind, Outcome
 
 _DAYS = pa.schema(
     [
@@ -32,6 +33,8 @@ _DAYS = pa.schema(
         ("changed", pa.bool_()),
     ]
 )
+_QUALITIES = pa.array(QUALITIES, pa.string())
+_NO_AUDIT = tables.AUDIT.empty_table()
 _INTERVAL_AUDIT = pa.schema(field for field in INTERVAL_AUDIT.schema if field.name not in ("series_key", "run"))
 
 
@@ -40,13 +43,16 @@ class Staged(NamedTuple):
     """An unbroken stretch of each series: the columns of the history, and whether the day `changed`."""
     audit: pa.Table
     series: list[dict[str, Any]]
+    since: list[date]
+    """The first day of each stretch."""
 
 
 def stage(revisions: Sequence[Revision], run_id: str) -> Staged:
     results = list(map(_new_findings, revisions))
     audit, series = audit_table(results, run_id), series_table(results)
     rows = [row | _whole_history(each) for row, each in zip(series.to_pylist(), revisions, strict=True)]
-    return Staged(_stacked(revisions, list(map(_stretch, revisions)), _DAYS), audit, rows)
+    since = [each.update.readings.day(stretch_start(each)) for each in revisions]
+    return Staged(_stacked(revisions, list(map(_stretch, revisions)), _DAYS), audit, rows, since)
 
 
 def stage_readings(revisions: Sequence[Revision]) -> pa.Table:
@@ -57,6 +63,35 @@ def stage_readings(revisions: Sequence[Revision]) -> pa.Table:
         for update, start in [(each.update, max(stretch_start(each) - _days_of_context(each), 0))]
     ]
     return _stacked(revisions, parts, pa.schema(map(_DAYS.field, [*tables.KEY, "load"])))
+
+
+def stage_appended(appended: AppendedDays, least_days: int) -> Staged:
+    """Each stretch has `least_days`, or all from the first changed day on. A series' row has only what changed."""
+    places, owners = np.arange(appended.is_own.shape[1]), appended.is_own
+    stops = len(places) - owners[:, ::-1].argmax(axis=1)
+    shown = owners & (places >= np.minimum(stops - least_days, appended.changed.argmax(axis=1))[:, None])
+    days = {name: values[shown] for name, values in (appended.days | {"changed": appended.changed}).items()}
+    days["date"] = appended.first + shown.nonzero()[1]
+    rows = [
+        {"series_id": name, "outcome": Outcome.CLEANED, "reason": None, "model": fit.description}
+        | {"neighbours": list(fit.neighbours), "residual_scale": fit.residual_scale, "converged": fit.converged}
+        | {"ljung_box_p": None if isnan(fit.ljung_box_p) else fit.ljung_box_p, "inputs_digest": digest}
+        | {"last_date": day_of(stop - 1), "days": stop - before.origin}
+        for (name, before), fit, digest, stop in zip(
+            appended.before.items(),
+            appended.fits,
+            appended.inputs_digests,
+            (appended.first + stops).tolist(),
+            strict=True,
+        )
+    ]
+    since = list(map(day_of, (appended.first + shown.argmax(axis=1)).tolist()))
+    return Staged(_as_table(list(appended.before), shown.sum(axis=1), days, _DAYS), _NO_AUDIT, rows, since)
+
+
+def readings_of(days: pa.Table) -> pa.Table:
+    """What `stage_readings` gives for staged days that have no new estimate."""
+    return days.select([*tables.KEY, "raw_load"]).rename_columns([*tables.KEY, "load"])
 
 
 def stage_intervals(revisions: Sequence[Revision], run_id: str) -> tuple[pa.Table, pa.Table]:
@@ -91,24 +126,30 @@ def _stretch(revision: Revision) -> dict[str, NDArray[Any]]:
 
 def _stacked(revisions: Sequence[Revision], parts: Sequence[Mapping[str, NDArray[Any]]], schema: pa.Schema) -> pa.Table:
     """The series' columns one below the other. A column that a series lacks is null."""
-    if not parts:
-        return schema.empty_table()
-    lengths = [len(part["date"]) for part in parts]
+    columns = {
+        name: np.concatenate([part[name] if name in part else [None] * len(part["date"]) for part in parts])
+        for name in schema.names
+        if any(name in part for part in parts)
+    }
+    names = [each.update.readings.series_id for each in revisions]
+    return _as_table(names, np.array([len(part["date"]) for part in parts], int), columns, schema)
+
+
+def _as_table(names: list[str], lengths: Integers, columns: Mapping[str, NDArray[Any]], schema: pa.Schema) -> pa.Table:
+    """The `columns` hold so many rows of each series in turn."""
+    owners = np.arange(len(names)).repeat(lengths)
 
     def column(field: pa.Field) -> pa.Array:
         if field.name == "series_id":
-            names = pa.array([each.update.readings.series_id for each in revisions], field.type)
-            return names.take(np.repeat(np.arange(len(parts)), lengths))
-        if not any(field.name in part for part in parts):
-            return pa.nulls(sum(lengths), field.type)
-        values = np.concatenate(
-            [part[field.name] if field.name in part else [None] * len(part["date"]) for part in parts]
-        )
+            return pa.array(names, field.type).take(owners)
+        if (values := columns.get(field.name)) is None:
+            return pa.nulls(len(owners), field.type)
         if field.name == "quality":
-            return pa.array(QUALITIES, field.type).take(values)
-        return pa.array(values.astype(np.int32) if field.name == "date" else values, from_pandas=True).cast(field.type)
+            return _QUALITIES.take(values)
+        array = pa.array(values.astype(np.int32) if field.name == "date" else values, from_pandas=True)
+        return array if array.type == field.type else array.cast(field.type)
 
-    return pa.table(list(map(column, schema)), schema=schema)
+    return pa.Table.from_arrays(list(map(column, schema)), schema=schema)
 
 
 def _new_findings(revision: Revision) -> CleanedSeries:

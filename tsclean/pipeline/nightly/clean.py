@@ -12,13 +12,22 @@ import pyarrow.compute as pc
 
 from tsclean import tables
 from tsclean.cleaning import CleanedSeries, Readings
-from tsclean.cleaning.series import IntervalReadings
+from tsclean.pipeline.alerts.fleet import LONGEST_DAYS
 from tsclean.pipeline.daily import DailyRows, day_number, day_of
-from tsclean.pipeline.incremental.merge import SeriesUpdate, decisions_digest, merge_readings, settings_from
+from tsclean.pipeline.incremental.append import AppendedDays, CohortMember, append_ordinary_days
+from tsclean.pipeline.incremental.merge import SeriesUpdate, SourceRows, decisions_digest, merge_readings, settings_from
 from tsclean.pipeline.incremental.revise import Revision
-from tsclean.pipeline.incremental.state import DayCounts, InputDigests, PublishedSeries
+from tsclean.pipeline.incremental.state import GATE_DAYS, DayCounts, InputDigests, PublishedSeries
 from tsclean.pipeline.incremental.stored import Row, StoredSeries, model_text
-from tsclean.pipeline.incremental.tabulate import GATE_DAYS, stage, stage_intervals, stage_readings, stretch_start
+from tsclean.pipeline.incremental.tabulate import (
+    Staged,
+    readings_of,
+    stage,
+    stage_appended,
+    stage_intervals,
+    stage_readings,
+    stretch_start,
+)
 from tsclean.pipeline.incremental.update import update_cohort
 from tsclean.pipeline.nightly.sharding import cohorts_of
 from tsclean.pipeline.nightly.source import read_inputs, read_intervals, vanished_days, without_broken_days
@@ -44,7 +53,9 @@ class Shard:
         self._stored = StoredSeries(base, self._members)
         self._published: dict[str, PublishedSeries] = {}
         self._findings: list[tuple[list[str], pa.Table]] = []
-        self._result = ShardResult()
+        self._nights, self._gate = plan.nights, plan.gate
+        problems = {name: member.problem for name, member in self._members.items() if member.asked and member.problem}
+        self._result = ShardResult(held_back=problems)
         recent, start = self._recent()
         self._read(sorted(self._stored.rows.keys() - recent), None)
         self._read(sorted(recent), start)
@@ -99,21 +110,26 @@ class Shard:
             self._findings.append((names, findings))
 
     def _cohort(self, turn: int, names: list[str], workers: Workers) -> tuple[dict[str, pa.Table], dict[str, Row]]:
-        intervals = read_intervals(self._work, self._number, self._manifest, turn)
+        source, nights = self._source_of(turn, names), self._nights
+        usable = {name for name in names if self._members[name].asked and not self._members[name].problem}
 
         def clean(cohort: Sequence[Readings]) -> list[CleanedSeries]:
             return workers.submit(cohort).result()
 
         def read_since(some: list[str], first: date) -> dict[str, SeriesUpdate]:
             self._read(some, day_of(max(day_number(first) - 2 * GATE_DAYS, day_number(date.min))))
-            return self._merge(some, intervals)
+            return self._merge(self._with_published(some), source)
 
-        updates = self._merge(names, intervals)
-        for name in names:
-            self._check(name, updates.get(name))
-        usable = {name for name in updates if self._members[name].asked and not self._members[name].problem}
+        members = self._with_published(names)
+        appended = (
+            None if self._plan.full else append_ordinary_days(members, source, usable, workers.score, nights, turn)
+        )
+        others = {name: member for name, member in members.items() if not (appended and name in appended.before)}
+        updates = self._merge(others, source)
+        for name in filter(self._is_watched, updates):
+            self._check_source(name, updates[name].published, self._last_reading(name, updates[name]))
         revisions, failed = [], {}
-        for revision in update_cohort(updates, usable, clean, self._plan.nights, turn, read_since):
+        for revision in update_cohort(updates, usable, clean, nights, turn, read_since, appended and appended.rest):
             name, result = revision.update.readings.series_id, revision.result
             if result.outcome == Outcome.FAILED:
                 self._result.held_back[name] = f"failed: {result.reason}"
@@ -122,46 +138,69 @@ class Shard:
                 self._count(revision)
                 revisions.append(revision)
         self._write_intervals(turn, [each for each in revisions if each.intervals and each.intervals.changed.any()])
-        days, audit, rows = stage(revisions, self._plan.run_id)
+        days, audit, rows, _ = stage(revisions, self._plan.run_id)
         new = {"readings": stage_readings(revisions), "days": days, "audit": audit, "models": _new_models(revisions)}
+        if appended:
+            days, _, appended_rows, _ = self._stage_appended(appended)
+            for name, table in {"readings": readings_of(days), "days": days}.items():
+                new[name] = pa.concat_tables([new[name], table])
+            rows += appended_rows
         return new, failed | {row["series_id"]: row for row in rows}
 
-    def _merge(self, names: list[str], intervals: Mapping[str, IntervalReadings]) -> dict[str, SeriesUpdate]:
-        stored = self._stored.with_intervals({name: self._published[name] for name in names if name in self._published})
-        source, updates = replace(self._source, intervals=intervals), {}
+    def _source_of(self, turn: int, names: list[str]) -> SourceRows:
+        intervals = read_intervals(self._work, self._number, self._manifest, turn)
+        source = replace(self._source, intervals=intervals)
         if self._plan.summed:
             load = {name: source.load.get(name) if name in intervals else self._load_rows(name) for name in names}
             source = replace(source, load={name: rows for name, rows in load.items() if rows})
-        for name in names:
-            member, published = self._members[name], stored.get(name) or PublishedSeries()
-            settings = settings_from(member.settings)
-            if update := merge_readings(name, source, published, settings, member.station, full=self._plan.full):
-                updates[name] = update
-        return updates
+        return source
+
+    def _with_published(self, names: list[str]) -> dict[str, CohortMember]:
+        stored = self._stored.with_intervals({name: self._published[name] for name in names if name in self._published})
+        return {
+            name: CohortMember(stored.get(name) or PublishedSeries(), settings_from(member.settings), member.station)
+            for name in names
+            for member in [self._members[name]]
+        }
+
+    def _merge(self, members: Mapping[str, CohortMember], source: SourceRows) -> dict[str, SeriesUpdate]:
+        updates = {
+            name: merge_readings(name, source, *member, full=self._plan.full) for name, member in members.items()
+        }
+        return {name: update for name, update in updates.items() if update}
+
+    def _stage_appended(self, appended: AppendedDays) -> Staged:
+        """The built-in checks have passed the earlier days, so only the checks of the whole night need some of them."""
+        staged = stage_appended(appended, GATE_DAYS if self._gate.expectations else LONGEST_DAYS)
+        lengths = appended.is_new.sum(axis=1).tolist()
+        for row, since, new_days in zip(staged.series, staged.since, lengths, strict=True):
+            name = row["series_id"]
+            self._result.since[name], self._result.counts[name] = since, {"judged": 1, "new_days": new_days}
+            if self._is_watched(name):
+                self._check_source(name, appended.before[name], row["last_date"])
+        return staged
 
     def _load_rows(self, name: str) -> DailyRows | None:
         rows, published = self._source.load.get(name), self._published.get(name)
         return without_broken_days(rows, published) if rows and published and self._plan.summed else rows
 
-    def _check(self, name: str, update: SeriesUpdate | None) -> None:
-        """Note whether the series is held back, has lost rows in the source, or is stale."""
-        member, night = self._members[name], self._plan.night
-        if member.asked and member.problem:
-            self._result.held_back[name] = member.problem
-        if member.problem or not (member.asked and update and self._plan.trigger == "night"):
-            return
-        if (update.readings.settings.retired_on or date.max) <= night:
-            return
-        if gone := vanished_days(self._load_rows(name), update.published, self._plan):
+    def _is_watched(self, name: str) -> bool:
+        """Whether the series' rows are expected in tonight's source."""
+        member = self._members[name]
+        retired = (settings_from(member.settings).retired_on or date.max) <= self._plan.night
+        return member.asked and not member.problem and not retired and self._plan.trigger == "night"
+
+    def _check_source(self, name: str, published: PublishedSeries, last_reading: date | None) -> None:
+        """Note whether the series has lost rows in the source, or is stale."""
+        if gone := vanished_days(self._load_rows(name), published, self._plan):
             days = f"{len(gone):,} days from " if len(gone) > 1 else ""
             self._result.vanished[name] = f"{days}{day_of(gone[0])}"
-        read = np.flatnonzero(update.days_read)
-        last = update.readings.day(read[-1]) if len(read) else self._last_reading(name, update)
-        if last is None or (night - last).days > self._plan.nights.stale_days:
-            self._result.stale[name] = last
+        if last_reading is None or (self._plan.night - last_reading).days > self._nights.stale_days:
+            self._result.stale[name] = last_reading
 
     def _last_reading(self, name: str, update: SeriesUpdate) -> date | None:
-        """Of a series that has none among the days that were read from the store."""
+        if len(read := np.flatnonzero(update.days_read)):
+            return update.readings.day(read[-1])
         if not update.published.unread.days:
             return None
         days = self._base.cleaned([name])

@@ -57,7 +57,7 @@ def record_of(
         changed_settings=changed,
         counts={
             "series": plan.fleet,
-            **{name: sum(counts[name] for counts in passed) for name in _SERIES_COUNTS},
+            **{name: sum(counts.get(name, 0) for counts in passed) for name in _SERIES_COUNTS},
             **{action.value: written[action.value] for action in Action},
             "vanished": len(vanished),
             "stale": len(stale),

@@ -85,7 +85,9 @@ def without_broken_days(rows: DailyRows, published: PublishedSeries) -> DailyRow
 
 def vanished_days(rows: DailyRows | None, published: PublishedSeries, plan: Plan) -> list[int]:
     """The days whose published reading no longer has a row, in those parts of the source that were read."""
-    spans = [(first, min(last, plan.night)) for first, last in plan.days_read]
+    spans = [(first, min(last, plan.night)) for first, last in plan.days_read if day_number(first) <= published.last]
+    if not spans:
+        return []
     gone = days_within(spans, published.first, published.length) & ~np.isnan(published.days["raw_load"])
     if rows:
         offset = rows.days - published.first
