@@ -6,6 +6,8 @@ A symmetric band matrix over all n days is stored by diagonals, as band[d, t] = 
 more than p apart belong to days more than p apart, so it is a band matrix too. Matrices over the missing days are
 stored by rows, as upper[i, d] = U[i, i + d].
 
+Short inner loops take unsigned positions. These cannot count from the end, so they need no test and no slice.
+
 SciPy can solve a banded system, but cannot give a band of its inverse. The leave-one-out means and variances of four
 years take 0.07 ms here, and 1.2 ms with `scipy.sparse` (`python -m benchmarks.engine --kernels`).
 """
@@ -128,13 +130,12 @@ def interpolate(near: Floats, upper: Floats, days: Integers, rows: Floats) -> No
     (k, n), m, p = rows.shape, len(days), near.shape[1] // 2
     solved = np.empty((m, k))
     for c in range(k):
-        row = rows[c]
         for t in days:
-            row[t] = 0.0
+            rows[c, t] = 0.0
         for i, t in enumerate(days):
-            window, weights, total = row[max(0, t - p) : min(n, t + p + 1)], near[i, max(0, p - t) :], 0.0
-            for s in range(len(window)):
-                total -= weights[s] * window[s]
+            start, skipped, total = np.uint64(max(0, t - p)), np.uint64(max(0, p - t)), 0.0
+            for s in range(np.uint64(min(n, t + p + 1)) - start):
+                total -= near[i, skipped + s] * rows[c, start + s]
             solved[i, c] = total
     _solve(upper, solved)
     for c in range(k):
@@ -186,22 +187,28 @@ def band_of_inverse(upper: Floats, width: int) -> Floats:
 def marginal(band: Floats, near: Floats, inverse: Floats, days: Integers, width: int) -> Floats:
     """The first diagonals of the observed days' own precision, Q - Q_.m Z Q_m., which is zero on missing days."""
     p, n, m = len(band) - 1, band.shape[1], len(days)
-    result, first = np.zeros((width, n)), 0
-    for d in range(min(width, p + 1)):
-        _add_multiple(result[d], 1.0, band[d])
+    result, margin, first = np.empty((width, n)), 3 * p + width, 0
+    column = np.empty(2 * margin + 1)
+    for d in range(width):
+        for t in range(n):
+            result[d, t] = band[d, t] if d <= p else 0.0
     for j in range(m):
-        # Column j of -Q_.m Z, on the days from `start` on. No other day's product with row j of Q is in the band.
-        start, column = days[j] - p - width, np.zeros(2 * p + width + 1)
-        while days[first] + p <= start:
+        # Column j of -Q_.m Z, centred on day j. Only its days from p + width before to p after reach the band.
+        column[:] = 0.0
+        while days[first] + 2 * p + width <= days[j]:
             first += 1
         for i in range(first, m):
-            at = days[i] - p - start
-            if at >= len(column):
+            if days[i] > days[j] + 2 * p:
                 break
-            _add_multiple(column[max(at, 0) :], -inverse[min(i, j), abs(i - j)], near[i, max(-at, 0) :])
+            at, weight = np.uint64(margin + days[i] - days[j] - p), inverse[min(i, j), abs(i - j)]
+            for s in range(np.uint64(2 * p + 1)):
+                column[at + s] -= weight * near[i, s]
         for d in range(width):
-            t = max(0, days[j] - p - d)
-            _add_product(result[d, t:], column[t - start :], near[j, t + d + p - days[j] :])
+            start = days[j] - p - d
+            skipped = max(0, -start)
+            at, to, own = np.uint64(margin - p - d + skipped), np.uint64(start + skipped), np.uint64(skipped)
+            for s in range(np.uint64(max(0, min(2 * p + 1, n - start) - skipped))):
+                result[d, to + s] += column[at + s] * near[j, own + s]
     for d in range(width):
         for t in days:
             result[d, t] = 0.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK
-from tsclean.arrays import median
+from tsclean.arima.quantiles import median
 from tsclean.cleaning.auto.search import OutlierSpan
 from tsclean.cleaning.events import MAX_REAL_DEVIATION
 from tsclean.cleaning.evidence import Evidence

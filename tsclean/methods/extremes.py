@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tsclean.arrays import Floats, median
+from tsclean.arima.quantiles import median
+from tsclean.arrays import Floats
 
 Scale = Literal["mad", "trimmed", "omit-one"]
 """Chen and Liu's three estimates of σ from residuals that hold outliers."""

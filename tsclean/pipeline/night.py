@@ -9,9 +9,10 @@ from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
-from tsclean.config import Config, load_config
+from tsclean.config import Config, NightSettings, load_config
 from tsclean.errors import TscleanError
 from tsclean.pipeline.batch import Progress
+from tsclean.pipeline.gate.suites import great_expectations
 from tsclean.pipeline.nightly.clean import Shard
 from tsclean.pipeline.nightly.plan import plan_decisions, plan_night
 from tsclean.pipeline.nightly.publish import finish, publish_shards
@@ -36,38 +37,64 @@ def run_night(
     progress: Progress | None = None,
 ) -> RunRecord:
     """Run one night on the readings up to `date`, by default today. Raises `GateRefusedError` on a refusal."""
-    return _retry_on_conflict(lambda: plan(config, date, full, series), progress)
+    job = _loaded(config)
+
+    def attempt() -> RunRecord:
+        with _workers(job.night) as workers:
+            workers.start_one()
+            return _run_steps(plan_night(job, date, full, series or None), workers, progress)
+
+    return _retry_on_conflict(attempt)
 
 
 def publish_decisions(store_location: str | os.PathLike[str]) -> RunRecord:
     """Validate and publish the pending decisions, without reading new load."""
-    return _retry_on_conflict(lambda: plan_decisions(Store.open(store_location)), None)
+
+    def attempt() -> RunRecord:
+        work = plan_decisions(Store.open(store_location))
+        with work.in_use(), _workers(work.plan().nights) as workers:
+            return _run_steps(work, workers, None)
+
+    return _retry_on_conflict(attempt)
 
 
 def plan(
     config: ConfigLike, date: datetime.date | None = None, full: bool = False, series: Collection[str] | None = None
 ) -> Reference:
     """Read the sources and divide the series into shards. The reference's `shards` is the number of shards to clean."""
-    return plan_night(config if isinstance(config, Config) else load_config(config), date, full, series or None)
+    return plan_night(_loaded(config), date, full, series or None).reference
 
 
 def clean_shard(reference: Reference, shard: int, progress: Progress | None = None) -> None:
     with WorkDir.resume(reference) as work:
         if not work.attempt.committed():
-            _clean(work, [shard], progress)
+            with _workers(work.plan().nights) as workers:
+                _clean(work, [shard], workers, progress)
 
 
 def validate(reference: Reference) -> None:
     """Run the gate on every shard. If too many series fail, record that and raise `GateRefusedError`."""
     with WorkDir.resume(reference) as work:
-        if not _finish_if_committed(work):
-            validate_shards(work)
+        _validate(work)
 
 
 def publish(reference: Reference) -> RunRecord:
     """Commit what the gate passed, and swap in the feed. Raises `ConflictError` if another run came first."""
     with WorkDir.resume(reference) as work:
-        return _finish_if_committed(work) or publish_shards(work)
+        return _publish(work)
+
+
+def _validate(work: WorkDir) -> None:
+    if not _finish_if_committed(work):
+        validate_shards(work)
+
+
+def _publish(work: WorkDir) -> RunRecord:
+    return _finish_if_committed(work) or publish_shards(work)
+
+
+def _loaded(config: ConfigLike) -> Config:
+    return config if isinstance(config, Config) else load_config(config)
 
 
 def _finish_if_committed(work: WorkDir) -> RunRecord | None:
@@ -80,28 +107,37 @@ def _finish_if_committed(work: WorkDir) -> RunRecord | None:
     return record
 
 
-def _retry_on_conflict(planned: Callable[[], Reference], progress: Progress | None) -> RunRecord:
+def _workers(settings: NightSettings) -> Workers:
+    return Workers(settings.workers, settings.timeout_seconds)
+
+
+def _retry_on_conflict(attempt: Callable[[], RunRecord]) -> RunRecord:
     for _ in range(_TRIES - 1):
         with suppress(ConflictError):
-            return _run_steps(planned(), progress)
-    return _run_steps(planned(), progress)
+            return attempt()
+    return attempt()
 
 
-def _run_steps(reference: Reference, progress: Progress | None) -> RunRecord:
+def _run_steps(work: WorkDir, workers: Workers, progress: Progress | None) -> RunRecord:
+    """In one process, the steps share what has been read of the store."""
     try:
-        with WorkDir.resume(reference) as work:
-            _clean(work, work.shards, progress)
-        validate(reference)
-        return publish(reference)
+        with work.in_use():
+            with ThreadPoolExecutor(1) as meanwhile:
+                if workers.count and work.shards:
+                    meanwhile.submit(great_expectations)  # its import takes seconds
+                _clean(work, work.shards, workers, progress)
+            _validate(work)
+            return _publish(work)
     except BaseException:
         # Nobody will resume this attempt, and a full disk needs the room.
-        with suppress(TscleanError), WorkDir.resume(reference) as work:
+        with suppress(TscleanError), work.in_use():
             work.attempt.give_up()
         raise
 
 
-def _clean(work: WorkDir, shards: Collection[int], progress: Progress | None) -> None:
-    night, base = work.plan(), work.attempt.base()
+def _clean(work: WorkDir, shards: Collection[int], workers: Workers, progress: Progress | None) -> None:
+    """The workers are stopped afterwards."""
+    night, base = work.plan(), work.attempt.base
     total = sum(len(work.read_json(f"{shard}-manifest", ShardManifest).members) for shard in shards) if progress else 0
     finished: list[int] = []
 
@@ -111,10 +147,7 @@ def _clean(work: WorkDir, shards: Collection[int], progress: Progress | None) ->
             progress(sum(finished), total)
 
     # Two shards are under way, so that the workers have one to clean while the other is read or written.
-    with (
-        Workers(night.nights.workers, night.nights.timeout_seconds) as workers,
-        ThreadPoolExecutor(2 if workers.count else 1) as threads,
-    ):
+    with ThreadPoolExecutor(2 if workers.count else 1) as threads:
         try:
             list(threads.map(lambda shard: Shard(work, night, shard, base).clean(workers, done), shards))
         finally:

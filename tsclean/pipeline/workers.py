@@ -99,6 +99,11 @@ class Workers:
         for process in self._started:
             _reap(process)
 
+    def start_one(self) -> None:
+        """Let a worker do its imports while this process has other work."""
+        if self.count:
+            self._threads.submit(self._process)
+
     def stop(self) -> None:
         """End the work that is under way. Whoever waits for it gets an error."""
         with self._closing:

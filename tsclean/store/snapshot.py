@@ -65,8 +65,7 @@ class Snapshot:
         self, series: Collection[str] | None = None, *, start: date | None = None, end: date | None = None
     ) -> pa.Table:
         """The published days from `start` to `end`, both included, by series and date."""
-        rows = self._read(HISTORY, series, tables.CLEANED.names, start=start, end=end)
-        return without_deleted(latest(rows, HISTORY.key, self._ranks)).select(tables.CLEANED.names)
+        return self.latest(HISTORY, series, tables.CLEANED.names, start=start, end=end).select(tables.CLEANED.names)
 
     def audit(self, series: Names = None, *, columns: Columns = None, start: Day = None, end: Day = None) -> pa.Table:
         """The whole log, by series, date and variable, oldest first."""
@@ -85,7 +84,7 @@ class Snapshot:
     def history(self, series_id: str, day: date) -> pa.Table:
         """Every version of a day that the retention has kept, oldest first, with the run that published it."""
         rows = self._read(HISTORY, [series_id], tables.CLEANED.names, since=0)
-        rows = without_deleted(rows.filter(pc.field("date") == day)).sort_by("run")
+        rows = self._named(without_deleted(rows.filter(pc.field("date") == day)).sort_by("run"))
         ids = {commit.run: commit.run_id for commit in self.commits}
         run_ids = pa.array([ids[run] for run in rows["run"].to_pylist()], pa.string())
         return rows.select(tables.CLEANED.names).append_column("run_id", run_ids)
@@ -139,17 +138,19 @@ class Snapshot:
         self, spec: TableSpec, series: Names, columns: Columns = None, *, start: Day = None, end: Day = None
     ) -> pa.Table:
         """The current row of each key in one of the store's tables, by series."""
-        return without_deleted(latest(self._read(spec, series, columns, start=start, end=end), spec.key, self._ranks))
+        rows = latest(self._read(spec, series, columns, start=start, end=end), spec.key, self._ranks)
+        return self._named(without_deleted(rows), columns)
 
     def last_rows(self, spec: TableSpec, series: Names, columns: Columns = None) -> pa.Table:
         """The last row of each key, even if it is marked as deleted."""
-        return latest(self._read(spec, series, columns), spec.key, self._ranks)
+        return self._named(latest(self._read(spec, series, columns), spec.key, self._ranks), columns)
 
     def log(
         self, spec: TableSpec, series: Names, columns: Columns = None, *, start: Day = None, end: Day = None
     ) -> pa.Table:
         """Every row of one of the two audit tables, by key, oldest first."""
-        return in_order(self._read(spec, series, columns, start=start, end=end), spec.key, self._ranks)[0]
+        rows, _ = in_order(self._read(spec, series, columns, start=start, end=end), spec.key, self._ranks)
+        return self._named(rows, columns)
 
     def keys(self, series: Collection[str]) -> Keys:
         return np.array([self._keys[name] for name in series if name in self._keys], np.int32)
@@ -195,7 +196,7 @@ class Snapshot:
         start: Day = None,
         end: Day = None,
     ) -> pa.Table:
-        """A row keeps the id under which it was written, so the id is taken from the series table."""
+        """Unsorted rows, without their `series_id`."""
         wanted = [*(columns or spec.schema.names), *{"deleted"}.intersection(spec.schema.names)]
         with storage_errors(self._files.location):
             hidden = len(self._keys) < len(self.all_series)
@@ -204,7 +205,13 @@ class Snapshot:
             rows = self.table(spec).read(self.run, keys, stored or spec.key, since=since, start=start, end=end)
         if "event" in wanted:  # format 1 has no such column
             rows = rows.set_column(rows.column_names.index("event"), "event", rows["event"].fill_null(False))
-        return rows.append_column("series_id", self._names.take(rows["series_key"])) if "series_id" in wanted else rows
+        return rows
+
+    def _named(self, rows: pa.Table, columns: Columns = None) -> pa.Table:
+        """A row keeps the id under which it was written, so the id is taken from the series table."""
+        if columns and "series_id" not in columns:
+            return rows
+        return rows.append_column("series_id", self._names.take(rows["series_key"]))
 
 
 def without_deleted(rows: pa.Table) -> pa.Table:

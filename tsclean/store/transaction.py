@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from uuid import uuid4
 
 import pyarrow as pa
@@ -50,6 +51,7 @@ class RunTransaction:
         """The folder of the intermediate files that the steps exchange."""
         return f"work/{self.number:06}-{self.token}"
 
+    @cached_property
     def base(self) -> Snapshot:
         """The snapshot before this run."""
         return self.store.snapshot_after(self.store.commits()[: self.number - 1])

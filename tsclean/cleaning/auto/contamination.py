@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tsclean.arrays import Floats, quantile
+from tsclean.arima.quantiles import quantile
+from tsclean.arrays import Floats
 
 WINDOW_DAYS, CORE_DAYS = 29, 12
 """The local level is the middle of the narrowest range that holds the second number of a window's days."""
@@ -42,4 +43,4 @@ def _running_mode(values: Floats) -> Floats:
     windows = np.sort(sliding_window_view(values, WINDOW_DAYS))
     lows, highs = windows[:, : 1 - CORE_DAYS], windows[:, CORE_DAYS - 1 :]
     middle = windows[np.arange(len(windows)), (highs - lows).argmin(axis=1) + CORE_DAYS // 2]
-    return np.pad(middle, WINDOW_DAYS // 2, mode="edge")
+    return middle.take(np.arange(len(values)) - WINDOW_DAYS // 2, mode="clip")

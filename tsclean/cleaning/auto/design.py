@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsclean.arrays import Floats, Mask, quantile
+from tsclean.arima.quantiles import quantile
+from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.auto.regression import LOCAL_GROUPS, Terms
 from tsclean.cleaning.calendar import YEAR, Calendar, calendar_for

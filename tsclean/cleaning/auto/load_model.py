@@ -7,8 +7,9 @@ from math import sqrt
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK, innovations
+from tsclean.arima.quantiles import median, quantile
 from tsclean.arima.regression import ridge_root
-from tsclean.arrays import Floats, Mask, median, quantile
+from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.assessment import Screened
 from tsclean.cleaning.auto.contamination import scattered_faults
 from tsclean.cleaning.auto.design import LoadDesign, calendar_of

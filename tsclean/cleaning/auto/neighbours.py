@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tsclean.arima.banded import Autoregression, Observed
-from tsclean.arrays import Floats, quantile
+from tsclean.arima.quantiles import quantile
+from tsclean.arrays import Floats
 from tsclean.cleaning.auto.load_model import LoadModel
 from tsclean.cleaning.auto.noise import LOCAL_CLIP, MEAN_SIZE, OWN_WEIGHT
 from tsclean.cleaning.auto.regression import Regression, RegressionParameters, Terms, refine

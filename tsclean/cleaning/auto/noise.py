@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tsclean.arima.banded import innovations
+from tsclean.arima.quantiles import median
 from tsclean.arima.regression import ridge_root
-from tsclean.arrays import Floats, Mask, median
+from tsclean.arrays import Floats, Mask
 from tsclean.compiled import kernel
 from tsclean.methods.extremes import MAD_TO_SIGMA
 

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtrc
 
-from tsclean.arrays import Floats, median
+from tsclean.arima.quantiles import median
+from tsclean.arrays import Floats
 from tsclean.cleaning.assessment import Assessment, LoadEstimates, ljung_box
 from tsclean.cleaning.auto.design import calendar_of
 from tsclean.cleaning.auto.neighbours import Calibration, NeighbourModel

@@ -106,4 +106,4 @@ def _read_parameters(data: Mapping[str, Any]) -> RegressionParameters:
 
 def _rounded(values: Any) -> list[float]:
     """Coefficients are shares of the load, so seven decimals lose nothing, and halve the text."""
-    return list(np.round(values, 7).tolist())
+    return list(np.asarray(values).round(7).tolist())

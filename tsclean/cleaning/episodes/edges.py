@@ -13,7 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK, innovations
-from tsclean.arrays import Floats, Integers, Mask, median
+from tsclean.arima.quantiles import median
+from tsclean.arrays import Floats, Integers, Mask
 from tsclean.cleaning.episodes.step_regression import FREE_PRECISION, ArNoise, Gain, StepRegression
 from tsclean.cleaning.episodes.table import LoadTable, Span
 from tsclean.cleaning.evidence import Evidence
@@ -100,7 +101,7 @@ class EdgeModel:
 
     def usual(self, span: Span) -> Floats:
         """The load expected on these days, had the level stayed where it was before them."""
-        level = self.size[self.edges[self.edges < span.start]].sum()
+        level = self.steps[span.start - 1] if span.start else 0.0
         return self.scale.back(self._smooth[span.days] + level)
 
     def relative(self, day: int) -> float:

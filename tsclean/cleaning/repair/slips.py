@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tsclean.arrays import Floats, Mask, median
+from tsclean.arima.quantiles import median
+from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.assessment import LoadEstimates
 from tsclean.cleaning.spans import spans_of
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK
-from tsclean.arrays import Floats, Mask, median, quantile
+from tsclean.arima.quantiles import median, quantile
+from tsclean.arrays import Floats, Mask
 from tsclean.compiled import kernel
 
 MEDIAN_DAYS = 2 * LONGEST_BLOCK + 1

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tsclean.arrays import Floats, Mask, median
+from tsclean.arima.quantiles import median
+from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.screens.levels import MIN_RECURRENCES
 from tsclean.cleaning.spans import spans_of
 

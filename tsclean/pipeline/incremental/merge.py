@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from tsclean.arrays import Floats, Mask, median, same
+from tsclean.arrays import Floats, Mask, same
 from tsclean.cleaning import Readings
 from tsclean.cleaning.series import IntervalReadings, SourceMarks
 from tsclean.episode import Episode
@@ -127,7 +127,9 @@ class SeriesUpdate:
             return None
         old, new = self.before["raw_load"], self.readings.load
         days = np.flatnonzero(self.corrected & (self.before["load"] == old) & (old != 0) & np.isfinite(new))
-        is_alike = len(days) < _MIN_RESCALED_DAYS or 1 / _MIN_RESCALING < median(new[days] / old[days]) < _MIN_RESCALING
+        is_alike = (
+            len(days) < _MIN_RESCALED_DAYS or 1 / _MIN_RESCALING < np.median(new[days] / old[days]) < _MIN_RESCALING
+        )
         return None if is_alike else self.readings.day(days[0])
 
     @cached_property

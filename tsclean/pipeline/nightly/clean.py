@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from tsclean import tables
 from tsclean.cleaning import CleanedSeries, Readings
 from tsclean.pipeline.alerts.fleet import LONGEST_DAYS
-from tsclean.pipeline.daily import DailyRows, day_number, day_of
+from tsclean.pipeline.daily import DailyRows, day_of
 from tsclean.pipeline.incremental.append import AppendedDays, CohortMember, append_ordinary_days
 from tsclean.pipeline.incremental.merge import SeriesUpdate, SourceRows, decisions_digest, merge_readings, settings_from
 from tsclean.pipeline.incremental.revise import Revision
@@ -117,7 +117,7 @@ class Shard:
             return workers.submit(cohort).result()
 
         def read_since(some: list[str], first: date) -> dict[str, SeriesUpdate]:
-            self._read(some, day_of(max(day_number(first) - 2 * GATE_DAYS, day_number(date.min))))
+            self._read(some, min([first, *(day_of(self._published[name].first) for name in some)]))
             return self._merge(self._with_published(some), source)
 
         members = self._with_published(names)

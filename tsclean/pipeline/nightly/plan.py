@@ -19,7 +19,7 @@ from tsclean.pipeline.incremental.merge import decisions_digest, settings_text
 from tsclean.pipeline.nightly.sharding import Members, assign_cohorts, shards_of
 from tsclean.pipeline.nightly.source import fingerprints, write_inputs
 from tsclean.pipeline.nightly.source_files import first_day_read, open_reader, recall, stage_note
-from tsclean.pipeline.nightly.workdir import DAMAGED_DECISION, Member, Plan, Reference, WorkDir, as_json
+from tsclean.pipeline.nightly.workdir import DAMAGED_DECISION, Member, Plan, WorkDir, as_json
 from tsclean.reading.inputs import SourceReader
 from tsclean.sources import RegressorSource
 from tsclean.store import Snapshot, Store
@@ -32,7 +32,7 @@ _LATEST_ZONE = timedelta(hours=14)
 """No clock is further ahead of UTC."""
 
 
-def plan_night(config: Config, night: date | None, full: bool, only: Collection[str] | None) -> Reference:
+def plan_night(config: Config, night: date | None, full: bool, only: Collection[str] | None) -> WorkDir:
     if config.gate.expectations:
         Gate(config.gate)
     night = night or datetime.now(UTC).date()
@@ -64,7 +64,7 @@ def plan_night(config: Config, night: date | None, full: bool, only: Collection[
         return _write_shards(work, plan, base, members, reader, decisions, started[0])
 
 
-def plan_decisions(store: Store) -> Reference:
+def plan_decisions(store: Store) -> WorkDir:
     """A run on the stored readings and the last run's settings, for the series that have a new decision."""
     started = time.monotonic(), datetime.now(UTC)
     with storage_errors(store.location), ExitStack() as stack:
@@ -120,8 +120,8 @@ def _has_other_station(members: Members, base: Snapshot) -> bool:
 
 
 def _begin(store: Store) -> tuple[WorkDir, Snapshot]:
-    commits = complete(store)
-    return WorkDir(RunTransaction(store, len(commits) + 1, new_token())), store.snapshot_after(commits)
+    attempt = RunTransaction(store, len(complete(store)) + 1, new_token())
+    return WorkDir(attempt), attempt.base
 
 
 def _members(
@@ -156,7 +156,7 @@ def _members(
 
 def _write_shards(
     work: WorkDir, plan: Plan, base: Snapshot, members: Members, reader: SourceReader, decisions: pa.Table, began: float
-) -> Reference:
+) -> WorkDir:
     for name in base.forgotten.keys() & members.keys():
         members[name].forgotten = base.forgotten[name]
     _hold_damaged(work.store, plan, base, members)
@@ -173,7 +173,7 @@ def _write_shards(
     except BaseException:
         work.attempt.abandon()
         raise
-    return work.reference
+    return work
 
 
 def _hold_damaged(store: Store, plan: Plan, base: Snapshot, members: Members) -> None:

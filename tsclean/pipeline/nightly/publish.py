@@ -26,7 +26,7 @@ from tsclean.tables import is_among
 
 def publish_shards(work: WorkDir) -> RunRecord:
     """Publish the series that passed. The others keep their last good data."""
-    began, plan, base = time.monotonic(), work.plan(), work.attempt.base()
+    began, plan, base = time.monotonic(), work.plan(), work.attempt.base
     if not work.has_json("gate_result"):
         raise TscleanError(f"The gate has not passed run {plan.run_id}. Validate it first.")
     gate_result = work.read_json("gate_result", GateResult)
@@ -103,8 +103,12 @@ def _cleaned_rows(work: WorkDir, shard: int) -> Iterator[tuple[str, pa.Table]]:
 
 def _changed_series(rows: pa.Table, members: Mapping[str, Member], base: Snapshot, held: Mapping[str, str]) -> pa.Table:
     """A series that the gate held back keeps its last row, with the reason."""
-    before = {row["series_id"]: row | {"run": None} for row in state_of(base, members).to_pylist()}
-    changed = []
+    stored = state_of(base, members)
+    earlier = stored["last_date"].take(pc.index_in(rows["series_id"], stored["series_id"]))
+    has_grown = pc.and_not(pc.greater(rows["last_date"], earlier).fill_null(False), is_among(rows, held))
+    grown, rows = rows.filter(has_grown), rows.filter(pc.invert(has_grown))
+    stored = stored.filter(pc.is_in(stored["series_id"], rows["series_id"]))
+    before, changed = {row["series_id"]: row | {"run": None} for row in stored.to_pylist()}, []
     for row in rows.to_pylist():
         name = row["series_id"]
         if name in held and row["held_back"] != held[name]:
@@ -112,4 +116,4 @@ def _changed_series(rows: pa.Table, members: Mapping[str, Member], base: Snapsho
             row = (before.get(name) or unpublished(name, members[name])) | assignment | {"held_back": held[name]}
         if row | {"run": None} != before.get(name):
             changed.append(row)
-    return pa.Table.from_pylist(changed, SERIES.schema)
+    return pa.concat_tables([grown, pa.Table.from_pylist(changed, SERIES.schema)])

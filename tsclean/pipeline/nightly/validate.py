@@ -40,7 +40,7 @@ def validate_shards(work: WorkDir) -> None:
     rows = [SERIES.schema.empty_table(), *(work.read_table(f"{shard}-series") for shard in work.shards)]
     staged = pa.concat_tables(each.select(FleetSeries._fields) for each in rows)
     state = RunState(
-        plan, work.attempt.base(), RunHistory(work.store, work.attempt.number - 1), staged, verdict.held_back
+        plan, work.attempt.base, RunHistory(work.store, work.attempt.number - 1), staged, verdict.held_back
     )
     if why := refusal(len(verdict.held_back), plan.fleet, plan.gate):
         why, raised = alerts.refusal_for_series(why, verdict.held_back, state)

@@ -130,14 +130,19 @@ class WorkDir:
     @classmethod
     @contextmanager
     def resume(cls, reference: Reference) -> Iterator[Self]:
-        """Open the folder. A missing file raises `ConflictError`, since a commit removes competing runs' folders."""
         store = Store.open(reference["store"])
         work = cls(RunTransaction(store, reference["number"], reference["attempt"]), reference["shards"])
-        with storage_errors(store.location):
+        with work.in_use():
+            yield work
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """A missing file raises `ConflictError`, since a commit removes competing runs' folders."""
+        with storage_errors(self.store.location):
             try:
-                yield work
+                yield
             except FileNotFoundError as error:
-                work.attempt.committed()
+                self.attempt.committed()
                 raise ConflictError(f"A step's file is gone ({error}). Start the night again from its plan.") from None
 
     @property
@@ -165,7 +170,7 @@ class WorkDir:
     def read_table(self, name: str) -> pa.Table:
         content = self.store.files.read(f"{self.attempt.folder}/{name}.arrow")
         self.digests[name] = sha256(content).hexdigest()
-        return pa.ipc.open_stream(content).read_all()
+        return pa.ipc.open_stream(content, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all()
 
     def write_table(self, name: str, table: pa.Table) -> None:
         options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
@@ -173,7 +178,7 @@ class WorkDir:
             self.store.files.create(f"{self.attempt.folder}/{name}.arrow") as file,
             pa.ipc.new_stream(file, table.schema, options=options) as writer,
         ):
-            writer.write_table(table)
+            writer.write_table(table.combine_chunks())
 
 
 def gate_settings(recorded: Mapping[str, Any]) -> GateSettings:

@@ -8,15 +8,17 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+import pyarrow as pa
 from deltalake import CommitProperties, DeltaTable, PostCommitHookProperties, Schema, Transaction
 from deltalake.exceptions import CommitFailedError, DeltaError, TableNotFoundError
 from deltalake.transaction import AddAction, RemoveAction
 
 from tsclean.store.files import Files
 from tsclean.store.schemas import MODELS, TableSpec
-from tsclean.store.table.repair import LAST_CHECKPOINT, commits_among, create_table, log_of, repair_log
+from tsclean.store.table.repair import ADDED, LAST_CHECKPOINT, commits_among, create_table, log_of, repair_log
 
 CHECKPOINT_EVERY = 10
 """Opening a table reads its last checkpoint and the commits since, so it costs the same after any number of runs."""
@@ -27,20 +29,34 @@ _NO_HOOKS = PostCommitHookProperties(create_checkpoint=False, cleanup_expired_lo
 
 _SHARED_SECONDS = 60
 """An open table holds S3's keys, which botocore renews ten minutes before they expire."""
-_shared: WeakKeyDictionary[Files, dict[str, tuple[object, DeltaTable | None]]] = WeakKeyDictionary()
+_shared: WeakKeyDictionary[Files, dict[str, tuple[object, "OpenTable"]]] = WeakKeyDictionary()
 
 
-def shared_table(files: Files, spec: TableSpec) -> DeltaTable | None:
+class OpenTable(NamedTuple):
+    delta: DeltaTable | None
+    paths: tuple[str, ...] = ()
+    added: int = 0
+    """The number of the last run that was added."""
+
+
+def shared_table(files: Files, spec: TableSpec) -> OpenTable:
     """The table as it is now, for reading only. A run asks dozens of times, so it is opened only if its log changed."""
-    if spec is MODELS:  # it can be started afresh, and then has the same names in its log
-        return open_table(files, spec)
+    if spec is MODELS and not files.is_local:  # it can be started afresh, and then has the same names in its log
+        return _with_contents(open_table(files, spec))
     names = files.names_in(log := log_of(spec))
-    last = [Path(files.path(f"{log}/{name}")).stat() for name in commits_among(names)[-1:] if files.is_local]
+    last = [Path(files.path(f"{log}/{name}")).stat() for name in commits_among(names, 1) if files.is_local]
     state = names, [(each.st_ino, each.st_ctime_ns) for each in last], time.monotonic() // _SHARED_SECONDS
     tables = _shared.setdefault(files, {})
     if not (known := tables.get(spec.name)) or known[0] != state:
-        known = tables[spec.name] = state, open_table(files, spec, names)
+        known = tables[spec.name] = state, _with_contents(open_table(files, spec, names))
     return known[1]
+
+
+def _with_contents(table: DeltaTable | None) -> OpenTable:
+    if not table:
+        return OpenTable(None)
+    paths = pa.table(table.get_add_actions())["path"].to_pylist()
+    return OpenTable(table, tuple(paths), table.transaction_version(ADDED) or 0)
 
 
 def open_table(files: Files, spec: TableSpec, names: list[str] | None = None) -> DeltaTable | None:
@@ -122,8 +138,8 @@ def checkpoint(files: Files, spec: TableSpec) -> None:
 def sync_log(files: Files, spec: TableSpec) -> None:
     """Sync the last two commits, since another writer's may have come between, and their checkpoints and folders."""
     log = log_of(spec)
-    if files.is_local and (commits := commits_among(names := files.names_in(log))):
-        newest = [name for name in names if name[:20] >= commits[-2:][0][:20] and name[0].isdigit()]
+    if files.is_local and (commits := commits_among(names := files.names_in(log), 2)):
+        newest = [name for name in names if name[:20] >= commits[0][:20] and name[0].isdigit()]
         files.sync(*(f"{log}/{name}" for name in [*newest, LAST_CHECKPOINT]), log, spec.name, "")
 
 

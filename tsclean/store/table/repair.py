@@ -7,6 +7,7 @@ import json
 import re
 import time
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -29,8 +30,9 @@ def log_of(spec: TableSpec) -> str:
     return f"{spec.name}/_delta_log"
 
 
-def commits_among(names: list[str]) -> list[str]:
-    return [name for name in names if _COMMIT.fullmatch(name)]
+def commits_among(names: list[str], latest: int | None = None) -> list[str]:
+    """All commits, or only the `latest` few, in the order of `names`."""
+    return list(islice(filter(_COMMIT.fullmatch, reversed(names)), latest))[::-1]
 
 
 def create_table(location: str, spec: TableSpec, options: dict[str, str]) -> DeltaTable:
@@ -68,7 +70,7 @@ def waiting_file(files: Files, spec: TableSpec, added: int) -> tuple[int, str] |
     if not (found := [match for match in found if int(match[1]) > added]):
         return None
     log = log_of(HISTORY)
-    known = b"".join(files.read(f"{log}/{name}") for name in commits_among(files.names_in(log))[-2:])
+    known = b"".join(files.read(f"{log}/{name}") for name in commits_among(files.names_in(log), 2))
 
     def preference(match: re.Match[str]) -> tuple[int, bool, float]:
         written = Path(files.path(f"{spec.name}/{match[0]}")).stat().st_mtime if files.is_local else 0

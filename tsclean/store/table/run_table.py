@@ -75,13 +75,11 @@ class RunTable:
         self._footers: dict[str, Footer] = {}
         self._is_log_damaged = False
         try:
-            self.delta = delta_log.shared_table(files, spec)
-            paths = pa.table(self.delta.get_add_actions())["path"].to_pylist() if self.delta else []
+            self.delta, paths, self.added = delta_log.shared_table(files, spec)
         except DeltaError:
             if spec is not MODELS:
                 raise
-            self.delta, paths, self._is_log_damaged = None, [], True
-        self.added = self._app_version(ADDED)
+            self.delta, paths, self.added, self._is_log_damaged = None, (), 0, True
         self.names = sorted(f"{spec.name}/{path}" for path in paths)
 
     @property

@@ -9,7 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from tsclean.arrays import Floats, Mask, median
+from tsclean.arima.quantiles import median
+from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode, Span, period
 from tsclean.cleaning.spans import spans_of
 from tsclean.compiled import kernel

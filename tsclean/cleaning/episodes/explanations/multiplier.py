@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK
-from tsclean.arrays import Floats, median
+from tsclean.arima.quantiles import median
+from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import EdgeModel
 from tsclean.cleaning.episodes.proposal import ScoredClaim, best_parameter, length_penalty
 from tsclean.cleaning.episodes.step_regression import Gain

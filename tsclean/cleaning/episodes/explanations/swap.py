@@ -6,7 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK
-from tsclean.arrays import Floats, median
+from tsclean.arima.quantiles import median
+from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import LIKELIHOOD_FREEDOM, MIN_SCALE, EdgeModel
 from tsclean.cleaning.episodes.explanations import transfer
 from tsclean.cleaning.episodes.proposal import ScoredClaim, best_spans, length_penalty
@@ -102,9 +103,9 @@ def before_transfers(table: LoadTable, proposals: Iterable[ScoredClaim]) -> Iter
 
 def _cross(series: EdgeModel, other: EdgeModel, day: int) -> bool:
     """Whether each series' reading on the day is nearer to what was expected of the other."""
-    read = np.array([series.load[day], other.load[day]])
-    usual = np.array([each.usual(Span(day, day + 1))[0] for each in (series, other)])
-    return bool(np.all(np.abs(read - usual[::-1]) < np.abs(read - usual)))
+    own, others = (each.usual(Span(day, day + 1)).item() for each in (series, other))
+    read, others_read = series.load.item(day), other.load.item(day)
+    return bool(abs(read - others) < abs(read - own) and abs(others_read - own) < abs(others_read - others))
 
 
 def _spans(series: EdgeModel, other: EdgeModel, day: int) -> set[Span]:

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tsclean.arrays import Floats, median
+from tsclean.arima.quantiles import median
+from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.edges import STEP_FREEDOM, WEAK_EDGE_T, EdgeModel
 from tsclean.cleaning.episodes.proposal import ScoredClaim, best_parameter, length_penalty
 from tsclean.cleaning.episodes.table import LoadTable, Span, outcome, period

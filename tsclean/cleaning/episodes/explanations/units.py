@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from tsclean.arima.banded import LONGEST_BLOCK
-from tsclean.arrays import Floats, median
+from tsclean.arima.quantiles import median
+from tsclean.arrays import Floats
 from tsclean.cleaning.episodes.table import LoadTable, SeriesEpisode, Span, period
 from tsclean.episode import Correction, Episode
 from tsclean.formatting import number

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tsclean.arrays import quantile
+from tsclean.arima.quantiles import quantile
 
 
 @pytest.mark.parametrize("length", [1, 2, 3, 10, 141])
@@ -13,3 +13,13 @@ def test_quantile_is_numpys_without_the_nans(length, share):
 
 def test_quantile_of_no_number_is_nan():
     assert np.isnan([quantile(np.zeros(0), 0.5), quantile(np.full(3, np.nan), 0.5)]).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_ties_runs_and_infinities_give_the_ranked_value(seed):
+    random = np.random.default_rng(seed)
+    values = random.choice([-np.inf, *range(random.integers(1, 30)), np.inf], 257)
+    values = [values, np.sort(values), np.sort(values)[::-1]][seed % 3]
+    given = values.copy()
+    assert [quantile(values, rank / 256) for rank in range(257)] == sorted(values)
+    np.testing.assert_array_equal(values, given)
