@@ -264,7 +264,7 @@ def leave_one_out_each(ar: Floats, scale: Floats, missing: Mask, values: Floats)
         interpolate(near, upper, days, filled)
         inverse = band_of_inverse(upper, 2 * len(band))
         own = leave_one_out(
-            filled[0], score(band, filled[0], days), marginal(band, near, inverse, days, np.int64(1)), inverse, days
+            filled[0], score(band, filled[0], days), marginal(band, near, inverse, days, 1), inverse, days
         )
         _add_multiple(mean[i], 1.0, own[0])
         _add_multiple(variance[i], 1.0, own[1])

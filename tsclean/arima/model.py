@@ -114,6 +114,8 @@ class Model:
 
     def apply(self, series: ArrayLike) -> "Model":
         """Keep the ARMA coefficients, and estimate the regression and σ on another series of the same days."""
+        if not self.likelihood.design.shocks and _values(series).tobytes() == self.series.tobytes():
+            return self
         likelihood = self._likelihood_of(series)
         return Model(likelihood, likelihood.profile(self._arma), self.converged)
 

@@ -9,11 +9,11 @@ from tsclean.cleaning import policy
 from tsclean.cleaning.assessment import Anomaly, Assessment
 from tsclean.cleaning.auto import procedure
 from tsclean.cleaning.auto.neighbours import Signal, signals_of
-from tsclean.cleaning.auto.ordinary_days import with_settled_events
 from tsclean.cleaning.episodes.procedure import correct_episodes
 from tsclean.cleaning.evidence import Evidence
 from tsclean.cleaning.isolation import clean_isolated, try_cleaning
 from tsclean.cleaning.opinions import Assessments, with_opinions
+from tsclean.cleaning.ordinary.procedure import with_settled_events
 from tsclean.cleaning.prepare import Prepared
 from tsclean.cleaning.repair.apply import repair
 from tsclean.cleaning.repair.episodes import with_episodes

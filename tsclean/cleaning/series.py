@@ -169,7 +169,8 @@ class Readings:
         names = ("load", "temperature", "decided", "events", "faults", "temperature_decided", "marks")
         cut: dict[str, Any] = {name: values[index:] for name in names if (values := getattr(self, name)) is not None}
         cut["regressors"] = {name: values[index:] for name, values in self.regressors.items()}
-        return replace(self, **cut | {"start": self.day(index)} | changes)
+        cut["start"] = self.day(index)
+        return replace(self, **cut | changes)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The `tsclean` command."""
 
+import atexit
 import gc
 import sys
 from typing import Annotated
@@ -51,6 +52,7 @@ def _tsclean(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 failed or refused by the gate, 2 bad input or usage, 3 a strict run's alert."""
     gc.set_threshold(100_000)  # with the default, a tenth of the start-up goes on looking for cycles in fresh imports
+    atexit.register(gc.freeze)  # the last collections would take a second
     announce_compilation(lambda text: say(text, err=True))
     try:
         app(arguments, prog_name="tsclean")

@@ -18,7 +18,7 @@ from tsclean.pipeline.cohorts import Place, form_cohorts
 from tsclean.pipeline.daily import as_frame, day_of, intervals_by_series, overlaid, rows_by_series
 from tsclean.pipeline.incremental.append import AppendedDays, CohortMember, append_ordinary_days
 from tsclean.pipeline.incremental.intervals import columns_of, matched, overlay, readings_of, with_stored
-from tsclean.pipeline.incremental.merge import SeriesUpdate, SourceRows, merge_readings
+from tsclean.pipeline.incremental.merge import SeriesUpdate, SourceRows, merge_readings, settings_from
 from tsclean.pipeline.incremental.revise import Revision
 from tsclean.pipeline.incremental.state import IntervalColumns, PublishedSeries
 from tsclean.pipeline.incremental.tabulate import stage, stage_appended, stage_intervals
@@ -29,7 +29,7 @@ from tsclean.reading.formats.dataframe import Frame
 from tsclean.reading.inputs import SourceReader
 from tsclean.sources import from_keywords, naming_keywords
 from tsclean.store.intervals import interval_audit_table, interval_table
-from tsclean.vocabulary import Method, Outcome
+from tsclean.vocabulary import Outcome
 
 _UNUSABLE_KEYWORD = re.compile(r"load|temperature|(series|regressors)(_.*)?|(temperature_)?(sheet|encoding)")
 """Those of `tsclean.clean` that are about files, a series table or regressors."""
@@ -200,4 +200,5 @@ def _verdicts(
 
 def _unchanged_columns(series: PublishedSeries) -> dict[str, Any]:
     """Those columns of the series table that ordinary new days leave as they are."""
-    return series.counts._asdict() | {"method": Method.AUTO, "first_date": day_of(series.origin), "unit": series.unit}
+    method = settings_from(series.digests.settings).method
+    return series.counts._asdict() | {"method": method, "first_date": day_of(series.origin), "unit": series.unit}

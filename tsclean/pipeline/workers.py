@@ -24,9 +24,10 @@ from typing import Self
 from threadpoolctl import ThreadpoolController
 
 from tsclean.cleaning import CleanedSeries, Readings, clean_cohort
-from tsclean.cleaning.auto.ordinary_days import LatestDays, OrdinaryDays, score_new_days
 from tsclean.cleaning.isolation import Cleaner as Cleaner
 from tsclean.cleaning.isolation import Cohort, Result, clean_isolated, try_cleaning
+from tsclean.cleaning.ordinary.days import LatestDays, OrdinaryDays
+from tsclean.cleaning.ordinary.procedure import score_new_days
 from tsclean.errors import TscleanError
 
 _ONE_THREAD = dict.fromkeys(

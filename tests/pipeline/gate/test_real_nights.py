@@ -33,6 +33,7 @@ def break_days(days):
 def test_output_broken_in_every_way_is_refused_and_the_feed_stays(job):
     feed = job.feed()
     job.load[B, day(361)] = -9999.0
+    job.load[C, day(360)] += 1  # of a series that only got ordinary days, the gate sees too few to bound its estimates
     reference = night.plan(job.write(), day(361))
     night.clean_shard(reference, 0)
     tamper(reference, "days", break_days)

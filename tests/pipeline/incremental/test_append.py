@@ -8,7 +8,7 @@ import pytest
 
 from tests.pipeline.job import FIRST_NIGHT, A, B, C, Job, day
 from tsclean.cleaning import untouched
-from tsclean.cleaning.auto.ordinary_days import score_new_days
+from tsclean.cleaning.ordinary.procedure import score_new_days
 from tsclean.config import NightSettings
 from tsclean.pipeline.daily import rows_by_series
 from tsclean.pipeline.incremental.append import CohortMember, append_ordinary_days

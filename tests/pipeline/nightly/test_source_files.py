@@ -6,7 +6,7 @@ import pytest
 
 from tests.pipeline.job import A, B, C, Job, day
 from tsclean.cleaning import clean_cohort
-from tsclean.cleaning.auto.ordinary_days import score_new_days
+from tsclean.cleaning.ordinary.procedure import score_new_days
 from tsclean.pipeline import workers
 from tsclean.pipeline.incremental.stored import StoredSeries
 from tsclean.pipeline.night import run_night

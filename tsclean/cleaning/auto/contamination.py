@@ -43,4 +43,4 @@ def _running_mode(values: Floats) -> Floats:
     windows = np.sort(sliding_window_view(values, WINDOW_DAYS))
     lows, highs = windows[:, : 1 - CORE_DAYS], windows[:, CORE_DAYS - 1 :]
     middle = windows[np.arange(len(windows)), (highs - lows).argmin(axis=1) + CORE_DAYS // 2]
-    return middle.take(np.arange(len(values)) - WINDOW_DAYS // 2, mode="clip")
+    return np.asarray(middle.take(np.arange(len(values)) - WINDOW_DAYS // 2, mode="clip"))

@@ -178,7 +178,7 @@ class Calibration(NamedTuple):
 
 def absent_share(weights: Floats, absent: Floats) -> Floats:
     """The share of the neighbours' information that each day lacks. The neighbours are the last axis of `weights`."""
-    return (weights @ absent / weights.sum(axis=-1, keepdims=True).clip(MIN_WEIGHT)) ** ABSENCE_POWER
+    return np.asarray((weights @ absent / weights.sum(axis=-1, keepdims=True).clip(MIN_WEIGHT)) ** ABSENCE_POWER)
 
 
 def signals_of(rest: RestOfCohort) -> dict[str, Signal]:

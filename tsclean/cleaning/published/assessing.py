@@ -36,7 +36,7 @@ def assess(
     fits = {} if first_fits is None else first_fits
 
     def problem(evidence: Evidence) -> Problem:
-        if saved := Problem.read(evidence, method):
+        if evidence.saved and (saved := Problem.read(evidence.readings.model, method, evidence.model)):
             return saved
         if (name := evidence.readings.series_id) not in fits:
             fits[name] = Problem.fit(evidence.model)
@@ -45,7 +45,7 @@ def assess(
     def attempt(group: Sequence[Evidence]) -> list[Assessment] | str:
         try:
             problems = [problem(each) for each in group]
-            return _assess_together(problems) if method is Method.MULTIVARIATE else [_assess_alone(method, *problems)]
+            return _assess_together(problems) if method is Method.MULTIVARIATE else [assess_alone(method, *problems)]
         except (InputError, np.linalg.LinAlgError) as error:
             return f"The {method} method cannot take this series. {error}"
 
@@ -56,7 +56,7 @@ def assess(
     return [results[index] for index in range(len(cohort))]
 
 
-def _assess_alone(method: Method, problem: Problem) -> Assessment:
+def assess_alone(method: Method, problem: Problem) -> Assessment:
     found = detection.detect(method, problem)
     outliers = [*found.outliers, *detection.gross_outliers(method, problem, found.model)]
     statistics = cache(partial(detection.daily_statistics, method, found.model))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -12,8 +12,7 @@ from tsclean.arima import Order, Parameters
 from tsclean.arima.selection import identify
 from tsclean.arrays import Floats, Mask
 from tsclean.cleaning.assessment import Screened
-from tsclean.cleaning.auto.load_model import LoadModel
-from tsclean.cleaning.evidence import Evidence
+from tsclean.cleaning.auto.load_model import LoadModel, LoadTransform
 from tsclean.cleaning.published.design import ArimaxRegression
 from tsclean.cleaning.series import SavedModel
 from tsclean.methods.extremes import mad_scale
@@ -29,9 +28,19 @@ VERSION = 1
 """Raise it when the regression's columns change. A model of another version is fitted again, never misread."""
 
 
+class ScaledLoad(NamedTuple):
+    """As much of a `LoadModel` as a method needs under its saved model."""
+
+    series: Screened
+    scale: LoadTransform
+    values: Floats
+    shifts: tuple[int, ...]
+    excluded: Mask
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
-    load_model: LoadModel
+    load_model: LoadModel | ScaledLoad
     regression: ArimaxRegression
     order: Order
     parameters: Parameters
@@ -52,14 +61,13 @@ class Problem:
         return cls(model, regression, order, fitted.parameters, int(np.isfinite(model.values).sum()), is_saved=False)
 
     @classmethod
-    def read(cls, evidence: Evidence, method: Method) -> Self | None:
-        """The series under the method's saved model, if one was saved with the load model that is in use."""
-        saved = evidence.readings.model if evidence.saved else None
+    def read(cls, saved: SavedModel | None, method: Method, load: LoadModel | ScaledLoad) -> Self | None:
+        """The series under the method's saved model, if `saved` has one."""
         if not saved or method not in saved or (shared := saved[SHARED_KEY])["version"] != VERSION:
             return None
         own, regression = saved[method], ArimaxRegression.read(shared)
         order, parameters = Order.of(own["order"]), Parameters(own["ar"], own["ma"])
-        return cls(evidence.model, regression, order, parameters, shared["days"], is_saved=True)
+        return cls(load, regression, order, parameters, shared["days"], is_saved=True)
 
     def write(self, method: Method) -> SavedModel:
         order, parameters = self.order, self.parameters
@@ -115,5 +123,5 @@ class Problem:
         return self.regression.apply(self.series)
 
 
-def _steps(model: LoadModel) -> Floats:
+def _steps(model: LoadModel | ScaledLoad) -> Floats:
     return np.greater_equal.outer(np.arange(len(model.values)), model.shifts) * 1.0

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tsclean.arrays import Floats, Mask, same
-from tsclean.cleaning.auto.ordinary_days import MAX_UNUSUAL_SHARE, LatestDays, OrdinaryDays, ScoredSeries
+from tsclean.cleaning.ordinary.days import LatestDays, OrdinaryDays, ScoredSeries
+from tsclean.cleaning.ordinary.procedure import MAX_UNUSUAL_SHARE
 from tsclean.cleaning.series import MARK_COLUMNS, FitSummary, RestOfCohort
 from tsclean.config import NightSettings
 from tsclean.pipeline.batch import regressors_of

@@ -3,10 +3,10 @@
 import json
 from collections.abc import Callable, Collection, ItemsView, Iterator, Mapping
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property, partial
 from operator import itemgetter, sub
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -33,11 +33,13 @@ from tsclean.pipeline.incremental.state import (
 from tsclean.store import Snapshot
 from tsclean.store.intervals import unpacked
 from tsclean.store.schemas import HISTORY, INTERVALS, MODELS
+from tsclean.tables import is_among
 
 Row = dict[str, Any]
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 _DIGESTS, _TOTALS = tuple(vars(InputDigests())), itemgetter(*DayCounts._fields)
+_COLUMNS = (*DAY_TYPES, *MARK_COLUMNS)
 _LISTS = ("regressors", "decided_days", "decided_temperature_days")
 
 
@@ -87,6 +89,12 @@ def model_text(model: SavedModel | None) -> str:
     return model.text if isinstance(model, _StoredModel) else json.dumps(model)
 
 
+class _Read(NamedTuple):
+    names: frozenset[str]
+    start: date
+    rows: tuple[pa.Table, pa.Table]
+
+
 class StoredSeries:
     """Those of some series that a snapshot has."""
 
@@ -96,15 +104,14 @@ class StoredSeries:
         """Their rows of the series table."""
         saved = snapshot.latest(MODELS, names)
         self._models = dict(zip(saved["series_id"].to_pylist(), saved["model"].to_pylist(), strict=True))
+        self._first_read: _Read | None = None
 
     def read(self, names: Collection[str], start: date | None = None) -> tuple[dict[str, PublishedSeries], pa.Table]:
         """The series from `start` on, without their intervals, and the active audit rows of those days."""
-        columns = [*DAY_TYPES, *MARK_COLUMNS]
-        history = self._snapshot.latest(HISTORY, names, ["series_id", *columns], start=start)
-        present = [name for name in columns if name in DAY_TYPES or history[name].null_count < len(history)]
+        history, findings = self._rows_since(names, start)
+        present = [name for name in _COLUMNS if name in DAY_TYPES or history[name].null_count < len(history)]
         has_marks = len(present) > len(DAY_TYPES)
-        days = rows_by_series(_with_quality_codes(history.select(["series_id", "date", *present])))
-        findings = self._snapshot.findings(names, start=start)
+        days = rows_by_series(history.select(["series_id", "date", *present]))
         logged, published = _logged(findings), {}
         for (name, rows), read in zip(days.items(), _counts(days, findings), strict=True):
             row = self.rows[name]
@@ -122,6 +129,24 @@ class StoredSeries:
                 is_format_1=row["episodes"] is None,
             )
         return published, findings
+
+    def _rows_since(self, names: Collection[str], start: date | None) -> tuple[pa.Table, pa.Table]:
+        """Rows of the history and the audit log. The first read of latest days is kept, and later ones add to it."""
+        kept = self._first_read
+        if not (kept and start and start < kept.start and kept.names.issuperset(names)):
+            rows = self._rows_between(names, start, None)
+            self._first_read = kept or (_Read(frozenset(names), start, rows) if start else None)
+            return rows
+        earlier = self._rows_between(names, start, kept.start - timedelta(days=1))
+        history, findings = (
+            _by_series(pa.concat_tables([old, new.filter(is_among(new, names))]))
+            for old, new in zip(earlier, kept.rows, strict=True)
+        )
+        return history, findings
+
+    def _rows_between(self, names: Collection[str], start: date | None, end: date | None) -> tuple[pa.Table, pa.Table]:
+        history = self._snapshot.latest(HISTORY, names, ["series_id", *_COLUMNS], start=start, end=end)
+        return _with_quality_codes(history), self._snapshot.findings(names, start=start, end=end)
 
     def with_intervals(self, published: Mapping[str, PublishedSeries]) -> dict[str, PublishedSeries]:
         """The series with the intervals of their days. Intervals are many, so ask for a few series at a time."""
@@ -142,6 +167,12 @@ def _intervals_since(rows: DailyRows, first: int) -> IntervalColumns | None:
     return {name: columns[name][start:].astype(kind, copy=False) for name, kind in INTERVAL_TYPES.items()}
 
 
+def _by_series(rows: pa.Table) -> pa.Table:
+    """Each series' rows together, in the order that they had."""
+    codes = rows["series_id"].combine_chunks().dictionary_encode().indices
+    return rows.take(np.argsort(codes.to_numpy(), kind="stable"))
+
+
 def _with_quality_codes(rows: pa.Table) -> pa.Table:
     codes = pc.index_in(rows["quality"], pa.array(QUALITIES, pa.string())).cast(pa.int8())
     return rows.drop_columns("quality").append_column("quality", codes)
@@ -151,7 +182,7 @@ def _counts(days: Mapping[str, DailyRows], findings: pa.Table) -> list[list[int]
     """The `DayCounts` of the days that were read of each series."""
     on_load = findings.select(["series_id", "action"]).filter(pc.equal(findings["variable"], "load"))
     owners = pc.index_in(on_load["series_id"], pa.array(list(days), pa.string())).fill_null(len(days)).to_numpy()
-    columns = [
+    columns: list[Any] = [
         [len(rows.days) for rows in days.values()],
         [np.count_nonzero(rows.columns["quality"] == MISSING) for rows in days.values()],
         *(

@@ -128,8 +128,8 @@ class Shard:
         updates = self._merge(others, source)
         for name in filter(self._is_watched, updates):
             self._check_source(name, updates[name].published, self._last_reading(name, updates[name]))
-        revisions, failed = [], {}
-        for revision in update_cohort(updates, usable, clean, nights, turn, read_since, appended and appended.rest):
+        revisions, failed, rest = [], {}, appended.rest if appended else None
+        for revision in update_cohort(updates, usable, clean, nights, turn, read_since, rest):
             name, result = revision.update.readings.series_id, revision.result
             if result.outcome == Outcome.FAILED:
                 self._result.held_back[name] = f"failed: {result.reason}"

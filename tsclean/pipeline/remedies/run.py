@@ -15,8 +15,7 @@ from tsclean.config import GateSettings
 from tsclean.errors import InputError, TscleanError
 from tsclean.formatting import listed, quoted
 from tsclean.pipeline.gate import Gate, Verdict
-from tsclean.pipeline.incremental.state import state_of
-from tsclean.pipeline.incremental.tabulate import GATE_DAYS
+from tsclean.pipeline.incremental.state import GATE_DAYS, state_of
 from tsclean.pipeline.nightly.record import report_of
 from tsclean.pipeline.nightly.workdir import gate_settings
 from tsclean.review.decide import check_signature

@@ -8,7 +8,8 @@ import pytest
 
 from tests.cleaning.series import readings, region
 from tsclean.cleaning import QUALITIES, clean_cohort
-from tsclean.cleaning.auto.ordinary_days import LatestDays, ScoredSeries, score_new_days
+from tsclean.cleaning.ordinary.days import LatestDays, ScoredSeries
+from tsclean.cleaning.ordinary.procedure import score_new_days
 from tsclean.cleaning.spans import aligned
 from tsclean.settings import CleaningSettings
 
@@ -116,7 +117,42 @@ def test_series_that_jump_on_one_day_are_cleaned_with_their_cohort(fitted, hit):
     assert not any(skipped(cohort))
 
 
-def test_a_published_method_judges_every_night(fitted):
+def with_settings(cohort, **settings):
+    return [replace(each, settings=CleaningSettings(holidays="US", **settings)) for each in cohort]
+
+
+@pytest.fixture(scope="module")
+def fitted_by_papers(fitted):
+    cohort = with_settings(fitted[:6], method="chen-liu", second_opinions=["hypothesis"])
+    past = [
+        replace(each, load=each.load[:FITTED], temperature=each.temperature[:FITTED], model=None) for each in cohort
+    ]
+    return [replace(each, model=fit.model) for each, fit in zip(cohort, clean_cohort(past), strict=True)]
+
+
+def test_under_a_published_method_an_ordinary_day_has_that_methods_expectation(fitted_by_papers):
+    cohort = window(fitted_by_papers)
+    rest, *ordinary = score_new_days(latest_days(cohort))
+    assert len(rest.names) == len(cohort)
+    for theirs, expected, margin, fit in zip(clean_cohort(cohort), *ordinary, strict=True):
+        assert fit.description == theirs.fit.description
+        # The same model on the same days, none of which has a finding.
+        assert (expected, margin) == pytest.approx((theirs.expected[-1], theirs.expected_margin[-1]))
+
+
+@pytest.mark.parametrize("method", ["chen-liu", "hypothesis"])
+def test_an_outlier_that_only_a_published_method_finds_is_not_ordinary(fitted_by_papers, method):
+    """The neighbours explain a rise that all share, and the papers' methods have no neighbours."""
+    cohort = window(fitted_by_papers)
+    for each in cohort:
+        each.load[-5] *= 1.25
+    by_auto = with_settings(cohort)
+    assert all(skipped(by_auto))
+    assert skipped([*with_settings(cohort[:1], second_opinions=[method]), *by_auto[1:]]) == [False] + [True] * 5
+
+
+@pytest.mark.parametrize("method", ["bui-jun", "lee-choi"], ids=["without its saved model", "that refits every night"])
+def test_a_series_under_a_method_is_not_ordinary(fitted, method):
     cohort = window(fitted)
-    cohort[0] = replace(cohort[0], settings=CleaningSettings(holidays="US", second_opinions=["hypothesis"]))
+    cohort[:1] = with_settings(cohort[:1], method=method)
     assert skipped(cohort) == [number > 0 for number in range(COUNT)]

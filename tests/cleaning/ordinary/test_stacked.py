@@ -13,7 +13,7 @@ from tsclean.cleaning.auto.neighbours import NeighbourModel, Signal
 from tsclean.cleaning.auto.regression import Regression, refine
 from tsclean.cleaning.auto.saved_model import AutoModel
 from tsclean.cleaning.auto.search import SearchResult
-from tsclean.cleaning.auto.stacked import StackedModels
+from tsclean.cleaning.ordinary.stacked import StackedModels
 from tsclean.cleaning.prepare import prepare
 
 DAYS = 240
