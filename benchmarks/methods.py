@@ -3,7 +3,7 @@
 python -m benchmarks.methods [SET] [--series N]
 
 SET is a folder with load.parquet and temperature.parquet of US load. Without it, the series are generated.
-All times are CPU times on one core, after a first call has loaded everything.
+All times are CPU times on one core, after a first call has loaded everything. Ours and R's are each the better of two.
 """
 
 import argparse
@@ -60,7 +60,7 @@ def night_seconds(inputs, choice):
 def row(name, inputs, count, theirs):
     settings = CleaningSettings(holidays="US", **CHOICES[name])
     clean_inputs(first_series(inputs, 2), settings, workers=0)
-    ours = cpu_seconds(clean_inputs, inputs, settings, workers=0)
+    ours = min(cpu_seconds(clean_inputs, inputs, settings, workers=0) for _ in range(2))
     evaluation = evaluate(inputs, settings, lasting_per_year=0, rounds=1, workers=0)
     scores = evaluation.scores["tsclean"]
     return (

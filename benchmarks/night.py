@@ -8,8 +8,10 @@ cohorts under other ids, so that its first run, which is not measured, has to cl
 """
 
 import argparse
+import copy
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -63,6 +65,11 @@ class Job:
     @property
     def date(self):
         return START + timedelta(days=self.day)
+
+    def copy(self, folder):
+        other = copy.copy(self)
+        other.folder, other.config = shutil.copytree(self.folder, folder), folder / self.config.name
+        return other
 
     def deliver(self):
         self.day += 1
@@ -130,7 +137,7 @@ def history(folder, options):
 
 
 def method(folder, options):
-    series = options.series // 10
+    series = options.series
     jobs = {name: Job(folder / name, series, 2, cleaning=f'method = "{name}"\n') for name in ("auto", "chen-liu")}
     _side_by_side(**{f"`{name}`, {series:,} series": job for name, job in jobs.items()})
 
@@ -140,17 +147,25 @@ def size(folder, options):
 
 
 def age(folder, options):
-    """One cohort, in this process, so that what grows with the number of runs is not hidden by other costs."""
+    """One cohort, in this process, so that what grows with the number of runs is not hidden by other costs.
+
+    The store is copied while it is young. The two then take turns, for the nine nights around the 10th and the last.
+    """
     from tsclean.pipeline.night import run_night
 
-    job, seconds = Job(folder, COHORT, 2, nights=options.nights + 4), []
-    job.config.write_text(job.config.read_text() + "[night]\nworkers = 0\n")
-    for _ in range(options.nights + 4):
+    def seconds(job):
         job.deliver()
         began = time.perf_counter()
         run_night(job.config, date=job.date)
-        seconds.append(time.perf_counter() - began)
-    early, late = (np.median(seconds[night - 5 : night + 4]) for night in (10, options.nights))
+        return time.perf_counter() - began
+
+    old = Job(folder / "old", COHORT, 2, nights=options.nights + 4)
+    old.config.write_text(old.config.read_text() + "[night]\nworkers = 0\n")
+    for night in range(1, options.nights - 4):
+        seconds(old)
+        if night == 5:
+            young = old.copy(folder / "young")
+    early, late = np.median([(seconds(young), seconds(old)) for _ in range(9)], axis=0)
     print(f"| Night 10 of {COHORT} series, median of 9 | {early:.2f} | | |")
     print(f"| Night {options.nights} | {late:.2f} | | {late / early:.2f} |", flush=True)
 

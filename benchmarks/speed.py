@@ -23,6 +23,7 @@ from tsclean.reading import read_inputs
 from tsclean.settings import CleaningSettings
 from tsclean.sources import from_keywords
 
+TURNS = 4
 # Times only the cleaning, after a first call has loaded everything.
 R_PROGRAM = """
 suppressMessages(library(forecast))
@@ -47,9 +48,9 @@ def inputs_in(folder, suffix=""):
     return read_inputs(sources)
 
 
-def warm_seconds(inputs):
+def warm_seconds(inputs, repeats=TURNS):
     with threadpool_limits(1):
-        return best_of(4, lambda: clean_inputs(inputs, CleaningSettings(holidays="US"), workers=0))
+        return best_of(repeats, lambda: clean_inputs(inputs, CleaningSettings(holidays="US"), workers=0))
 
 
 def command(*arguments, **environment):
@@ -62,21 +63,25 @@ def cleaning(folder, *options, **environment):
     return command("clean", *files, "--holidays", "US", *options, **environment)
 
 
-def r_seconds(inputs, scratch):
+def r_seconds(inputs, scratch, repeats=2):
     """The CPU time that R takes over the load, or None where R is not installed."""
     if not shutil.which("Rscript"):
         return None
     inputs.load.to_pandas().to_csv(scratch / "load.csv", index=False)
     run = ["Rscript", "-e", R_PROGRAM, scratch / "load.csv"]
     one_core = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    return min(float(subprocess.run(run, check=True, capture_output=True, env=one_core).stdout) for _ in range(2))
+    return min(float(subprocess.run(run, check=True, capture_output=True, env=one_core).stdout) for _ in range(repeats))
 
 
 def beside_r(inputs, scratch):
-    count, ours = len(inputs.load["series_id"].unique()), warm_seconds(inputs)
-    yield f"`auto`, warm, one core, {count} series", f"{1000 * ours / count:.0f} ms a series"
-    if theirs := r_seconds(inputs, scratch):
-        yield "R's `forecast::tsclean`, the same", f"{1000 * theirs / count:.0f} ms a series, {theirs / ours:.1f}x ours"
+    """The two take turns, so that a busy machine slows both alike."""
+    count = len(inputs.load["series_id"].unique())
+    warm_seconds(inputs, 1)
+    ours, theirs = zip(*((warm_seconds(inputs, 1), r_seconds(inputs, scratch, 1)) for _ in range(TURNS)), strict=True)
+    yield f"`auto`, warm, one core, {count} series", f"{1000 * min(ours) / count:.0f} ms a series"
+    if all(theirs):
+        ratio = min(theirs) / min(ours)
+        yield "R's `forecast::tsclean`, the same", f"{1000 * min(theirs) / count:.0f} ms a series, {ratio:.1f}x ours"
 
 
 def start_up(scratch):

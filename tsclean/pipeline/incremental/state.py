@@ -58,7 +58,7 @@ INTERVAL_TYPES: dict[str, type[np.generic]] = {
 ACTUAL, ESTIMATED, MISSING = map(QUALITIES.index, (Quality.ACTUAL, Quality.ESTIMATED, Quality.MISSING))
 
 GATE_DAYS = 150
-"""The gate sees at least this many of a series' latest days, and all from its first changed day on."""
+"""The gate sees at least this many of a revised series' latest days, and all from its first changed day on."""
 
 
 class LoggedFinding(NamedTuple):
