@@ -5,6 +5,7 @@ The result is what `merge_readings` and `revise` would give for a day without a 
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -75,10 +76,12 @@ def append_ordinary_days(
     """
     lasts = {name: _last_day(source.load.get(name), member.published) for name, member in cohort.items()}
     newest = max(lasts.values())
+    if not 0 < night.settling_days <= GATE_DAYS or (first := newest + 1 - SCORED_DAYS) < day_number(date.min):
+        return None
     grown = {
         name
         for name, member in cohort.items()
-        if 0 < night.settling_days <= GATE_DAYS and newest - member.published.last <= MAX_NEW_DAYS
+        if newest - member.published.last <= MAX_NEW_DAYS
         if not begins_period(member.published.last, lasts[name], night.settling_days, turn)
         and not is_refit_due(member.published, lasts[name], night.refit_days, turn)
         and _only_grew(name, member, source)
@@ -87,7 +90,6 @@ def append_ordinary_days(
     if not due or len(grown) < (1 - MAX_UNUSUAL_SHARE) * len(cohort):
         return None
 
-    first = newest + 1 - SCORED_DAYS
     regressors = {name: _regressors(name, source, cohort[name].published, lasts[name]) for name in grown}
     grown = {name for name in grown if tuple(regressors[name]) == cohort[name].published.digests.regressors}
     series = [
