@@ -66,7 +66,8 @@ class Observed:
 
         It is quickest if each column lies together in memory.
         """
-        rows = np.ascontiguousarray(np.concatenate([block.T for block in blocks]))
+        rows = np.empty((sum(block.shape[1] for block in blocks), len(self.missing)))
+        np.concatenate([block.T for block in blocks], out=rows)
         kernels.interpolate(self._near, self._factor, self.days, rows)
         standardise(self.process.ar, self.process.scale, rows)
         return rows.T

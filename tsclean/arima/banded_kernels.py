@@ -132,6 +132,7 @@ def interpolate(near: Floats, upper: Floats, days: Integers, rows: Floats) -> No
     for c in range(k):
         for t in days:
             rows[c, t] = 0.0
+    for c in range(k):  # a separate loop, since a wide read must wait for a narrow write just before it
         for i, t in enumerate(days):
             start, skipped, total = np.uint64(max(0, t - p)), np.uint64(max(0, p - t)), 0.0
             for s in range(np.uint64(min(n, t + p + 1)) - start):
@@ -334,11 +335,14 @@ def decays(band: Floats, score: Floats, missing: Mask, rate: float) -> tuple[Flo
     total, information = score.copy(), band[0].copy()
     for d in range(1, len(band)):
         _add_multiple(information, 2 * rate**d, band[d])
-    for t in range(n - 2, -1, -1):
-        total[t] += rate * total[t + 1]
-        information[t] += rate**2 * information[t + 1]
-    effect, statistic = np.zeros(n), np.zeros(n)
+    later_total = later_information = 0.0
+    for t in range(n - 1, -1, -1):
+        later_total = total[np.uint64(t)] = total[np.uint64(t)] + rate * later_total
+        later_information = information[np.uint64(t)] = information[np.uint64(t)] + rate**2 * later_information
+    effect, statistic = np.empty(n), np.empty(n)
     for t in range(n):
-        if ~missing[t] & (information[t] > 0):
-            effect[t], statistic[t] = total[t] / information[t], total[t] / np.sqrt(information[t])
+        effect[t] = total[t] / information[t] if information[t] > 0 else 0.0
+    for t in range(n):
+        effect[t] = 0.0 if missing[t] else effect[t]
+        statistic[t] = effect[t] * np.sqrt(abs(information[t]))
     return effect, statistic

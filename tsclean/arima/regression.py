@@ -49,7 +49,10 @@ class Projection:
 
 
 def ridge_root(information: Floats, precision: Floats) -> Floats:
-    """The lower triangular R for which R'R is the inverse of `information` with `precision` added to its diagonal."""
+    """The lower triangular R for which R'R is the inverse of `information` with `precision` added to its diagonal.
+
+    Only the lower triangle of `information` is read.
+    """
     matrix = information.copy()
     matrix.reshape(-1)[:: len(matrix) + 1] += precision
     upper, failed = dpotrf(matrix.T, overwrite_a=1)

@@ -11,6 +11,7 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
+from scipy.linalg.blas import dsyrk
 
 from tsclean.arima.banded import Autoregression, innovations
 from tsclean.arima.regression import ridge_root
@@ -127,7 +128,7 @@ def _ridge(
     whitened: Floats, sizes: Mapping[str, int], prior: Mapping[str, float], *, learn: bool
 ) -> tuple[dict[str, Floats], dict[str, Floats], Mapping[str, float]]:
     """Regress the last column on the others. Return each group's coefficients, their errors, and its prior variance."""
-    gram = whitened.T @ whitened
+    gram = dsyrk(1.0, whitened, trans=1).T  # only its lower triangle, which is a tenth quicker than `@`
     group = np.arange(len(sizes)).repeat(list(sizes.values()))
     for _ in range(PRIOR_ROUNDS if learn else 1):
         variance = np.array(

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -189,7 +190,7 @@ def _proposals(table: LoadTable, models: Sequence[EdgeModel]) -> Iterator[Scored
 
     def opposite(series: EdgeModel, *days: int) -> list[EdgeModel]:
         """The series that step against this one on all these days, the clearest first."""
-        against = np.min(-statistics[:, days] * np.sign(series.size[list(days)]), axis=1)
+        against = reduce(np.minimum, (statistics[:, day] * -np.sign(series.size[day]) for day in days))
         return [
             social[row]
             for row in np.argsort(-against, kind="stable")[:MAX_PARTNERS]

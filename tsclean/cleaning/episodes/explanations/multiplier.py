@@ -111,7 +111,7 @@ def _usual_between(series: EdgeModel, span: Span) -> Floats:
 
     An effect that grows or shrinks with the season has steps of two sizes, and the slow level took up the difference.
     """
-    both_found = np.isin(span, series.edges).all()
+    both_found = set(span) <= set(series.edges.tolist())
     difference = series.steps[span.stop] - series.steps[span.start - 1] if both_found else 0.0
     usual = series.usual(span)
     return usual if series.scale.log else usual + series.scale.unit * np.linspace(0, difference, span.length)
