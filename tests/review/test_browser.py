@@ -59,7 +59,7 @@ def page(chromium, utility):
 
 @contextmanager
 def going_to_a_page(page):
-    """Wait until the page is drawn, as a person does. `autofocus` takes effect only then, which can be after `load`."""
+    """Wait until the page has loaded and is drawn. Its text can show before its script runs, or `autofocus` acts."""
     with page.expect_navigation():
         yield
     page.evaluate("new Promise(requestAnimationFrame)")
@@ -70,6 +70,11 @@ def type_and_go(page, keys):
         page.keyboard.type(keys)
 
 
+def click_and_go(page, element):
+    with going_to_a_page(page):
+        element.click()
+
+
 def drawn(page):
     expect(page.locator("#days .js-line").first).to_be_attached()
     expect(page.locator("#response .point").first).to_be_attached()
@@ -77,18 +82,18 @@ def drawn(page):
 
 def test_from_the_queue_to_a_finding_to_the_feed(utility, page):
     page.goto("")
-    page.get_by_role("link", name="Queue").click()
-    page.get_by_role("link", name="Sure repairs").click()
+    click_and_go(page, page.get_by_role("link", name="Queue"))
+    click_and_go(page, page.get_by_role("link", name="Sure repairs"))
     page.get_by_label("Series", exact=True).fill("north")
-    page.keyboard.press("Enter")
-    page.wait_for_url("**/queue?*series=north*")
-    page.get_by_role("link", name=str(utility.SPIKE)).click()
+    type_and_go(page, "\n")
+    expect(page).to_have_url(re.compile(r"/queue\?.*series=north"))
+    click_and_go(page, page.get_by_role("link", name=str(utility.SPIKE)))
     drawn(page)
 
     page.get_by_label("Enter a value").check()
     page.get_by_label("Value", exact=True).fill("721.5")
     page.get_by_label("Reason", exact=True).fill("The billing system has this total.")
-    page.get_by_role("button", name="Record decision").click()
+    click_and_go(page, page.get_by_role("button", name="Record decision"))
     expect(page.get_by_role("status")).to_contain_text("1 day set to your value")
     assert utility.fed("north", utility.SPIKE).quality == "estimated"
 
@@ -167,7 +172,7 @@ def test_a_file_of_values_is_previewed_and_a_slip_in_it_questioned(utility, page
     page.get_by_label("Or a CSV file").set_input_files(tmp_path / "billing.csv")
     expect(page.locator("textarea")).to_have_value(re.compile("^date,kWh"))
     page.get_by_label("Reason code").select_option("BILL")
-    page.get_by_role("button", name="Record decision").click()
+    click_and_go(page, page.get_by_role("button", name="Record decision"))
     expect(page.get_by_role("alert")).to_contain_text("times the expected")
 
     type_and_go(page, "b")
@@ -200,7 +205,7 @@ def test_the_queue_can_be_reviewed_in_bulk_by_keyboard_alone(utility, page):
     type_and_go(page, "aAll seen.\n")
     expect(page.get_by_text("Nothing to review")).to_be_visible()
 
-    page.get_by_role("button", name="Publish now").click()
+    click_and_go(page, page.get_by_role("button", name="Publish now"))
     expect(page.get_by_role("heading", level=1)).to_contain_text("Reviewers’ decisions Published")
     (kept,) = [row for row in utility.decisions() if row["choice"] == "keep_raw"]
     assert (kept["reason"], utility.fed(kept["series_id"], kept["date"]).load) == (
@@ -221,7 +226,7 @@ def test_zooming_picks_the_range_to_mark_and_a_click_opens_a_day(utility, page):
     page.mouse.up()
     expect(page.get_by_label("From")).to_have_value(re.compile("2023-07-"))
     page.get_by_label("Reason", exact=True).fill("A heat wave.")
-    page.get_by_role("button", name="Record").click()
+    click_and_go(page, page.get_by_role("button", name="Record"))
     expect(page.get_by_role("status")).to_contain_text(re.compile(r"2\d days marked as a real event"))
     assert abs(utility.decisions()[0]["date"] - (utility.START + timedelta(209))) <= timedelta(2)
 
@@ -234,7 +239,7 @@ def test_names_stay_text_and_every_page_fits_a_phone(utility, page):
     page.set_viewport_size({"width": 375, "height": 700})
     script = utility.HOSTILE[0]
     page.goto("fleet")
-    page.get_by_role("link", name=script).click()
+    click_and_go(page, page.get_by_role("link", name=script))
     expect(page.get_by_role("heading", level=1)).to_contain_text(script)
     run = utility.store.runs()[0].run_id
     day = f"day?series=../x&date={utility.spike_of('../x')}"
