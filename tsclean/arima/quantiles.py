@@ -1,4 +1,4 @@
-"""Quantiles of short arrays. Cleaning takes a hundred for each series, and NumPy's are over five times slower."""
+"""Quantiles of short arrays. Cleaning takes many for each series, and NumPy's are several times slower."""
 
 from math import modf
 

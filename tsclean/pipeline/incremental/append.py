@@ -1,6 +1,6 @@
 """Append a cohort's ordinary new days to its published days, as arrays with a row for each series.
 
-The result is what `merge_readings` and `revise` would give for a day without a finding, at a tenth of their cost.
+The result is what `merge_readings` and `revise` would give for a day without a finding, and a test compares them.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
